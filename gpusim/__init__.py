@@ -1,0 +1,1 @@
+"""Exact stochastic droplet coalescence for large ensembles."""
