@@ -1,0 +1,24 @@
+"""Droplets as spheres of liquid water."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+
+WATER_DENSITY = 1000.0  # kg/m^3
+
+_MASS_PER_CUBED_RADIUS = 4 / 3 * math.pi * WATER_DENSITY
+
+
+def mass_of_radius(radius: ArrayLike) -> Floats:
+    """The mass in kg of a droplet whose radius is given in m."""
+    size = np.asarray(radius, dtype=np.float64)
+    # Products round alike on every processor, which NumPy's power function does not.
+    return _MASS_PER_CUBED_RADIUS * (size * size * size)
+
+
+def radius_of_mass(mass: ArrayLike) -> Floats:
+    """The radius in m of a droplet whose mass is given in kg."""
+    return np.cbrt(np.asarray(mass, dtype=np.float64) / _MASS_PER_CUBED_RADIUS)
