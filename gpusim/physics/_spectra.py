@@ -106,6 +106,6 @@ class Sum(Spectrum):
 
 
 def _shares(below: Floats, above: Floats) -> Floats:
-    """Differences of a distribution, each from the nearer tail so that none is taken between values near 1."""
+    """Differences of a distribution, each taken in the nearer tail, where it does not cancel."""
     below, above = np.concatenate(([0], below, [1])), np.concatenate(([1], above, [0]))
     return np.maximum(np.where(below[1:] <= 0.5, below[1:] - below[:-1], above[:-1] - above[1:]), 0)
