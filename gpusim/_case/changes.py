@@ -1,0 +1,96 @@
+"""Applies changes to the tables of a case before they are checked. Untouched tables are passed on."""
+
+import contextlib
+from collections.abc import Iterable, Mapping
+from dataclasses import is_dataclass
+from typing import Any
+
+from gpusim._case import schema
+from gpusim._case.fields import one_of
+from gpusim._case.keys import address, flattened, spelling, table_name
+from gpusim._case.problems import Problems, shown
+from gpusim._case.rules import entries_of, keys_of_distribution
+from gpusim._case.sweep_table import changed_sweep
+from gpusim._errors import InputError
+
+
+def modes_of(initial: Any) -> list[Any]:
+    return list(initial) if isinstance(initial, list | tuple) and initial else [initial or {}]
+
+
+def entries_in(table: Any) -> dict[Any, Any]:
+    if type(table) in schema.TABLES.values():
+        return entries_of(table)
+    return dict(table) if isinstance(table, Mapping) else {}
+
+
+def _same_name(old: Any, new: Any) -> bool:
+    return spelling(old) == spelling(new)
+
+
+def _outdated(table: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> set[str]:
+    """The old keys that the new ones leave without meaning."""
+    outdated = set(new)
+    given = {key for key, value in new.items() if value is not None}
+    if given.intersection(alternatives := schema.ALTERNATIVES.get(table, ())):
+        outdated.update(alternatives)
+    if table == "grid" and "radius_edges" in given:
+        outdated.update(("min_radius", "max_radius"))
+    if table == "collisions":
+        if "kernel" in given and not _same_name(old.get("kernel"), new["kernel"]):
+            outdated.update(("coefficient", "file", "efficiency"))
+        if "file" in new:
+            outdated.add("efficiency")
+    if table == "initial":
+        if not outdated.isdisjoint(schema.READING_KEYS):
+            outdated.add("measured")
+        if "edges" in given:
+            outdated.update(("centres", "widths"))
+        if "centres" in given:
+            outdated.add("edges")
+        if "distribution" in given and not _same_name(old.get("distribution"), new["distribution"]):
+            with contextlib.suppress(InputError):  # An unknown name is reported with the rest, later.
+                kept = keys_of_distribution(one_of(*schema.KEYS_OF_DISTRIBUTION)(new["distribution"]))
+                outdated.update(
+                    key
+                    for key in schema.Mode.__annotations__
+                    if key not in kept or (key != "max_radius" and isinstance(old.get(key), list | tuple))
+                )
+    return outdated
+
+
+def _merged(table: str, old: Any, new: Mapping[str, Any]) -> dict[str, Any]:
+    entries = entries_in(old)
+    outdated = _outdated(table, {spelling(key): value for key, value in entries.items()}, new)
+    return {key: value for key, value in entries.items() if spelling(key) not in outdated} | dict(new)
+
+
+def apply_changes(tables: Mapping[str, Any], changes: Iterable[tuple[Any, Any]], problems: Problems) -> dict:
+    """Each change is a dotted key with its value, or a table's name with keys to merge into it."""
+    result = dict(tables)
+    dotted: list[tuple[str, Any]] = []
+    for name, value in changes:
+        with problems.gathering():
+            first, _, rest = str(name).partition(".")
+            table = table_name(first)
+            if table == "sweep" and (rest or isinstance(value, Mapping)):
+                result[table] = changed_sweep(result.get(table), {rest: value} if rest else value)
+            elif rest or isinstance(value, Mapping):
+                dotted.extend(flattened({name: value}))
+            elif value is None or is_dataclass(value) or isinstance(value, list | tuple):
+                result[table] = value
+            else:
+                raise InputError(f"{table} is a table, so {shown(value)} needs a key, as in box.droplets.")
+    modes = modes_of(result.get("initial"))
+    by_table: dict[tuple[str, int], dict[str, Any]] = {}
+    for name, value in dotted:
+        with problems.gathering():
+            table, mode, key = address(name, len(modes))
+            by_table.setdefault((table, mode or 0), {})[key] = value
+    for (table, mode), new in by_table.items():
+        if table == "initial":
+            modes[mode] = _merged(table, modes[mode], new)
+            result[table] = modes
+        else:
+            result[table] = _merged(table, result.get(table), new)
+    return result

@@ -1,0 +1,95 @@
+"""Names of tables and keys: their spellings, and dotted addresses such as initial.1.radius."""
+
+import functools
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import fields
+from typing import Any, NamedTuple
+
+from gpusim._case.problems import nearest, shown, suggestion
+from gpusim._case.schema import TABLES
+from gpusim._errors import InputError
+
+# The contents of a table file, which stand beside its `file` key.
+CONTENT_KEYS = ("measured", "efficiency")
+
+
+class Address(NamedTuple):
+    table: str
+    mode: int | None
+    key: str
+
+    def __str__(self) -> str:
+        return ".".join(str(part) for part in self if part is not None)
+
+
+def spelling(name: object) -> str:
+    return re.sub(r"[\s-]+", "_", str(name).strip().lower())
+
+
+@functools.cache
+def keys_of(table: str) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(TABLES[table]))
+
+
+def _dotted_keys() -> dict[str, str]:
+    """Each key's dotted name, to point to a key that is in the wrong table."""
+    return {key: f"{table}.{key}" for table in reversed(TABLES) for key in keys_of(table)}
+
+
+def _quoted_if_odd(name: object) -> str:
+    return str(name) if re.fullmatch(r"[\w.-]{1,60}", str(name)) else shown(str(name))
+
+
+def table_name(name: object) -> str:
+    table = spelling(name)
+    if table in TABLES or table == "sweep":
+        return table
+    home = _dotted_keys().get(table)
+    advice = f"Did you mean {home}?" if home else suggestion(table, [*TABLES, "sweep"])
+    raise InputError(f"{_quoted_if_odd(name)} is not a table of a case. {advice}")
+
+
+def key_name(table: str, name: object, label: str) -> str:
+    key = spelling(name)
+    if key in keys_of(table):
+        return key
+    choices = [choice for choice in keys_of(table) if choice not in CONTENT_KEYS]
+    if key == "diameter" and "radius" in choices:
+        advice = f"Give half of it as {label}.radius."
+    elif (match := nearest(key, choices)) or key in _dotted_keys():
+        advice = f"Did you mean {f'{label}.{match}' if match else _dotted_keys()[key]}?"
+    else:
+        advice = suggestion(key, choices)
+    raise InputError(f"{label}.{_quoted_if_odd(name)} is not a key. {advice}")
+
+
+@functools.lru_cache(maxsize=256)
+def address(dotted: str, modes: int) -> Address:
+    """Checks a dotted key against a case with that many [initial] tables. A lone one has no index."""
+    first, *rest = dotted.split(".")
+    table = table_name(first)
+    mode = None
+    if table == "initial" and len(rest) == 2 and re.fullmatch("[0-9]{1,9}", rest[0]):
+        mode = int(rest.pop(0))
+        if mode >= modes:
+            raise InputError(f"{dotted}: modes count from 0, and the last is initial.{modes - 1}.")
+    if table == "sweep" or len(rest) != 1:
+        raise InputError(f"{shown(dotted)} must name one key of a table, as box.droplets does.")
+    key = key_name(table, rest[0], table)
+    if table == "initial" and mode is None and modes > 1:
+        raise InputError(f"{dotted}: the case has {modes} modes, so name one, as in initial.0.{key}.")
+    return Address(table, mode if modes > 1 else None, key)
+
+
+def mode_label(index: int, modes: int) -> str:
+    return f"initial.{index}" if modes > 1 else "initial"
+
+
+def flattened(table: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Dotted keys and their values. TOML turns an unquoted dotted key into nested tables."""
+    for name, value in table.items():
+        if isinstance(value, Mapping) and name not in CONTENT_KEYS and prefix.count(".") < 3:
+            yield from flattened(value, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", value

@@ -1,0 +1,187 @@
+"""Rules between the keys of a table, and the defaults that depend on other keys."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from gpusim._case import schema, units
+from gpusim._case.draft import Draft
+from gpusim._case.fields import Quantity
+from gpusim._case.files import Files
+from gpusim._case.keys import keys_of
+from gpusim._case.problems import shown
+from gpusim._case.times import SAME_TIME, times_of
+
+MOST_DROPLETS = 1e12
+MOST_REALIZATIONS = 10**9
+_ON_EDGE = 1e-9  # relative
+
+
+def keys_of_distribution(distribution: str) -> tuple[str, ...]:
+    return ("distribution", "max_radius", *schema.KEYS_OF_DISTRIBUTION[distribution])
+
+
+def _initial(draft: Draft, files: Files) -> None:
+    distribution = draft.valid.get("distribution")
+    if distribution is None:
+        return
+    purpose = f'distribution = "{distribution}"'
+    for key in keys_of("initial"):
+        if key in draft.given and key not in keys_of_distribution(distribution):
+            draft.refuse(key, f"it does not apply to {purpose}")
+    if distribution == "table":
+        draft.require("file", "size", "size_unit", "values", "values_unit", purpose=purpose)
+        _measured(draft, files)
+    elif distribution == "bins":
+        draft.require("mass_edges", "concentration", "water_content", purpose=purpose)
+        _bins(draft)
+    else:
+        shape = {"gamma": ["nu"], "lognormal": ["geometric_std"]}.get(distribution, [])
+        draft.require(*shape, purpose=purpose)
+        _analytic(draft, distribution)
+
+
+def _analytic(draft: Draft, distribution: str) -> None:
+    for key in ("concentration", "water_content"):
+        if isinstance(draft.valid.get(key), tuple):
+            draft.refuse(key, 'a list is only for distribution = "bins"')
+    size = "median_radius" if distribution == "lognormal" and draft.has("median_radius") else "radius"
+    three = ("concentration", "water_content", size)
+    if all(key in draft.given for key in three):
+        draft.problems.add(f"{draft.names(three)} over-determine the spectrum: give only two of them")
+    elif sum(draft.has(key) for key in three) < 2:
+        draft.problems.add(f"Two of {draft.names(three)} are required")
+    elif draft.valid.get("mass_multiple", 1) != 1 and not draft.has("radius"):
+        draft.refuse("mass_multiple", f"it multiplies the mass of {draft.label}.radius, which is not given")
+
+
+def _bins(draft: Draft) -> None:
+    edges = draft.valid.get("mass_edges")
+    for key in ("concentration", "water_content"):
+        values = draft.valid.get(key)
+        if isinstance(values, float):
+            draft.refuse(key, "it must be a list, with one value for each bin")
+        elif edges and values is not None and len(values) != len(edges) - 1:
+            draft.refuse(key, f"it has {len(values)} values, but mass_edges bounds {len(edges) - 1} bins")
+    numbers, waters = draft.valid.get("concentration"), draft.valid.get("water_content")
+    if not (edges and numbers and waters):
+        return
+    if not any(numbers):
+        draft.refuse("concentration", "the spectrum is empty: every value is zero")
+        return
+    for index, (number, water) in enumerate(zip(numbers, waters, strict=True)):
+        lower, upper = edges[index : index + 2]
+        if (number == 0) != (water == 0):
+            draft.refuse("water_content", f"bin {index} has either water or droplets, but not both")
+        elif number and not lower * (1 - _ON_EDGE) <= water / number <= upper * (1 + _ON_EDGE):
+            draft.refuse(
+                "water_content",
+                f"the mean mass of bin {index}, {water / number:.6g} kg, lies outside its "
+                f"mass_edges, {lower:.6g} to {upper:.6g} kg",
+            )
+
+
+def _measured(draft: Draft, files: Files) -> None:
+    draft.at_most_one("edges", "centres")
+    draft.at_most_one("edges", "widths")
+    draft.at_most_one("columns", "skip_columns")
+    kinds = {"size_unit": units.LENGTH}
+    if "values" in draft.valid:
+        per_size = draft.valid["values"] == "dN/dsize"
+        kinds["values_unit"] = units.SIZE_DENSITY if per_size else units.CONCENTRATION
+    for key, kind in kinds.items():
+        if key in draft.valid:
+            with draft.problems.gathering(f"{draft.label}.{key}: "):
+                units.unit_scale(draft.valid[key], kind)
+    if "measured" in draft.given or "file" not in draft.valid:
+        return
+    readable = not draft.problems.sentences
+    with draft.problems.gathering(f"{draft.label}.file: "):
+        files.locate(draft.valid["file"])
+        if readable:
+            draft.valid["measured"] = files.spectrum(schema.Mode(**draft.valid))
+
+
+def _box(draft: Draft, files: Files) -> None:
+    if not (draft.has("droplets") or draft.has("volume")):
+        draft.problems.add("box.droplets or box.volume is required")
+    if draft.valid.get("droplets", 0) > MOST_DROPLETS:
+        draft.refuse("droplets", f"{shown(draft.given['droplets'])} is over the limit of 1e12 droplets")
+
+
+def _collisions(draft: Draft, files: Files) -> None:
+    kernel = draft.valid.get("kernel")
+    if kernel is None:
+        return
+    name = kernel if isinstance(kernel, str) else "function"
+    purpose = f'kernel = "{name}"'
+    if name in schema.COEFFICIENT_OF_KERNEL:
+        if name == "golovin":
+            draft.valid.setdefault("coefficient", 1500.0)
+        else:
+            draft.require("coefficient", purpose=purpose)
+        if "coefficient" in draft.valid:
+            convert = Quantity(schema.COEFFICIENT_OF_KERNEL[name], zero_allowed=True)
+            with draft.problems.gathering("collisions.coefficient: "):
+                draft.valid["coefficient"] = convert(draft.valid["coefficient"])
+    elif "coefficient" in draft.given:
+        draft.refuse("coefficient", f"it does not apply to {purpose}")
+    if name == "table":
+        draft.require("file", purpose=purpose)
+        if "file" in draft.valid and "efficiency" not in draft.given:
+            with draft.problems.gathering("collisions.file: "):
+                draft.valid["efficiency"] = files.efficiency(draft.valid["file"])
+    elif "file" in draft.given or "efficiency" in draft.given:
+        draft.refuse("file", f'it applies to kernel = "table", not to {purpose}')
+
+
+def _grid(draft: Draft, files: Files) -> None:
+    if not any(key in draft.given for key in schema.ALTERNATIVES["grid"]):
+        draft.valid["bins_per_doubling"] = 8
+    draft.at_most_one("radius_edges", "min_radius")
+    draft.at_most_one("radius_edges", "max_radius")
+    if draft.valid.get("min_radius", 0) >= draft.valid.get("max_radius", float("inf")):
+        draft.refuse("min_radius", "it must be below grid.max_radius")
+
+
+def _time(draft: Draft, files: Files) -> None:
+    if "end" not in draft.valid:
+        return
+    end, last = draft.valid["end"], max(draft.valid.get("outputs", ()), default=0)
+    if last > end * (1 + SAME_TIME):
+        draft.refuse("outputs", f"{last:g} s is after time.end, {end:g} s")
+    with draft.problems.gathering():
+        times_of(schema.Time(**draft.valid))
+
+
+def _ensemble(draft: Draft, files: Files) -> None:
+    ensemble = schema.Ensemble(**draft.valid)
+    if ensemble.realizations > MOST_REALIZATIONS:
+        draft.refuse("realizations", f"{shown(ensemble.realizations)} is over the limit of 1e9 realizations")
+    elif ensemble.first + ensemble.realizations > 2**32:
+        # The generator's counter has 32 bits for the index.
+        draft.refuse("first", "with ensemble.realizations added, it must not be above 2^32")
+
+
+_RULES: dict[str, Callable[[Draft, Files], None]] = {
+    "initial": _initial,
+    "box": _box,
+    "collisions": _collisions,
+    "grid": _grid,
+    "time": _time,
+    "ensemble": _ensemble,
+}
+
+
+def build_table(table: str, label: str, entries: Mapping[Any, Any], files: Files) -> Any:
+    """The checked table, or an InputError with all that is wrong with it."""
+    draft = Draft(table, label, entries)
+    draft.at_most_one(*schema.ALTERNATIVES.get(table, ()))
+    if table in _RULES:
+        _RULES[table](draft, files)
+    return draft.finish()
+
+
+def entries_of(table: Any) -> dict[str, Any]:
+    """The inverse of `build_table`: the keys that build this table again."""
+    keys = keys_of_distribution(table.distribution) if isinstance(table, schema.Mode) else vars(table)
+    return {key: value for key, value in vars(table).items() if value is not None and key in keys}
