@@ -90,7 +90,8 @@ def test_instructions(cupy, build, cases, c_type, constraint, dtype):
 
 def test_a_jump_table(cupy, build):
     body = """asm("{ table: .branchtargets even, odd; brx.idx %1, table;"
-                  "even: mov.u32 %0, 10; bra done; odd: mov.u32 %0, 20; done: }" : "=r"(x[i]) : "r"(int(i % 2)));"""
+                  "even: mov.u32 %0, 10; bra done; odd: mov.u32 %0, 20; done: }"
+                  : "=r"(x[i]) : "r"(int(i % 2)));"""
     x = cupy.empty(3, np.int32)
     build("int* x", body)((1,), (3,), (x,))
     assert x.get().tolist() == [10, 20, 10]
@@ -98,7 +99,8 @@ def test_a_jump_table(cupy, build):
 
 def test_every_thread_of_a_three_dimensional_grid_runs_once(cupy, build):
     x = cupy.zeros((2, 3, 4, 5, 6, 7), np.int32)
-    body = "x[blockIdx.z][blockIdx.y][blockIdx.x][threadIdx.z][threadIdx.y][threadIdx.x] += gridDim.y * blockDim.z;"
+    body = """x[blockIdx.z][blockIdx.y][blockIdx.x][threadIdx.z][threadIdx.y][threadIdx.x]
+                  += gridDim.y * blockDim.z;"""
     build("int (*x)[3][4][5][6][7]", body)((4, 3, 2), (7, 6, 5), (x,))
     assert (x.get() == 15).all()
 

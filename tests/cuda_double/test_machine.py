@@ -92,7 +92,7 @@ def test_two_threads_drive_two_devices_at_once(double, build):
 
     def drive(device):
         cupy.cuda.Device(device).use()
-        kernel = build("long long* x", "for (int k = 0; k < 4096 * 50; ++k) x[k % 4096] += k % 3 != 3 + i;")
+        kernel = build("long long* x", "for (int k = 0; k < 4096 * 50; ++k) x[k % 4096] += 1;")
         x = cupy.zeros(4096, np.int64)
         for _ in range(20):
             kernel((1,), (1,), (x,))
