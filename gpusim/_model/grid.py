@@ -1,0 +1,132 @@
+"""The mass edges of the four kinds of grid."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from gpusim._case import Case
+from gpusim._errors import InputError
+from gpusim.physics._spectra import Spectrum
+from gpusim.physics._water import MASS_TOLERANCE, RADIUS_TOLERANCE, Floats, mass_of_radius, radius_of_mass
+
+_MAX_BINS = 2048
+# The share of the water that the default range leaves to either tail.
+TAIL_SHARE = 1e-6
+# From far below a molecule to far above a lake, in kg. Kernels stay finite between them.
+POSSIBLE_MASSES = (1e-60, 1e30)
+
+_MAX_AUTOMATIC_EVEN_BINS = 512
+
+
+def build_edges(case: Case, spectrum: Spectrum, box_water: float) -> Floats:
+    """Rising edges in kg. If the first is 0, the first bin takes everything below the second.
+
+    ``box_water`` is the expected mass of all the droplets, which no one drop can much exceed.
+    """
+    grid = case.grid
+    if grid.radius_edges is not None:
+        _check_bins(len(grid.radius_edges) - 1, "grid.radius_edges", "List fewer")
+        return mass_of_radius(grid.radius_edges)
+
+    lightest, heaviest = _bulk_of_water(spectrum)
+    bottom = None if grid.min_radius is None else float(mass_of_radius(grid.min_radius))
+    top = 2 * (box_water + heaviest) if grid.max_radius is None else float(mass_of_radius(grid.max_radius))
+    is_top_automatic = grid.max_radius is None
+    if grid.radius_step is not None:
+        return _linear_edges(grid.radius_step, bottom, top, is_top_automatic)
+    if grid.unit_radius is not None:
+        return _unit_edges(float(mass_of_radius(grid.unit_radius)), bottom, top, is_top_automatic)
+
+    assert grid.bins_per_doubling is not None
+    anchor = float(mass_of_radius(case.rain.radius))
+    edges = _geometric_edges(grid.bins_per_doubling, anchor, bottom or min(lightest, top / 2), top)
+    if bottom is None and spectrum.split(edges[:1]).water[0] > 0:
+        _check_bins(len(edges), "grid.bins_per_doubling", "Lower it")
+        return np.insert(edges, 0, 0.0)
+    return edges
+
+
+def describe_range(mass_edges: Floats) -> str:
+    smallest, largest = radius_of_mass(mass_edges[[0, -1]]) * 1e6
+    return f"radii from {smallest:.4g} to {largest:.4g} um"
+
+
+def range_keys(case: Case) -> str:
+    """The keys that set where this kind of grid starts and ends."""
+    if case.grid.radius_edges is not None:
+        return "grid.radius_edges"
+    if case.grid.unit_radius is not None:
+        return "grid.unit_radius, grid.min_radius and grid.max_radius"
+    return "grid.min_radius and grid.max_radius"
+
+
+def _geometric_edges(bins_per_doubling: int, anchor: float, bottom: float, top: float) -> Floats:
+    steps = _steps_around(
+        bins_per_doubling * math.log2(bottom * (1 + MASS_TOLERANCE) / anchor),
+        bins_per_doubling * math.log2(top * (1 - MASS_TOLERANCE) / anchor),
+    )
+    _check_bins(steps.stop - steps.start - 1, "grid.bins_per_doubling", "Lower it")
+    # Scaling by a power of two is exact, so two droplets on one edge merge into one on another.
+    places = (divmod(step, bins_per_doubling) for step in steps)
+    return np.array([math.ldexp(anchor * 2 ** (part / bins_per_doubling), whole) for whole, part in places])
+
+
+def _linear_edges(step: float, bottom: float | None, top: float, is_top_automatic: bool) -> Floats:
+    steps = _steps_around(
+        float(radius_of_mass(bottom or 0)) * (1 + RADIUS_TOLERANCE) / step,
+        float(radius_of_mass(top)) * (1 - RADIUS_TOLERANCE) / step,
+    )
+    edges = mass_of_radius(step * _even_steps(steps, is_top_automatic, "grid.radius_step"))
+    if bottom is not None and edges[0] == 0:
+        edges[0] = bottom
+    return edges
+
+
+def _unit_edges(unit_mass: float, bottom: float | None, top: float, is_top_automatic: bool) -> Floats:
+    # Edge k lies midway between k and k + 1 units.
+    steps = _steps_around(
+        max((bottom or 0) * (1 + MASS_TOLERANCE) / unit_mass - 0.5, 0),
+        top * (1 - MASS_TOLERANCE) / unit_mass - 0.5,
+    )
+    return unit_mass * (_even_steps(steps, is_top_automatic, "grid.unit_radius") + 0.5)
+
+
+def _steps_around(low: float, high: float) -> range:
+    """The whole numbers that take in a range: at least two, for one bin."""
+    first = math.floor(low)
+    return range(first, max(math.ceil(high), first + 1) + 1)
+
+
+def _even_steps(steps: range, is_top_automatic: bool, key: str) -> Floats:
+    bins = steps.stop - steps.start - 1
+    if is_top_automatic:
+        bins = min(bins, _MAX_AUTOMATIC_EVEN_BINS)
+    _check_bins(bins, key, "Raise it")
+    return float(steps.start) + np.arange(bins + 1.0)
+
+
+def _check_bins(bins: int, key: str, remedy: str) -> None:
+    if bins > _MAX_BINS:
+        raise InputError(
+            f"{key} gives {bins:,} bins, over the limit of {_MAX_BINS:,}. {remedy}, or narrow the range."
+        )
+
+
+def _bulk_of_water(spectrum: Spectrum) -> tuple[float, float]:
+    """Masses with at most the tail share of the water below and above, and no abrupt end of a mode."""
+    tail = TAIL_SHARE * spectrum.totals()[1]
+
+    def crossing(is_past: Callable[[Floats], np.ndarray]) -> float:
+        # Each round narrows the bracket 256-fold. A spectrum with steps would defeat a root finder.
+        low, high = POSSIBLE_MASSES
+        for _ in range(4):
+            masses = np.geomspace(low, high, 257)
+            passed = int(np.count_nonzero(is_past(spectrum.split(masses).water)))
+            index = min(max(len(masses) - passed, 1), len(masses) - 1)
+            low, high = masses[index - 1], masses[index]
+        return float(high)
+
+    lightest = crossing(lambda water: np.cumsum(water)[:-1] > tail)
+    heaviest = crossing(lambda water: np.cumsum(water[::-1])[::-1][1:] <= tail)
+    return min([lightest, *spectrum.landmarks()]), max([heaviest, *spectrum.landmarks()])
