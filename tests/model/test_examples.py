@@ -1,0 +1,38 @@
+import tomllib
+
+import pytest
+
+from gpusim._case import Case
+from gpusim._errors import InputError
+from gpusim._examples import example_names, example_text
+from gpusim._model.advice import advise
+from gpusim._model.initial import build_box
+
+
+def example(name):
+    return Case(**tomllib.loads(example_text(name)))
+
+
+def test_the_standard_cases_are_shipped():
+    names = "alfonso-raga collins dziekan-pawlowska golovin hall hall-small long volume-sweep"
+    assert example_names() == names.split()
+
+
+@pytest.mark.parametrize("name", example_names())
+def test_an_example_is_described_seeded_and_needs_no_advice(name):
+    first_line = example_text(name).splitlines()[0]
+    assert first_line.startswith("# ")
+    assert first_line.endswith(".")
+    case = example(name)
+    assert case.ensemble.seed is not None
+    # Collins' case exists to show fractional counts in a small box.
+    assert len(advise(case, build_box(case))) == (name == "collins")
+
+
+def test_collins_case_starts_with_a_bin_of_between_one_and_two_droplets():
+    assert any(1 < count < 2 for count in build_box(example("collins")).counts)
+
+
+def test_an_unknown_name_is_answered_with_the_list():
+    with pytest.raises(InputError, match=r"'hal'.*hall-small"):
+        example_text("hal")
