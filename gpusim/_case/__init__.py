@@ -6,6 +6,7 @@ from gpusim._case.contents import Efficiency, Measured
 from gpusim._case.queries import differences, notices, output_times, value_at
 from gpusim._case.schema import TIME_SERIES, Mode
 from gpusim._case.sweeps import Point, point_seed, sweep_points
+from gpusim._case.tables.text_table import TextTable, read_text_table
 from gpusim._case.units import parse_duration
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "Measured",
     "Mode",
     "Point",
+    "TextTable",
     "case_from_json",
     "differences",
     "notices",
@@ -23,6 +25,7 @@ __all__ = [
     "parse_setting",
     "point_seed",
     "read_case",
+    "read_text_table",
     "sweep_points",
     "value_at",
 ]

@@ -9,6 +9,7 @@ from gpusim._case.fields import Quantity
 from gpusim._case.files import Files
 from gpusim._case.keys import keys_of
 from gpusim._case.problems import shown
+from gpusim._case.tables.spectrum import values_kind
 from gpusim._case.times import SAME_TIME, times_of
 
 MOST_DROPLETS = 1e12
@@ -86,8 +87,7 @@ def _measured(draft: Draft, files: Files) -> None:
     draft.at_most_one("columns", "skip_columns")
     kinds = {"size_unit": units.LENGTH}
     if "values" in draft.valid:
-        per_size = draft.valid["values"] == "dN/dsize"
-        kinds["values_unit"] = units.SIZE_DENSITY if per_size else units.CONCENTRATION
+        kinds["values_unit"] = values_kind(draft.valid["values"])
     for key, kind in kinds.items():
         if key in draft.valid:
             with draft.problems.gathering(f"{draft.label}.{key}: "):

@@ -39,7 +39,7 @@ RATE = Kind("a rate", (0, 0, -1, 0), "1/s", "1/s")
 VOLUME_RATE = Kind("a volume per time", (3, 0, -1, 0), "m^3/s", "cm^3/s")
 PRODUCT_RATE = Kind("a volume per mass squared and time", (3, -2, -1, 0), "m^3 kg^-2 s^-1", "cm^3 g^-2 s^-1")
 
-_EVERYDAY = {
+_EVERYDAY: dict[Kind, dict[str, float]] = {
     NUMBER: {"1 # count counts drops droplets particles": 1, "% percent": 1e-2},
     LENGTH: {"m": 1, "dm": 0.1, "cm": 1e-2, "mm": 1e-3, "um μm micron microns": 1e-6, "nm": 1e-9},
     VOLUME: {"l": 1e-3, "ml cc ccm": 1e-6},

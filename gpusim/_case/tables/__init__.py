@@ -1,0 +1,1 @@
+"""Readers of users' tables: measured spectra, collision efficiencies and sweep designs."""
