@@ -1,12 +1,13 @@
 """Numbers as people and their programs write them."""
 
 import re
+import unicodedata
 
 from gpusim._case.problems import shown
 from gpusim._errors import InputError
 
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
-_LOOKALIKES = str.maketrans("−–‐‑\u00a0\u202f\u2009\u2019", "----   '")  # noqa: RUF001
+_LOOKALIKES = str.maketrans("\u2212\u2013\u2010\u2019", "---'")
 _LEADING_NUMBER = re.compile(
     r"""(?P<sign>[+-]?)
     (?: 10(?:\^|\*\*)(?P<power>[+-]?\d+)
@@ -15,7 +16,7 @@ _LEADING_NUMBER = re.compile(
     re.VERBOSE | re.IGNORECASE | re.ASCII,
 )
 # 1,000 is a thousand in London and one in Paris.
-AMBIGUOUS_COMMA = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_AMBIGUOUS_COMMA = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _GROUPED_BY_COMMAS = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _GROUPED_BY_POINTS = re.compile(r"[1-9]\d{0,2}(\.\d{3})+(,\d*)?")
 
@@ -25,7 +26,7 @@ def plain_characters(text: str) -> str:
     if text.isascii():
         return text.strip()
     text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻]+", lambda match: "^" + match[0].translate(_SUPERSCRIPTS), text)
-    return text.translate(_LOOKALIKES).strip()
+    return unicodedata.normalize("NFKC", text).translate(_LOOKALIKES).strip()
 
 
 def split_number(text: str, decimal_mark: str | None = None) -> tuple[str, str] | None:
@@ -39,7 +40,7 @@ def split_number(text: str, decimal_mark: str | None = None) -> tuple[str, str] 
         return None
     digits = re.sub("[ '_]", "", match["digits"] or "1")
     exponent = match["power"] or match["exponent"]
-    if decimal_mark is None and not exponent and AMBIGUOUS_COMMA.fullmatch(digits):
+    if decimal_mark is None and not exponent and _AMBIGUOUS_COMMA.fullmatch(digits):
         raise InputError(
             f"the comma in {shown(text)} could mark decimals or thousands: "
             f"write {digits.replace(',', '.')} or {digits.replace(',', '')}"

@@ -54,7 +54,7 @@ EVERYDAY_UNITS = {
     for names, scale in units.items()
     for name in names.split()
 }
-_CELSIUS = re.compile(r"(°|º|deg(rees?)?)?[ _]?c(elsius)?|℃", re.IGNORECASE)
+_CELSIUS = re.compile(r"(°|o|deg(rees?)?)?[ _]?c(elsius)?", re.IGNORECASE)
 _FACTOR = re.compile(
     r"""\s*(?:(?P<divide>/|per\b)|[*·⋅.-])?\s*
     (?: \((?P<group>[^()]*)\) | (?P<name>[^\W\d]+|[#%]|1(?!\d)) )

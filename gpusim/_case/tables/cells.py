@@ -15,7 +15,9 @@ from gpusim._errors import InputError
 BLANKS = " "
 DELIMITERS = ("\t", ";", "|", ",", BLANKS)  # in order of preference
 _LONGEST_LINE = 1_000_000
-_COMMENT = re.compile(r"\s*\"?(#(?!N/A)|%|!|//)+")
+SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_COMMENT = re.compile(rf"\s*\"?(?!{SPREADSHEET_ERROR.pattern})(#|%|!|//|```)+")
+_REMARK = re.compile(rf"\s(?!{SPREADSHEET_ERROR.pattern})#(?!/)")
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "missing", "-", "--", "?"}
 _SIMPLE_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _DIGITS = r"(\d+[.,]?\d*|[.,]\d+|\d{1,3}([., ']\d{3})+([.,]\d+)?)"
@@ -49,7 +51,7 @@ def lines_of(path: Path) -> Iterator[Line]:
                 yield Line(number, text[comment.end() :], True)
             elif text.strip(' \t\f,;|"\u00a0'):
                 ends_in_remark = "#" in text and re.match(r"\s*[-+.\d]", text)
-                yield Line(number, re.split(r"\s#(?![/N])", text)[0] if ends_in_remark else text, False)
+                yield Line(number, _REMARK.split(text)[0] if ends_in_remark else text, False)
 
 
 def split(text: str, delimiter: str) -> tuple[str, ...]:
@@ -91,8 +93,10 @@ class NumberStyle(NamedTuple):
                 decimal.add("," if marks[0] == "." else ".")
             else:
                 decimal.update(marks)
-        # Semicolons are what spreadsheets use where the comma is the decimal mark.
-        decimal = decimal or (unsettled if delimiter == ";" else set()) or {"."}
+        if not decimal and delimiter == ";" and unsettled:
+            # Spreadsheets use semicolons where the comma is the decimal mark, so 1.250 stays in doubt.
+            decimal = unsettled | {","}
+        decimal = decimal or {"."}
         if delimiter == "," and decimal == {"."}:
             grouping.add(",")
         return cls(*(marks.pop() if len(marks) == 1 else None for marks in (decimal, grouping)))
@@ -105,10 +109,10 @@ class NumberStyle(NamedTuple):
             return math.nan
         if is_number(cell) and "inf" in cell.lower():
             return float(cell)
-        if (ambiguous := _AMBIGUOUS.fullmatch(cell)) and ambiguous[1] not in self:
+        if (ambiguous := _AMBIGUOUS.fullmatch(cell)) and (ambiguous[1] not in self or not self.decimal_mark):
             raise InputError(
                 f"the mark in {shown(cell)} could stand for decimals or thousands; "
-                "save the file with decimal points and no thousands separators"
+                "save the file with commas between cells, decimal points and no thousands separators"
             )
         parts = split_number(cell, self.decimal_mark or ".") if is_number(cell) else None
         if parts is None or parts[1]:

@@ -115,7 +115,7 @@ def read_efficiency(table: TextTable) -> Efficiency:
         ratios = {
             column: match[1] for column, name in names.items() if (match := _RATIO_HEADING.fullmatch(name))
         }
-        rest = [column for column in names if column not in ratios]
+        rest = [column for column in table.number_columns if column not in ratios]
         if len(ratios) > 1 and len(rest) == 1:
             return _by_ratio(table, rest[0], ratios)
         roles = [

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpusim._case.problems import shown
 from gpusim._case.schema import Mode
-from gpusim._case.tables.cells import NumberStyle, lines_of, split
+from gpusim._case.tables.cells import NumberStyle, is_missing, is_number, lines_of, split
 from gpusim._case.tables.records import Records
 from gpusim._case.tables.spectrum import MOST_MEASURED_BINS, Found
 from gpusim._case.tables.text_table import Row, TextTable, bare_name
@@ -23,6 +23,7 @@ _SIZE_HEADING = re.compile(
 )
 _TIME_NAME = re.compile(r"(^|_)(time|date|datetime|timestamp|utc)(_|$)")
 _SIZE_NAME = re.compile(r"^(diam|radi|size|cent|mid|lower|upper|[dr]p?(_|$))")
+_INDEX_NAMES = ("bin", "index", "channel", "class")
 _VALUE_NAME = re.compile(r"^(conc|dn|n_?d?$|value|count|number)")
 
 
@@ -52,9 +53,13 @@ def _check_unnamed_columns(table: TextTable, columns: list[int], numbers: np.nda
     """Refuses a table that has the width of (centre, value) or (lower, upper, value) but is neither."""
     names = [bare_name(table.names[column]) for column in columns] if table.names else [""]
     first = numbers[:, 0]
+    leaves_gaps = (numbers[:-1, 1] < first[1:]).any()
+    value_is_blank = any(_VALUE_NAME.match(bare_name(name)) for name in table.names[columns[-1] + 1 :])
     if any(map(_VALUE_NAME.match, names[:-1])) or _SIZE_NAME.match(names[-1]) or "width" in "".join(names):
         reason = "by their names, its columns are not (centre, value) or (lower, upper, value)"
-    elif len(columns) == 3 and _counts_up(first) and (numbers[:-1, 1] != first[1:]).any():
+    elif value_is_blank and not _VALUE_NAME.match(names[-1]):
+        reason = "the column that is named like the values holds no numbers"
+    elif len(columns) == 3 and _counts_up(first) and (names[0] in _INDEX_NAMES or leaves_gaps):
         reason = "its first column seems to number the rows"
     elif len(columns) == 3 and not table.names and any(len(row.cells) == 2 for row in table.headings[-1:]):
         reason = "its header has two names, but its rows have three cells"
@@ -159,6 +164,15 @@ def _value_columns(table: TextTable, mode: Mode, sizes: _SizeRow | None) -> list
     if shift and (len(sizes.columns) >= table.width or sizes.columns[-1] + 1 < len(sizes.row.cells)):
         reason = "its sizes do not line up with the data; give the leading columns to skip as skip_columns"
         raise table.error(sizes.row.line, reason)
+    for column in set(table.number_columns) - {0, *(column + shift for column in sizes.columns)}:
+        # A named column beside the bins is something else, such as a total. Any other may be a lost bin.
+        heading = sizes.row.cells[column - shift] if column >= shift else "unnamed"
+        is_among = sizes.columns[0] < column - shift < sizes.columns[-1]
+        if is_among or is_missing(heading) or re.search(r"^#|^inf|\d$", heading):
+            reason = (
+                f"{shown(heading)} in column {column + 1} is not a size; correct it, or give skip_columns"
+            )
+            raise table.error(sizes.row.line, reason)
     return [column + shift for column in sizes.columns]
 
 
@@ -173,6 +187,10 @@ def _one_row_per_time(records: Records, mode: Mode, index: int) -> Found:
 
     sizes = _size_row(table, mode)
     columns = _value_columns(table, mode, sizes)
+    for row in table.headings[-1:]:
+        is_after_sizes = sizes and row.line > sizes.row.line and not row.is_comment
+        if is_after_sizes and not row.cells[0] and all(map(is_number, row.cells[1:])):
+            raise table.error(row.line, "this record has no time; give it one, or start the line with #")
     record = records.get(index, sizes.row.line if sizes else 0)
     places = [f"line {record.line}, column {column + 1}" for column in columns]
     found = Found(table.path, np.array(table.values(record, columns)), places)

@@ -12,7 +12,16 @@ import numpy as np
 
 from gpusim._case.numerals import plain_characters
 from gpusim._case.problems import Problems, shown, suggestion
-from gpusim._case.tables.cells import DELIMITERS, Line, NumberStyle, is_missing, is_number, lines_of, split
+from gpusim._case.tables.cells import (
+    DELIMITERS,
+    SPREADSHEET_ERROR,
+    Line,
+    NumberStyle,
+    is_missing,
+    is_number,
+    lines_of,
+    split,
+)
 from gpusim._errors import InputError
 
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 1000, 200_000
@@ -92,7 +101,7 @@ class TextTable:
 
     def rows(self) -> Iterator[Row]:
         """The data rows, without comments, repeated headers, or notes and totals at the foot."""
-        repeated = {row.cells for row in self.headings}
+        repeated = {row.cells for row in self.headings if not row.is_comment}
         note = None
         for line in lines_of(self.path):
             if line.number < self.first_line or line.is_comment:
@@ -127,7 +136,8 @@ class TextTable:
     def numbers(self, columns: Sequence[int], most_rows: int = 2_000_000) -> tuple[np.ndarray, np.ndarray]:
         """Every row's line number, and those columns as an array [row, column], NaN where missing."""
         last = next((row for row in reversed(self.headings) if not row.is_comment), None)
-        if last and last.line == self.first_line - 1 and _may_be_damaged_data(last.cells, self.width):
+        below_names = self.width <= 3 and any(row != last and not row.is_comment for row in self.name_rows)
+        if last and last.line == self.first_line - 1 and _may_be_damaged_data(last.cells, below_names):
             self.values(last, columns)
             raise self.error(last.line, "its first cell is missing; start the line with # to skip it")
         problems = Problems()
@@ -149,10 +159,10 @@ class TextTable:
         return np.array(lines), np.array(numbers).reshape(len(lines), len(columns))
 
 
-def _may_be_damaged_data(cells: tuple[str, ...], width: int) -> bool:
-    """A first row with a slip in it must not pass for a header. Sizes may head a wide table, though."""
+def _may_be_damaged_data(cells: tuple[str, ...], below_names: bool) -> bool:
+    """A first row with a slip in it must not pass for a header. A label and sizes are one, though."""
     numbers = sum(is_number(cell) and cell != "1" for cell in cells)  # 1 is also a unit
-    looks_numeric = cells[0][:1].isdigit() or width <= 3
+    looks_numeric = re.search(r"\d", cells[0]) is not None or is_missing(cells[0]) or below_names
     return len(cells) > 1 and looks_numeric and numbers >= max(1, len(cells) - 1)
 
 
@@ -236,7 +246,11 @@ def read_text_table(path: str | os.PathLike[str]) -> TextTable:
             return False
         cells = [row.cells[index] for index in value_columns]
         sound = sum(_is_value(cell) or is_missing(cell) for cell in cells)
-        return _is_value(cells[0]) and 2 * sound >= len(cells)
+        # A size row has a label or a blank where the data have their times.
+        is_gap = cells[0] and (is_missing(cells[0]) or SPREADSHEET_ERROR.match(cells[0]))
+        return bool(_is_value(cells[0]) or (is_gap and any(map(is_number, cells)))) and 2 * sound >= len(
+            cells
+        )
 
     start = next((index for index, row in enumerate(rows) if is_data(row)), None)
     number_columns = tuple(

@@ -1,0 +1,95 @@
+import hashlib
+
+import pytest
+
+from gpusim._case import case_from_json, point_seed, read_case, sweep_points
+
+
+def identities(case):
+    return [point.identity for point in sweep_points(case)]
+
+
+def test_points_are_the_product_of_the_lists(make_case):
+    lists = {"initial.radius": ["5 um", "10 um"], "box.volume": ["1 cc", "1 L"]}
+    case = make_case(sweep=lists, ensemble={"seed": 7})
+    points = sweep_points(case)
+    assert [tuple(point.values.values()) for point in points] == [
+        (5e-6, 1e-6),
+        (5e-6, 1e-3),
+        (1e-5, 1e-6),
+        (1e-5, 1e-3),
+    ]
+    assert points[3].case == case.replace(points[3].values, sweep=None)
+    assert points[3].case.ensemble.seed == 7
+    assert case_from_json(case.to_json()) == case
+
+
+def test_an_identity_depends_on_the_values_alone(make_case):
+    one = make_case(sweep={"initial.radius": ["9.3 um"], "box.droplets": [100]})
+    other = make_case(sweep={"Box.Droplets": ["1e2", 5], "initial.0.radius": [9.3e-6]}, time={"end": 1})
+    recipe = hashlib.sha256(b'{"box.droplets": 100.0, "initial.radius": 9.3e-06}').hexdigest()[:16]
+    assert identities(one) == identities(other)[:1] == [recipe]
+    assert point_seed(1, recipe) == int(hashlib.sha256(f"1:{recipe}".encode()).hexdigest()[:16], 16)
+
+
+def test_functions_of_one_name_differ_by_their_values(make_case, refusal):
+    def scaled(factor):
+        return lambda x, y: factor * (x + y)
+
+    assert len(set(identities(make_case(sweep={"collisions.kernel": [scaled(1), scaled(2), "hall"]})))) == 3
+    assert "repeats point 0" in refusal(sweep_points, make_case(sweep={"collisions.kernel": [scaled(1)] * 2}))
+
+
+def test_unquoted_keys_and_a_key_left_to_the_sweep(case_text, write):
+    text = case_text.replace('radius = "9.3 µm"', "") + '[sweep]\ninitial.radius = [1e-5]\nseeds = "shared"'
+    case = read_case(write(text, "case.toml"))
+    assert (case.sweep.seeds, sweep_points(case)[0].values) == ("shared", {"initial.radius": 1e-5})
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        "initial.radius,collisions.kernel,ensemble.seed\n9.5 um,hall,18446744073709551615\n10 um,long,\n",
+        "Design 1\n\ninitial.radius (µm);collisions.kernel;ensemble.seed\n"
+        "9,5;Hall;18446744073709551615\n10;long;",
+        ",initial.radius,collisions.kernel,ensemble.seed\n0,9.5e-6,hall,18446744073709551615\n1,1e-5,long,\n",
+    ],
+)
+def test_a_design_file_equals_a_list_of_points(make_case, write, design):
+    points = [
+        {"initial.radius": 9.5e-6, "collisions.kernel": "hall", "ensemble.seed": 2**64 - 1},
+        {"initial": {"radius": 1e-5}, "collisions.kernel": "long"},
+    ]
+    assert sweep_points(make_case(sweep={"points": write(design)})) == sweep_points(
+        make_case(sweep={"points": points})
+    )
+
+
+def test_bad_points_are_named_together(make_case, refusal):
+    case = make_case(sweep={"initial.radius": ["10 um", 10, 1e-5], "box.droplets": [1, 2]})
+    message = refusal(sweep_points, case)
+    assert "sweep point 2 (initial.radius = 10, box.droplets = 1) and 1 more: initial.radius: " in message
+    assert "sweep point 4 (initial.radius = 1e-05, box.droplets = 1): it repeats point 0." in message
+
+
+@pytest.mark.parametrize(
+    ("sweep", "expected"),
+    [
+        ({"box.droplet": [1]}, "Did you mean box.droplets?"),
+        ({"box.droplets": 1}, "must be a list"),
+        ({"box.droplets": []}, "must be a list"),
+        ({"box.droplets": [1], "seed": "shared"}, "Did you mean sweep.seeds?"),
+        ({"box.droplets": [1], "points": [{"box.droplets": 2}]}, "both a list and"),
+        ({}, "varies nothing"),
+    ],
+)
+def test_a_bad_sweep_table_is_refused(make_case, refusal, sweep, expected):
+    assert expected in refusal(make_case, sweep=sweep)
+
+
+def test_points_share_the_contents_of_a_table(spectrum_case, write):
+    case = spectrum_case(write("time,2,4\n0,1,2\n1,3,4\n2,5,6\n"), row=0)
+    points = sweep_points(case.replace(sweep={"initial.row": [2, 0, 1], "box.droplets": [1, 2]}))
+    spectra = [point.case.initial[0].measured for point in points]
+    assert [spectrum.concentration for spectrum in spectra[::2]] == [(5, 6), (1, 2), (3, 4)]
+    assert spectra[0] is spectra[1]
