@@ -11,3 +11,7 @@ class InputError(GpusimError, ValueError):
 
 class Stopped(GpusimError):
     """A run stopped early with everything saved. The command exits with 75."""
+
+
+class BackendUnavailable(GpusimError):
+    """A backend cannot run here. The message is a clause that says why, and what to do."""

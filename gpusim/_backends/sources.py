@@ -1,0 +1,37 @@
+"""Finds the C++ sources. The build runs this file too, so it imports only the standard library."""
+
+import hashlib
+import re
+from pathlib import Path
+
+LIBRARY_FOLDER = Path(__file__).with_name("lib")
+# In the order of vector_level() in kernels/host.cpp.
+INSTRUCTION_SETS = ("portable", "avx2", "avx512")
+
+
+def kernels_folder() -> Path:
+    """Inside the package when installed from a wheel, and beside it in a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "_kernels" if (package / "_kernels").is_dir() else package.parent / "kernels"
+
+
+def joined_source(entry: str) -> str:
+    """An entry file with its own includes pasted in, since CuPy's cache does not look at included files."""
+    seen: set[str] = set()
+
+    def paste(name: str) -> str:
+        if name in seen:
+            return ""
+        seen.add(name)
+        text = (kernels_folder() / name).read_text(encoding="utf-8").replace("#pragma once\n", "")
+        return re.sub(r'^#include "(.+)"$', lambda found: paste(found[1]), text, flags=re.MULTILINE)
+
+    return paste(entry)
+
+
+def host_source_hash() -> str:
+    return hashlib.sha256(joined_source("host.cpp").encode()).hexdigest()[:16]
+
+
+def library_path(instruction_set: str) -> Path:
+    return LIBRARY_FOLDER / f"kernels-{instruction_set}.so"

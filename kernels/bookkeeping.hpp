@@ -1,0 +1,97 @@
+// A realization's clock, running totals and milestones.
+#pragma once
+
+#include "collision.hpp"
+
+namespace gpusim {
+
+// Records the first raindrop and onset once they have come, and halts the realization if the case says so.
+GPUSIM_INLINE void note_milestones(const Unit& unit, Ledger& ledger, bool has_raindrop) {
+    if (has_raindrop && is_missing(ledger.first_raindrop_time)) {
+        ledger.first_raindrop_time = ledger.clock;
+        if (unit.stop_rule == kAtFirstRaindrop) ledger.halted = 1;
+    }
+    if (ledger.autoconversion + ledger.accretion >= ledger.onset_deficit &&
+        is_missing(ledger.rain_onset_time)) {
+        ledger.rain_onset_time = ledger.clock;
+        if (unit.stop_rule == kAtOnset) ledger.halted = 1;
+    }
+}
+
+// Holds the busy part of a Ledger in registers while a realization runs.
+class Bookkeeper {
+  public:
+    double clock;
+    u64 proposals;
+
+    GPUSIM_INLINE explicit Bookkeeper(Ledger& ledger)
+        : clock(ledger.clock),
+          proposals(ledger.proposals),
+          ledger_(ledger),
+          autoconversion_(ledger.autoconversion),
+          accretion_(ledger.accretion) {
+        aim_at_next_milestone();
+    }
+
+    // False if the proposal lies beyond the output time. It is then left for later, untouched.
+    GPUSIM_INLINE bool tick(const Unit& unit, double wait) {
+        const double next = clock + wait;
+        if (GPUSIM_RARELY(is_below(unit.until, next))) return false;
+        clock = next;
+        ++proposals;
+        return true;
+    }
+
+    // For an outcome other than rejection. False if the realization halts.
+    GPUSIM_INLINE bool enter(const Unit& unit, const Proposal& proposal, const Outcome& outcome) {
+        if (GPUSIM_RARELY(outcome.verdict == kUnphysical)) {
+            ledger_.unphysical_time = clock;
+            ledger_.unphysical_bin = outcome.bin;
+            ledger_.halted = 1;
+            return false;
+        }
+        const int rain = unit.rain_bin;
+        const int kind = (outcome.bin >= rain) + (proposal.larger >= rain) + (proposal.smaller >= rain);
+        ++ledger_.collisions[kind];
+        autoconversion_ += choose(kind == kAutoconversion, outcome.product_mass, 0.0);
+        accretion_ += choose(kind == kAccretion, outcome.smaller_mass, 0.0);
+        if (GPUSIM_RARELY(outcome.bin == unit.bin_count)) ledger_.outflow += outcome.product_mass;
+        if (GPUSIM_RARELY(!is_below(autoconversion_ + accretion_, milestone_))) {
+            write_back();
+            note_milestones(unit, ledger_, true);
+            aim_at_next_milestone();
+            return !ledger_.halted;
+        }
+        return true;
+    }
+
+    GPUSIM_INLINE void close(const Unit& unit, bool arrived) {
+        write_back();
+        ledger_.advanced_to = arrived ? unit.until : greater(ledger_.advanced_to, clock);
+    }
+
+  private:
+    GPUSIM_INLINE void write_back() {
+        ledger_.clock = clock;
+        ledger_.proposals = proposals;
+        ledger_.autoconversion = autoconversion_;
+        ledger_.accretion = accretion_;
+    }
+
+    // With no whole raindrop yet, any conversion at all makes the first.
+    GPUSIM_INLINE void aim_at_next_milestone() {
+        milestone_ = is_missing(ledger_.first_raindrop_time) ? from_bits(1)
+                     : is_missing(ledger_.rain_onset_time)   ? ledger_.onset_deficit
+                                                             : infinity();
+    }
+
+    Ledger& ledger_;
+    double autoconversion_, accretion_;
+    double milestone_;  // the converted water at which there is next something to note
+};
+
+GPUSIM_INLINE bool has_arrived(const Unit& unit, const Ledger& ledger) {
+    return ledger.halted || ledger.advanced_to >= unit.until;
+}
+
+}  // namespace gpusim

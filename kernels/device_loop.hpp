@@ -1,0 +1,70 @@
+// The event loop of one GPU thread.
+#pragma once
+
+#include "device_selection.hpp"
+#include "initial.hpp"
+
+namespace gpusim {
+
+// A lane whose bounds went stale waits for the end of a round, so that a warp pays for one update in a round
+// and not for one in almost every proposal.
+constexpr int kProposalsPerRound = 8;
+
+// Up to three groups, as a stack of 16-bit numbers counted from 1.
+class StaleGroups {
+  public:
+    GPUSIM_INLINE void check(const Unit& unit, const Bin* bins, int bin, double count_before) {
+        if (to_bits(ceiling_of(count_before)) == to_bits(ceiling_of(bins[bin].count))) return;
+        const u64 entry = unit.shapes[bin].group + 1;
+        if ((stack_ & 0xFFFF) != entry) stack_ = stack_ << 16 | entry;
+    }
+
+    GPUSIM_INLINE bool any() const { return stack_ != 0; }
+
+    GPUSIM_INLINE int pop() {
+        const int group = int(stack_ & 0xFFFF) - 1;
+        stack_ >>= 16;
+        return group;
+    }
+
+  private:
+    u64 stack_ = 0;
+};
+
+// Runs for about `budget` proposals. True if the realization halted or reached the output time.
+GPUSIM_INLINE bool advance(const Unit& unit, int member, i64 budget) {
+    Bin* bins = unit.bins_of(member);
+    const Stream stream = stream_of(unit, member);
+    Bookkeeper books(unit.ledgers[member]);
+    ScanningSelector selector(unit, member);
+    bool arrived = false, total_is_stale = true;
+    double total = 0.0, mean_wait = 0.0;
+
+    for (i64 rounds = budget / kProposalsPerRound + 1; rounds > 0 && !arrived; --rounds) {
+        if (total_is_stale) {
+            total = selector.sum_total();
+            mean_wait = unit.volume / total;
+        }
+        StaleGroups stale;
+#pragma unroll 1
+        for (int turn = 0; turn < kProposalsPerRound && !arrived && !stale.any(); ++turn) {
+            const Draw draw =
+                decode(stream.bits(books.proposals, kPair), stream.bits(books.proposals, kEvent));
+            arrived = !books.tick(unit, draw.wait * mean_wait);
+            if (arrived) break;
+            const Proposal proposal = selector.propose(draw, total);
+            const Outcome outcome = collide(unit, bins, proposal, draw.larger_droplet, draw.smaller_droplet);
+            if (outcome.verdict == kRejected) continue;
+            arrived = !books.enter(unit, proposal, outcome);
+            stale.check(unit, bins, proposal.smaller, outcome.smaller_before);
+            stale.check(unit, bins, proposal.larger, outcome.larger_before);
+            if (outcome.bin < unit.bin_count) stale.check(unit, bins, outcome.bin, outcome.product_before);
+        }
+        total_is_stale = stale.any();
+        while (stale.any()) selector.sum_group(stale.pop());
+    }
+    books.close(unit, arrived);
+    return arrived;
+}
+
+}  // namespace gpusim

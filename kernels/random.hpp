@@ -1,0 +1,106 @@
+// Philox4x32-10 (Salmon et al. 2011), and the use of each of its bits.
+//
+//   key      low and high half of the seed
+//   counter  low and high half of the draw number, the realization's index, the purpose
+//
+// The four output words make two 64-bit halves, (word 0 << 32 | word 1) and (word 2 << 32 | word 3).
+//
+//   purpose     draw number           first half                        second half
+//   0 pair      proposal              52 bits: the two groups           48: larger bin, 16: its droplet
+//   1 event     proposal              48: smaller bin, 16: its droplet  32: waiting time, 32: acceptance
+//   2 rounding  0                     32 bits: the offset
+//   3 Poisson   bin << 32 | attempt   52 bits: a uniform                52 bits: a uniform
+//
+// Fields are taken from the top down. A field of n bits holding k stands for (k + 1/2) / 2^n, never 0 or 1.
+#pragma once
+
+#include "logarithm.hpp"
+
+namespace gpusim {
+
+enum Purpose : u32 { kPair = 0, kEvent = 1, kRounding = 2, kPoisson = 3 };
+
+template <class Word>
+struct Words {
+    Word first, second, third, fourth;
+};
+
+struct ScalarProduct {
+    GPUSIM_INLINE static void split(u32 word, u32 multiplier, u32& high, u32& low) {
+        const u64 product = u64(word) * multiplier;
+        high = u32(product >> 32);
+        low = u32(product);
+    }
+};
+
+// A Word is one 32-bit number or a vector of them; Product multiplies it.
+template <class Product, class Word>
+GPUSIM_INLINE Words<Word> philox(Words<Word> words, u64 seed) {
+    u32 key_low = u32(seed), key_high = u32(seed >> 32);
+#ifdef __CUDACC__
+#pragma unroll
+#else
+#pragma GCC unroll 10
+#endif
+    for (int round = 0; round < 10; ++round) {
+        Word first_high, first_low, third_high, third_low;
+        Product::split(words.first, 0xD2511F53, first_high, first_low);
+        Product::split(words.third, 0xCD9E8D57, third_high, third_low);
+        words = {third_high ^ words.second ^ key_low, third_low, first_high ^ words.fourth ^ key_high,
+                 first_low};
+        key_low += 0x9E3779B9;
+        key_high += 0xBB67AE85;
+    }
+    return words;
+}
+
+struct RandomBits {
+    u64 first, second;
+};
+
+// One realization's random numbers.
+struct Stream {
+    u64 seed;
+    u32 realization;
+
+    GPUSIM_INLINE RandomBits bits(u64 draw, u32 purpose) const {
+        const auto words =
+            philox<ScalarProduct, u32>({u32(draw), u32(draw >> 32), realization, purpose}, seed);
+        return {u64(words.first) << 32 | words.second, u64(words.third) << 32 | words.fourth};
+    }
+};
+
+// 1 + the uniform in the top `Width` bits.
+template <int Width>
+GPUSIM_INLINE double one_plus_uniform(u64 bits) {
+    return from_bits(0x3FF0000000000000 | (bits >> (64 - Width) << (52 - Width)));
+}
+
+template <int Width>
+GPUSIM_INLINE double uniform(u64 bits) {
+    return one_plus_uniform<Width>(bits) - (1.0 - 0.5 / double(1ULL << Width));
+}
+
+// 2 u - 1 for the uniform u in the low 16 bits.
+GPUSIM_INLINE double signed_uniform(u64 bits) {
+    return from_bits(0x4000000000000000 | (bits << 48 >> 12)) - (3.0 - 1.0 / 65536);
+}
+
+// All the chance in one proposal.
+struct Draw {
+    double groups, larger_bin, smaller_bin, acceptance;  // in (0, 1)
+    double larger_droplet, smaller_droplet;              // in (-1, 1)
+    double wait;                                         // exponential with mean 1
+};
+
+GPUSIM_INLINE Draw decode(RandomBits pair, RandomBits event) {
+    return {uniform<52>(pair.first),
+            uniform<48>(pair.second),
+            uniform<48>(event.first),
+            uniform<32>(event.second << 32),
+            signed_uniform(pair.second),
+            signed_uniform(event.first),
+            -logarithm(uniform<32>(event.second))};
+}
+
+}  // namespace gpusim

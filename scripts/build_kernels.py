@@ -1,0 +1,90 @@
+"""The build hook that compiles kernels/ into the cpu backend's libraries, one for each instruction set.
+
+They are plain C libraries that ctypes loads, so one build serves every Python version. With no working compiler
+the build still succeeds, and keeps the compiler's complaint for `gpusim doctor`.
+"""
+
+import os
+import platform
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+
+ROOT = Path(__file__).resolve().parents[1]
+SOURCES = runpy.run_path(str(ROOT / "gpusim" / "_backends" / "sources.py"))
+
+# Fused multiply-add would change the last bit of results.
+COMMON_FLAGS = ["-std=c++17", "-O3", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
+AVX2_FLAGS = ["-mavx2", "-mbmi2"]
+FLAGS = {
+    "portable": [],
+    "avx2": AVX2_FLAGS,
+    "avx512": [*AVX2_FLAGS, "-mavx512f", "-mavx512dq", "-mavx512vl", "-mprefer-vector-width=512"],
+}
+
+
+def compile_library(instruction_set: str, folder: Path) -> str:
+    """Returns what went wrong, if anything did."""
+    target = folder / SOURCES["library_path"](instruction_set).name
+    command = [
+        *shlex.split(os.environ.get("CXX") or "c++"),
+        *shlex.split(os.environ.get("CXXFLAGS", "")),
+        *COMMON_FLAGS,
+        *FLAGS[instruction_set],
+        *["-shared", "-fPIC", "-fvisibility=hidden"],
+        f'-DGPUSIM_SOURCE_HASH="{SOURCES["host_source_hash"]()}"',
+        str(SOURCES["kernels_folder"]() / "host.cpp"),
+        *["-o", str(target)],
+    ]
+    try:
+        finished = subprocess.run(command, capture_output=True, text=True, errors="replace")
+    except OSError as error:
+        return f"no C++ compiler was found ({command[0]}: {error.strerror})"
+    return f"{command[0]} failed: {finished.stderr[-2000:].strip()}" if finished.returncode else ""
+
+
+def build_libraries(folder: Path) -> bool:
+    """Whether any library was built. Each replaces its predecessor whole, since a run may be using that."""
+    wanted = SOURCES["INSTRUCTION_SETS"] if platform.machine() == "x86_64" else ["portable"]
+    folder.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder) as staging, ThreadPoolExecutor() as pool:
+        problems = list(pool.map(lambda name: compile_library(name, Path(staging)), wanted))
+        if problems[0]:
+            print(f"gpusim: building without the cpu backend: {problems[0]}", file=sys.stderr)
+            Path(staging, "failure.txt").write_text(problems[0], encoding="utf-8")
+        built = {path.replace(folder / path.name) for path in list(Path(staging).iterdir())}
+    for outdated in set(folder.iterdir()) - built:
+        outdated.unlink()
+    return not all(problems)
+
+
+class BuildKernels(BuildHookInterface):
+    staging: Path | None = None
+
+    def initialize(self, version: str, build_data: dict[str, Any]) -> None:
+        if version == "editable":
+            build_libraries(SOURCES["LIBRARY_FOLDER"])
+            return
+        self.staging = Path(tempfile.mkdtemp())
+        build_data["force_include"][str(self.staging)] = "gpusim/_backends/lib"
+        build_data["force_include"][str(ROOT / "kernels")] = "gpusim/_kernels"
+        if build_libraries(self.staging):
+            build_data["pure_python"] = False
+            build_data["tag"] = "py3-none-" + sysconfig.get_platform().replace("-", "_").replace(".", "_")
+
+    def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
+        if self.staging:
+            shutil.rmtree(self.staging)
+
+
+if __name__ == "__main__":
+    sys.exit(0 if build_libraries(SOURCES["LIBRARY_FOLDER"]) else 1)
