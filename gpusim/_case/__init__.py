@@ -6,7 +6,8 @@ from gpusim._case.contents import Efficiency, Measured
 from gpusim._case.queries import differences, notices, output_times, value_at
 from gpusim._case.schema import TIME_SERIES, Mode
 from gpusim._case.sweeps import Point, point_seed, sweep_points
-from gpusim._case.tables.text_table import TextTable, read_text_table
+from gpusim._case.tables.layout import read_text_table
+from gpusim._case.tables.text_table import TextTable
 from gpusim._case.units import parse_duration
 
 __all__ = [

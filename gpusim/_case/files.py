@@ -11,11 +11,11 @@ from gpusim._case.problems import nearest
 from gpusim._case.schema import READING_KEYS, Mode
 from gpusim._case.tables.design import read_design
 from gpusim._case.tables.efficiency import read_efficiency
+from gpusim._case.tables.layout import read_text_table
 from gpusim._case.tables.netcdf_spectrum import NetcdfFile, is_netcdf
 from gpusim._case.tables.records import Records
 from gpusim._case.tables.spectrum import measured_spectrum
 from gpusim._case.tables.text_spectrum import text_spectrum
-from gpusim._case.tables.text_table import read_text_table
 from gpusim._errors import InputError
 
 

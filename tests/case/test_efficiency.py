@@ -1,7 +1,11 @@
+from importlib.resources import files
+
 import numpy as np
 import pytest
 
 from gpusim._case import Efficiency, case_from_json, differences
+from gpusim._model.kernel_table import tabulate_kernel
+from gpusim.physics._water import mass_of_radius
 
 BY_RATIO = Efficiency((1e-5, 2e-5), ((0.1, 0.2), (0.3, 1.4)), ratio=(0.5, 1.0))
 BY_PAIR = Efficiency((1e-5, 2e-5), ((0.1, 0.2), (0.2, 0.3)), collected_radius=(1e-5, 2e-5))
@@ -53,6 +57,12 @@ def test_a_changed_table_is_noticed_and_another_kernel_drops_it(table_case, make
     case = table_case(PAIRS)
     assert differences(case, table_case(PAIRS.replace("0.3", "0.4"))) == ["collisions.file"]
     assert case.replace({"collisions.kernel": "hall"}) == make_case()
+
+
+def test_a_copy_of_the_hall_table_gives_the_hall_kernel(table_case, make_case):
+    case = table_case(files("gpusim.physics").joinpath("hall_efficiency.csv").read_bytes())
+    edges = mass_of_radius(np.geomspace(1e-6, 1e-3, 60))
+    np.testing.assert_allclose(tabulate_kernel(case, edges), tabulate_kernel(make_case(), edges), rtol=1e-10)
 
 
 def test_hall_davis_table_is_mirrored(table_case, third_party_file):

@@ -115,6 +115,7 @@ def test_missing_values_are_counted(spectrum_case, write):
         (PER_SIZE, {"columns": ["diameter", "cnoc"]}, "Did you mean conc?"),
         (PER_SIZE, {"bins": [1, 3]}, "has bins 0 to 2"),
         (PER_TIME, {}, "pick one with row"),
+        (PER_TIME, {"row": 0, "skip_columns": 4}, "no column of values"),
         (PER_TIME, {"row": 2}, "beyond the 2 records"),
         (PER_TIME.replace("3.5", "n/a"), {"row": 0}, 'line 1: "n/a" in column 2 is not a size'),
         (PER_TIME.replace("\n0,1,2,3", "\n,1,5,3"), {"row": 0}, "line 2: this record has no time"),

@@ -16,6 +16,7 @@ from gpusim._case.tables.spectrum import MOST_MEASURED_BINS, Found, values_kind
 from gpusim._case.text_files import read_bytes
 from gpusim._errors import InputError
 
+_LARGEST_READ_WHOLE = 50_000_000  # bytes
 _MOST_VALUES_KEPT = 10_000_000
 _CLASSIC, _CDF5, _HDF5 = (b"CDF\x01", b"CDF\x02"), b"CDF\x05", b"\x89HDF"
 
@@ -96,7 +97,8 @@ def _opened(path: Path, group: str) -> Iterator[Any]:
     if signature == _HDF5:
         options |= {"engine": "h5netcdf", "group": group, "phony_dims": "sort"}
     else:
-        options |= {"engine": "scipy"}
+        # Mapping saves memory, but SciPy leaves a stray warning behind if a mapped file is cut short.
+        options |= {"engine": "scipy", "mmap": path.stat().st_size > _LARGEST_READ_WHOLE}
     try:
         with (
             warnings.catch_warnings(action="ignore"),

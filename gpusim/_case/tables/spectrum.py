@@ -52,6 +52,8 @@ def values_kind(values: str | None) -> units.Kind:
 
 
 def _kept_bins(found: Found, mode: Mode) -> np.ndarray:
+    if not found.values.size:
+        raise InputError(f"no column of values is left in {found.path}; check columns and skip_columns.")
     first, last = mode.bins or (0, found.values.size - 1)
     if last >= found.values.size:
         raise InputError(f"bins goes up to {last}, but {found.path} has bins 0 to {found.values.size - 1}.")

@@ -1,8 +1,6 @@
 """Tables of numbers in text files, as spreadsheets, instruments and people write them."""
 
-import os
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,8 +11,6 @@ import numpy as np
 from gpusim._case.numerals import plain_characters
 from gpusim._case.problems import Problems, shown, suggestion
 from gpusim._case.tables.cells import (
-    DELIMITERS,
-    SPREADSHEET_ERROR,
     Line,
     NumberStyle,
     is_missing,
@@ -24,7 +20,6 @@ from gpusim._case.tables.cells import (
 )
 from gpusim._errors import InputError
 
-_SAMPLE_LINES, _SAMPLE_CHARACTERS = 1000, 200_000
 _MOST_BAD_ROWS = 10
 _DATE_OR_TIME = re.compile(r"\d[-/:]\d|\d\.\d+\.\d|\d-[A-Za-z]{3}-\d")
 _TOTAL = re.compile(r"(totals?|sum|summe|mean|average)\b", re.IGNORECASE)
@@ -106,7 +101,7 @@ class TextTable:
         for line in lines_of(self.path):
             if line.number < self.first_line or line.is_comment:
                 continue
-            row = _row(line, self.delimiter, self.width)
+            row = row_of(line, self.delimiter, self.width)
             if self._is_note(row.cells):
                 note = note or (None if row.cells in repeated else row)
             elif note:
@@ -117,10 +112,10 @@ class TextTable:
                 yield row
 
     def _is_note(self, cells: tuple[str, ...]) -> bool:
-        if _is_value(cells[0]):
+        if is_value(cells[0]):
             return False
         first = next(filter(None, cells), "")
-        if _TOTAL.match(first) or not any(map(_is_value, cells)):
+        if _TOTAL.match(first) or not any(map(is_value, cells)):
             return not all(map(is_missing, cells))
         return len(cells) != self.width and self.number_columns[0] == 0 and first[:1].isalpha()
 
@@ -166,99 +161,13 @@ def _may_be_damaged_data(cells: tuple[str, ...], below_names: bool) -> bool:
     return len(cells) > 1 and looks_numeric and numbers >= max(1, len(cells) - 1)
 
 
-def _is_value(cell: str) -> bool:
+def is_value(cell: str) -> bool:
     return is_number(cell) or (cell[:1].isdigit() and _DATE_OR_TIME.search(cell) is not None)
 
 
-def _row(line: Line, delimiter: str, width: int) -> Row:
+def row_of(line: Line, delimiter: str, width: int) -> Row:
     cells = split(line.text, delimiter) or ("",)
     end = len(cells)
     while end > width and not cells[end - 1]:
         end -= 1
     return Row(line.number, cells[:end], line.is_comment)
-
-
-def _sample(path: Path) -> list[Line]:
-    sample, characters = [], 0
-    for line in lines_of(path):
-        sample.append(line)
-        characters += len(line.text)
-        if len(sample) == _SAMPLE_LINES or (characters > _SAMPLE_CHARACTERS and len(sample) > 20):
-            break
-    return sample
-
-
-def _typical_rows(sample: list[Line], delimiter: str) -> list[tuple[str, ...]]:
-    """The rows of numbers that have the commonest width, if this is the delimiter."""
-    rows = [split(line.text, delimiter) for line in sample if not line.is_comment]
-    if delimiter == ",":  # "1,5 200,5" is two numbers, not three.
-        rows = [cells for cells in rows if not any(" " in cell and is_number(cell) for cell in cells)]
-    rows = [
-        cells
-        for cells in rows
-        if any(map(is_number, cells))
-        and sum(_is_value(cell) or is_missing(cell) for cell in cells) >= max(2, len(cells) / 3)
-    ]
-    widths = Counter(len(cells) for cells in reversed(rows)).most_common(1)
-    return [cells for cells in rows if len(cells) == widths[0][0]]
-
-
-def _delimiter_and_rows(sample: list[Line], path: Path) -> tuple[str, list[tuple[str, ...]]]:
-    def merit(candidate: tuple[str, list[tuple[str, ...]]]) -> tuple[int, int]:
-        rows = candidate[1]
-        return len(rows), -sum(not (is_number(cell) or is_missing(cell)) for cells in rows for cell in cells)
-
-    candidates = [(delimiter, _typical_rows(sample, delimiter)) for delimiter in DELIMITERS]
-    best = max(candidates, key=merit)
-    lone = [(line.text.strip(),) for line in sample if not line.is_comment and is_number(line.text.strip())]
-    if len(lone) > len(best[1]):
-        return DELIMITERS[0], [*lone]
-    if not best[1]:
-        raise InputError(f"{path} holds no rows of numbers in its first {_SAMPLE_LINES:,} lines.")
-    return best
-
-
-def read_text_table(path: str | os.PathLike[str]) -> TextTable:
-    """Finds the encoding, delimiter, decimal mark and header of a table of numbers.
-
-    >>> table = read_text_table("moments.csv")  # doctest: +SKIP
-    >>> lines, values = table.numbers([table.column("time"), table.column("water_content")])  # doctest: +SKIP
-    """
-    path = Path(path)
-    sample = _sample(path)
-    delimiter, typical = _delimiter_and_rows(sample, path)
-    columns = list(zip(*typical, strict=True))
-    width = 1 + max(index for index, cells in enumerate(columns) if any(cells))
-    rows = [_row(line, delimiter, width) for line in sample]
-    # A last column that is blank in every row still counts if the header names it.
-    if any(len(row.cells) == len(columns) for row in rows if not row.is_comment):
-        width = len(columns)
-        rows = [_row(line, delimiter, width) for line in sample]
-
-    def mostly_values(cells: tuple[str, ...]) -> bool:
-        present = [cell for cell in cells[1:] or cells if not is_missing(cell)]
-        return 2 * sum(map(_is_value, present)) >= len(present) and any(cells[1:] or cells)
-
-    value_columns = [index for index in range(width) if mostly_values(columns[index])]
-
-    def is_data(row: Row) -> bool:
-        if row.is_comment or len(row.cells) != width or not value_columns:
-            return False
-        cells = [row.cells[index] for index in value_columns]
-        sound = sum(_is_value(cell) or is_missing(cell) for cell in cells)
-        # A size row has a label or a blank where the data have their times.
-        is_gap = cells[0] and (is_missing(cells[0]) or SPREADSHEET_ERROR.match(cells[0]))
-        return bool(_is_value(cells[0]) or (is_gap and any(map(is_number, cells)))) and 2 * sound >= len(
-            cells
-        )
-
-    start = next((index for index, row in enumerate(rows) if is_data(row)), None)
-    number_columns = tuple(
-        index
-        for index in value_columns
-        if any(is_number(cell) or is_missing(cell) for cell in columns[index][-9:])
-    )
-    if start is None or not number_columns:
-        raise InputError(f"{path} holds no rows of numbers under one another.")
-    style = NumberStyle.seen_in((cell for cells in typical for cell in cells), delimiter)
-    return TextTable(path, delimiter, style, width, number_columns, tuple(rows[:start]), rows[start].line)
