@@ -15,3 +15,7 @@ class Stopped(GpusimError):
 
 class BackendUnavailable(GpusimError):
     """A backend cannot run here. The message is a clause that says why, and what to do."""
+
+
+class DamagedFile(InputError):
+    """A file is truncated, corrupt, or not one that gpusim wrote."""

@@ -1,6 +1,12 @@
+import importlib.util
+from collections import Counter
 from pathlib import Path
 
 import pytest
+
+from tests.support import cuda_double as double
+
+_CUDA_RAN_ON = "cuda_ran_on"
 
 
 @pytest.fixture(scope="session")
@@ -14,3 +20,49 @@ def third_party_file():
         return folder / name
 
     return find
+
+
+@pytest.fixture
+def cuda(record_property):
+    """Makes the cuda backend usable: on a real GPU if there is one (None), or else on the double."""
+    if double.has_real_gpu():
+        record_property(_CUDA_RAN_ON, "a real GPU")
+        yield None
+        return
+    pytest.importorskip("cuda.bindings", reason="CuPy exists only for Linux")
+    record_property(_CUDA_RAN_ON, "the test double (real CuPy and NVRTC, PTX run on the CPU), not on a GPU")
+    installed = double.install()
+    yield installed
+    # Other tests must see a machine with no GPU, whichever ran before them.
+    installed.reset()
+    installed.devices = 0
+
+
+@pytest.fixture
+def cuda_double(cuda):
+    """For tests that steer the double."""
+    if cuda is None:
+        pytest.skip("this machine has a real GPU, which the double cannot stand in for")
+    return cuda
+
+
+@pytest.fixture(params=["numpy", "cpu", "cuda"])
+def backend_name(request):
+    if request.param == "cuda":
+        request.getfixturevalue("cuda")
+    return request.param
+
+
+def pytest_sessionstart():
+    """The double must precede CuPy's import, which any run on `auto` may cause."""
+    if importlib.util.find_spec("cupy") and not double.has_real_gpu():
+        double.install().devices = 0
+
+
+def pytest_terminal_summary(terminalreporter):
+    reports = [*terminalreporter.getreports("passed"), *terminalreporter.getreports("failed")]
+    places = Counter(
+        value for report in reports for name, value in report.user_properties if name == _CUDA_RAN_ON
+    )
+    for place, count in places.items():
+        terminalreporter.write_line(f"{count} tests of the cuda backend ran on {place}.")

@@ -62,8 +62,8 @@ def check_device(device: int) -> str:
         return cupy.cuda.runtime.getDeviceProperties(device)["name"].decode()
     except Exception as error:  # CuPy, NVRTC and the loader share no base class
         raise BackendUnavailable(
-            f"a kernel does not compile or run on GPU {device} ({str(error).strip()}). Install the extra, cuda12 "
-            "or cuda13, that suits the driver, and see that CUPY_CACHE_DIR is writable"
+            f"a kernel does not compile or run on GPU {device} ({str(error).strip()}). Install the extra, "
+            "cuda12 or cuda13, that suits the driver, and see that CUPY_CACHE_DIR is writable"
         ) from error
 
 

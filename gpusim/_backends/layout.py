@@ -46,5 +46,5 @@ STATISTICS = ("members", "count_mean", "count_squares", "mass_mean", "mass_squar
 
 COUNT_RULES = ("fractional", "rounded", "poisson")
 STOP_RULES = ("end", "onset", "first-raindrop")
-# A droplet lies within d * min(cap, slope * (N - 1)) of its bin's mean. The huge slope leaves only N = 1 apart.
+# A droplet lies within d * min(cap, slope * (N - 1)) of its bin's mean. A huge slope spares only N = 1.
 REACH_CAP_AND_SLOPE = {"clamped": (1.0, 1.0), "unclamped": (1.0, 2.0**60), "mean": (0.0, 0.0)}

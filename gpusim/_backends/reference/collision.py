@@ -48,7 +48,7 @@ def share_of_reach(removal: str, count: Floats) -> Floats:
 
 
 def remove_droplet(edges: Floats, removal: str, bins: Bins, offset: Floats) -> tuple[Floats, Bins, NDArray]:
-    """The droplet at `offset` (-1 to 1) in the removal interval, what remains, and whether that is unphysical."""
+    """The droplet at `offset` (-1 to 1) in the interval, what remains, and whether that is unphysical."""
     lower, upper = edges[bins.number], edges[bins.number + 1]
     mean, rest = bins.mass / bins.droplets, bins.droplets - 1
     droplet = mean + np.minimum(mean - lower, upper - mean) * (

@@ -26,7 +26,7 @@ def random_bits(seed: int, realization: ArrayLike, draw: ArrayLike, purpose: int
     return first << 32 | second, third << 32 | fourth
 
 
-def uniform(bits: Words, width: int) -> Floats:
+def uniform(bits: NDArray[np.integer], width: int) -> Floats:
     """From the top `width` bits. Never 0 or 1."""
     return ((bits >> 64 - width).astype(np.int64) + 0.5) * 2.0**-width
 

@@ -59,7 +59,7 @@ class Simulation:
         ledgers["onset_deficit"] = np.where(water > 0, needed - rain, np.inf)
         ledgers[["rain_onset_time", "first_raindrop_time", "unphysical_time"]] = np.nan
         ledgers["unphysical_bin"] = -1
-        self._note_milestones(members, (self._counts[:, rain_bin:] >= 1).any(axis=1))
+        self._note_milestones(members, np.count_nonzero(self._counts[:, rain_bin:] >= 1, axis=1) > 0)
         self._unit.started = True
 
     def _try_proposal(self, members: Indices, draw: Draw) -> None:

@@ -1,0 +1,1 @@
+"""Summaries, comparisons, exact solutions and plots. They only read results."""

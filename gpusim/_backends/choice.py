@@ -1,0 +1,65 @@
+"""Which backends work here, and which one a run should use."""
+
+from dataclasses import dataclass, replace
+
+from gpusim._backends import cpu, cuda
+from gpusim._backends.reference.backend import NumpyBackend
+from gpusim._backends.unit import Backend
+from gpusim._errors import BackendUnavailable, GpusimError, InputError
+
+# One GPU thread is far slower than one core. An estimate, not a measurement.
+REALIZATIONS_PER_CORE_FOR_A_GPU = 100
+
+
+@dataclass(frozen=True)
+class Choice:
+    name: str
+    hardware: str
+    devices: tuple[int, ...] = ()
+    threads: int = 1
+    reason: str = ""
+
+    def open(self) -> list[Backend]:
+        """One backend for each GPU, or else just one."""
+        if self.name == "cuda":
+            return [cuda.CudaBackend(device) for device in self.devices]
+        return [cpu.CpuBackend(self.threads) if self.name == "cpu" else NumpyBackend()]
+
+
+def probe(name: str, threads: int | None = None, devices: tuple[int, ...] | None = None) -> Choice:
+    """Raises BackendUnavailable with the reason, unless the backend works."""
+    if name == "numpy":
+        return Choice(name, "1 thread")
+    if name == "cpu":
+        threads = threads or cpu.usable_cores()
+        return Choice(
+            name, f"{threads} thread{'s' * (threads > 1)}, {cpu.instruction_sets()[-1]}", threads=threads
+        )
+    visible = cuda.visible_devices()
+    if missing := sorted(set(devices or ()) - set(visible)):
+        raise InputError(
+            f"devices names GPU {missing[0]}, but those visible are {', '.join(map(str, visible))}."
+        )
+    devices = devices or tuple(visible)
+    return Choice(name, ", ".join(f"GPU {each}: {cuda.check_device(each)}" for each in devices), devices)
+
+
+def choose(name: str, realizations: int, threads: int | None, devices: tuple[int, ...] | None) -> Choice:
+    """A backend that is asked for, by name or by naming GPUs, never falls back."""
+    if name != "auto" or devices:
+        name = "cuda" if devices else name
+        try:
+            return probe(name, threads, devices)
+        except BackendUnavailable as error:
+            raise GpusimError(f"The {name} backend cannot run here: {error}.") from error
+    enough = realizations >= REALIZATIONS_PER_CORE_FOR_A_GPU * (threads or cpu.usable_cores())
+    reasons = []
+    for candidate in ("cuda", "cpu") if enough else ("cpu", "cuda"):
+        try:
+            found = probe(candidate, threads)
+        except BackendUnavailable as error:
+            reasons.append(f"not {candidate}, as {error}")
+            continue
+        by_size = "there are enough realizations for a GPU" if enough else "too few realizations for a GPU"
+        return replace(found, reason="; ".join(reasons) or by_size)
+    return replace(probe("numpy"), reason="; ".join(reasons))

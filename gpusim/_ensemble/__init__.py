@@ -1,0 +1,1 @@
+"""Plans work units, runs them, and assembles their results."""

@@ -1,0 +1,157 @@
+"""Brings requests to their finished results. A single run and a sweep differ only in how many there are."""
+
+import threading
+from collections import Counter
+from collections.abc import Callable
+
+from gpusim._backends.choice import Choice, choose
+from gpusim._ensemble import matching, sizing
+from gpusim._ensemble.dask_cluster import run_on_dask
+from gpusim._ensemble.dispatch import run_here
+from gpusim._ensemble.job import Job, Replan, Task, tasks_of
+from gpusim._ensemble.options import Options
+from gpusim._ensemble.planning import Request
+from gpusim._ensemble.preparation import Preparation
+from gpusim._ensemble.reporting import Reporter
+from gpusim._ensemble.stopping import StopRequest
+from gpusim._ensemble.worker import Hooks
+from gpusim._errors import GpusimError
+from gpusim._storage import atomic
+
+# A request is looked at again after a lost race, a damaged part, or an earlier plan that had to finish first.
+_MOST_ROUNDS = 10
+_MOST_NOTICES = 8
+
+
+class Execution:
+    def __init__(self, options: Options, stop: StopRequest) -> None:
+        self._options, self._stop = options, stop
+        self._reporter = Reporter(options.quiet)
+        self._choice: Choice | None = None
+        self._lock = threading.Lock()
+        self._unfinished: Counter[Job] = Counter()
+        self._assembled: set[Job] = set()
+        stop.max_wall = options.max_wall
+
+    def complete(
+        self, requests: list[Request], once_checked: Callable[[], None] = lambda: None
+    ) -> dict[Request, Exception]:
+        """Returns the requests that failed. Their results must all lie in one folder."""
+        failures: dict[Request, Exception] = {}
+        folder = requests[0].path.parent
+        for round_number in range(_MOST_ROUNDS):
+            preparation = Preparation(requests, self._stop.raise_if_set)
+            preparation.check_disk(folder)
+            self._choose_backend(preparation)
+            if round_number == 0:
+                self._introduce(preparation)
+                atomic.remove_abandoned(folder)
+                once_checked()
+            jobs = preparation.publish(self._reporter)
+            self._compute(list(jobs.values()))
+            failures |= preparation.failures
+            failures |= {
+                request: job.setback for request, job in jobs.items() if isinstance(job.setback, GpusimError)
+            }
+            requests = [
+                each for each, job in jobs.items() if each not in failures and not self._is_done(each, job)
+            ]
+            if not requests:
+                return failures
+            self._stop.raise_if_set()
+        restless = GpusimError(
+            "Its files keep changing or turning out damaged. Is another case being written there?"
+        )
+        return failures | dict.fromkeys(requests, restless)
+
+    def _is_done(self, request: Request, job: Job) -> bool:
+        if isinstance(job.setback, Replan):
+            return False
+        if self._options.shard:
+            return not self._unfinished[job]
+        return job in self._assembled and not matching.is_extension(job.plan.case, request.case)
+
+    def _choose_backend(self, preparation: Preparation) -> None:
+        """Before anything is written, so that a backend that cannot run leaves nothing behind."""
+        plans = [decision.plan for decision in preparation.decisions.values() if decision.plan]
+        options = self._options
+        if self._choice or not plans or options.scheduler:
+            return
+        realizations = sum(plan.case.ensemble.realizations for plan in plans)
+        share = realizations // options.shard[1] if options.shard else realizations
+        self._choice = choice = choose(options.backend, share, options.threads, options.devices)
+        self._reporter.say(
+            f"Backend: {choice.name} ({choice.hardware}){choice.reason and ': '}{choice.reason}"
+        )
+
+    def _introduce(self, preparation: Preparation) -> None:
+        decisions = preparation.decisions
+        if len(decisions) > 1:
+            finished = sum(not decision.plan for decision in decisions.values())
+            self._reporter.say(f"{len(decisions):,} points, of which {finished:,} are finished")
+        for request, decision in decisions.items() if len(decisions) == 1 else ():
+            if not decision.plan:
+                self._reporter.say(f"{request.path} is already finished.")
+            else:
+                self._reporter.say(decision.summary or f"Continuing {request.path}")
+        for text in notice_lines(preparation):
+            self._reporter.notice(text)
+
+    def _compute(self, jobs: list[Job]) -> None:
+        # The dearest go first, so that cheap ones fill the gaps at the end.
+        jobs = sorted(jobs, key=lambda job: -job.plan.cost)
+        tasks = self._share([task for job in jobs for task in tasks_of(job)])
+        finished: set[Task] = set()
+        for job in jobs:
+            with job.noting_setbacks():
+                finished.update(Task(job, number) for number in job.parts.saved()[0])
+        waiting = [task for task in tasks if task not in finished and not task.job.setback]
+        self._unfinished = Counter(task.job for task in waiting)
+        for job in jobs:
+            if not self._unfinished[job]:
+                self._close(job)
+        if not waiting:
+            return
+        total = sum(task.cost for task in tasks)
+        hooks = Hooks(self._stop.is_set, self._on_progress, self._on_finished, self._reporter.notice)
+        with self._reporter.progress(total, total - sum(task.cost for task in waiting)):
+            if self._choice:
+                run_here(waiting, self._choice, self._options, hooks)
+            else:
+                run_on_dask(waiting, self._options, hooks)
+
+    def _share(self, tasks: list[Task]) -> list[Task]:
+        """Finished tasks are dealt too, so that shards agree whenever they start."""
+        if not self._options.shard:
+            return tasks
+        hand, hands = self._options.shard
+        dealt = sizing.deal([task.cost for task in tasks], hands)
+        return [task for task, owner in zip(tasks, dealt, strict=True) if owner == hand]
+
+    def _on_progress(self, task: Task, share: float) -> None:
+        self._reporter.advance(task, task.cost * share)
+
+    def _on_finished(self, task: Task) -> None:
+        self._on_progress(task, 1.0)
+        with self._lock:
+            self._unfinished[task.job] -= 1
+            is_last = not self._unfinished[task.job]
+        if is_last:
+            self._close(task.job)
+
+    def _close(self, job: Job) -> None:
+        if not self._options.shard and not job.setback:
+            with job.noting_setbacks():
+                job.assemble(self._stop.raise_if_set)
+                self._assembled.add(job)
+        job.tables = None
+
+
+def notice_lines(preparation: Preparation) -> list[str]:
+    points = len(preparation.decisions)
+    lines = [
+        text if points == 1 else f"For {count:,} of {points:,} points: {text}"
+        for text, count in preparation.notices.most_common(_MOST_NOTICES)
+    ]
+    unshown = len(preparation.notices) - len(lines)
+    return lines + [f"{unshown:,} further notices concern fewer points."] * bool(unshown)

@@ -1,0 +1,123 @@
+"""One published plan being carried out: its units in, its checkpoints and its result out."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import NamedTuple
+
+import h5py
+
+from gpusim._backends.unit import Unit
+from gpusim._errors import GpusimError, Stopped
+from gpusim._model.model import Model, Tables
+from gpusim._storage import atomic, encoding
+from gpusim._storage.assembly import DamagedParts, Mishaps, write_result
+from gpusim._storage.final_state import read_state
+from gpusim._storage.parts import Effort, Parts, discard_plan
+from gpusim._storage.plan import Plan
+from gpusim._storage.result_file import read_header
+
+
+class Replan(Exception):
+    """What is on disk has changed under a job, so its request must be looked at again."""
+
+
+class Job:
+    def __init__(
+        self, path: Path, plan: Plan, notice: Callable[[str], None], *, overwrite: bool = False
+    ) -> None:
+        self.path, self.plan, self.parts, self.notice = path, plan, Parts(path, plan), notice
+        self.tables: Tables | None = None  # may be dropped at any time, to be read again
+        self.setback: Exception | None = None  # once there is one, no more is done on this job
+        self._may_replace = overwrite or plan.replaces
+
+    @contextmanager
+    def noting_setbacks(self) -> Iterator[None]:
+        """Keeps a failure to itself, so that other jobs go on."""
+        try:
+            yield
+        except Stopped:
+            pass  # an assembly was cut short, and whoever asked for that knows
+        except (Replan, GpusimError) as error:
+            self.setback = self.setback or error
+        except OSError as error:
+            gone = isinstance(error, FileNotFoundError) or not self.parts.folder.exists()
+            self.setback = self.setback or (Replan() if gone else atomic.write_error(self.path, error))
+
+    def load(self, index: int) -> tuple[Unit, Effort]:
+        plan, inherited = self.plan, self.plan.inherited_outputs(index)
+        first = plan.case.ensemble.first + plan.members(index).start
+        model = Model.of(plan.case, self._tables())
+        unit = Unit.blank(model, plan.times[inherited:], first, plan.size(index), plan.kept(index))
+        effort = self.parts.restore(index, unit, self.notice)
+        if inherited and not unit.started:
+            with self._base() as base:
+                state = read_state(base, plan.members(index))
+                unit.ledgers[:] = state.ledgers
+                encoding.adapt_to_this_stream(unit.ledgers, base.attrs["stream_version"])
+            encoding.decode_bins(state.occupied, state.bins, unit.bins)
+            unit.started, unit.clock = True, float(plan.times[inherited - 1])
+        return unit, effort
+
+    def assemble(self, between_units: Callable[[], None]) -> None:
+        atomic.remove_abandoned(self.parts.folder)
+        try:
+            # Staged among the parts, so that whatever a kill leaves goes with them.
+            with atomic.replacing(self.path, staging=self.parts.folder) as temporary:
+                with self._base() if self.plan.base else nullcontext() as base:
+                    mishaps = write_result(temporary, self.parts, self._tables(), base, between_units)
+                self._check_place_is_free()
+        except DamagedParts as damaged:
+            for index, error in damaged.errors.items():
+                self.notice(f"{error}; computing its realizations again.")
+                self.parts.drop_part(index)
+            raise Replan from damaged
+        discard_plan(self.parts.folder)
+        self._report(mishaps)
+
+    def _tables(self) -> Tables:
+        self.tables = tables = self.tables or self.parts.tables()
+        return tables
+
+    @contextmanager
+    def _base(self) -> Iterator[h5py.File]:
+        with h5py.File(self.path, "r", locking=False) as file:
+            if not self.plan.base or file.attrs.get("run_id") != self.plan.base.token:
+                raise Replan
+            yield file
+
+    def _check_place_is_free(self) -> None:
+        if self._may_replace or not self.path.exists():
+            return
+        if not self.plan.base or read_header(self.path).token != self.plan.base.token:
+            raise Replan
+
+    def _report(self, mishaps: Mishaps) -> None:
+        if mishaps.with_outflow:
+            self.notice(
+                f"In {mishaps.with_outflow:,} realizations drops outgrew the grid. Their water is recorded "
+                "as outflow and collides no more; a larger grid.max_radius keeps it in the box."
+            )
+        if mishaps.unphysical:
+            self.notice(
+                f"{mishaps.unphysical:,} realizations went unphysical and stopped there. See unphysical_time "
+                "and unphysical_bin."
+            )
+
+
+class Task(NamedTuple):
+    job: Job
+    number: int  # of the unit
+
+    @property
+    def size(self) -> int:
+        return self.job.plan.size(self.number)
+
+    @property
+    def cost(self) -> float:
+        return self.size * self.job.plan.cost
+
+
+def tasks_of(job: Job) -> list[Task]:
+    """Finished or not."""
+    return [Task(job, number) for number in range(job.plan.units) if job.plan.needs_computing(number)]

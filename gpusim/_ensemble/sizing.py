@@ -1,0 +1,70 @@
+"""What a case should cost in time, memory and disk, and how it is cut into units."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusim._backends.layout import LEDGER
+from gpusim._backends.unit import unit_bytes
+from gpusim._case import Case
+from gpusim._model.model import Tables
+from gpusim._storage.plan import kept_realizations
+from gpusim._storage.variables import MILESTONES
+
+# A unit of about a second on one core makes its file cheap, and leaves shards enough to share.
+_UNIT_COLLISIONS = 3e7
+_UNIT_BYTES = 32e6
+_MOST_IN_A_UNIT = 4096
+# Dear realizations still come in units of many, so that a large ensemble is not a flood of files.
+_MOST_UNITS_BY_COST = 1024
+_WARP = 32
+
+
+def realization_cost(tables: Tables, end: float, outputs: int) -> float:
+    """In collisions, to two digits, so that unlike machines agree. It steers only how work is shared out."""
+    # Rates grow as rain forms, until hardly a droplet is left.
+    collisions = min(float(tables.box.counts.sum()), 4 * tables.initial_rate() * end)
+    return float(f"{collisions + tables.box.bins * outputs / 10:.1e}")
+
+
+def unit_size(case: Case, bins: int, outputs: int, cost: float) -> int:
+    size = max(_UNIT_COLLISIONS / cost, case.ensemble.realizations / _MOST_UNITS_BY_COST)
+    fixed = unit_bytes(bins, outputs, 0, 0)
+    plain, kept = (unit_bytes(bins, outputs, 1, count) - fixed for count in (0, 1))
+    # With very many outputs a unit's statistics alone pass the limit. Tiny units would only multiply them.
+    room = max(_UNIT_BYTES, fixed)
+    fitting = room / kept if kept_realizations(case) * kept > 2 * room else room / plain
+    size = math.ceil(min(size, fitting, _MOST_IN_A_UNIT))
+    return size if size < _WARP else size // _WARP * _WARP
+
+
+def unit_boundaries(realizations: int, inherited: int, size: int) -> NDArray[np.int64]:
+    """No unit mixes inherited realizations with new ones."""
+    return np.concatenate(
+        [np.arange(0, inherited, size), np.arange(inherited, realizations, size), [realizations]]
+    )
+
+
+def result_bytes(case: Case, tables: Tables, outputs: int) -> int:
+    """Before compression, which shrinks only the kept trajectories."""
+    box = tables.box
+    each = 8 * (outputs * len(case.output.variables) + len(MILESTONES) + 1)
+    if case.output.final_state:
+        occupied = box.bins if case.method.counts == "fractional" else min(box.bins, box.counts.sum() + 1)
+        each += LEDGER.itemsize + 8 + box.bins // 8 + int(16 * occupied)
+    by_bin = 8 * outputs * box.bins * (6 + 2 * kept_realizations(case))
+    return case.ensemble.realizations * each + by_bin + tables.kernel.nbytes // 2
+
+
+def parts_bytes(case: Case, tables: Tables, outputs: int, units: int) -> int:
+    return result_bytes(case, tables, outputs) + units * unit_bytes(tables.box.bins, outputs, 0, 0)
+
+
+def deal(costs: list[float], hands: int) -> list[int]:
+    """A hand for each cost: the dearest go first, each to the hand that holds least."""
+    loads, dealt = np.zeros(min(hands, len(costs))), [0] * len(costs)
+    for index in sorted(range(len(costs)), key=lambda index: -costs[index]):
+        dealt[index] = int(loads.argmin())
+        loads[dealt[index]] += costs[index]
+    return dealt

@@ -1,0 +1,52 @@
+"""Turns signals and the wall-clock limit into a request to stop and save."""
+
+import signal
+import threading
+import time
+from types import FrameType
+from typing import Any, Self
+
+from gpusim._errors import Stopped
+
+_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1, signal.SIGUSR2)
+
+
+class StopRequest:
+    """Listens for signals only inside its `with` block, and puts the earlier handlers back."""
+
+    def __init__(self) -> None:
+        self.began = time.monotonic()
+        self.max_wall: float | None = None
+        self.interrupted = False
+        self._cause: str | None = None
+        self._earlier: dict[signal.Signals, Any] = {}
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread():
+            # A handler that was set outside Python shows as None, and could not be put back.
+            ours = [number for number in _SIGNALS if signal.getsignal(number) is not None]
+            self._earlier = {number: signal.signal(number, self._on_signal) for number in ours}
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self._earlier.items():
+            signal.signal(number, handler)
+
+    def _on_signal(self, number: int, _: FrameType | None) -> None:
+        if number == signal.SIGINT:
+            if self.interrupted:
+                raise KeyboardInterrupt
+            self.interrupted = True
+        self.request(signal.Signals(number).name)
+
+    def request(self, cause: str) -> None:
+        self._cause = self._cause or cause
+
+    def is_set(self) -> bool:
+        if self.max_wall is not None and time.monotonic() - self.began >= self.max_wall:
+            self.request("the wall-clock limit")
+        return self._cause is not None
+
+    def raise_if_set(self) -> None:
+        if self.is_set():
+            raise Stopped(f"Stopped by {self._cause}, with everything saved. The same command continues.")

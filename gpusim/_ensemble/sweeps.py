@@ -1,0 +1,86 @@
+"""A sweep: one ordinary result for each point, all run together."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gpusim._case import Case, Point, point_seed, sweep_points
+from gpusim._ensemble import description
+from gpusim._ensemble.execution import Execution, notice_lines
+from gpusim._ensemble.options import Options
+from gpusim._ensemble.planning import Request, draw_seed
+from gpusim._ensemble.preparation import Preparation, labelled, listed
+from gpusim._ensemble.stopping import StopRequest
+from gpusim._errors import GpusimError
+from gpusim._storage.atomic import temporary_name
+from gpusim._storage.sweep_folder import SweepFolder
+
+
+@dataclass(frozen=True)
+class SweepOutcome:
+    points: list[tuple[dict[str, Any], Path]]  # swept values and result, of those that did not fail
+    failure: GpusimError | None
+
+
+def _label(point: Point) -> str:
+    values = ", ".join(f"{key} = {getattr(value, '__name__', value)}" for key, value in point.values.items())
+    return f"Point {point.identity} ({values[:200]})"
+
+
+def _requests(
+    case: Case, points: list[Point], folder: SweepFolder, seed: int, overwrite: bool
+) -> list[Request]:
+    def seeded(point: Point) -> Case:
+        if point.values.get("ensemble.seed") is not None:
+            return point.case
+        shared = case.sweep and case.sweep.seeds == "shared"
+        return point.case.replace({"ensemble.seed": seed if shared else point_seed(seed, point.identity)})
+
+    return [
+        Request(seeded(point), folder.result_path(point.identity), overwrite, _label(point))
+        for point in points
+    ]
+
+
+def _seed(case: Case, folder: SweepFolder) -> int:
+    seed = case.ensemble.seed if case.ensemble.seed is not None else folder.seed()
+    return draw_seed() if seed is None else seed
+
+
+def run_sweep(case: Case, path: Path, options: Options, stop: StopRequest) -> SweepOutcome:
+    points, folder = sweep_points(case), SweepFolder(path)
+    seed = _seed(case, folder)
+    first_seed = folder.create(seed)
+    seed = seed if case.ensemble.seed is not None else first_seed
+    requests = _requests(case, points, folder, seed, options.overwrite)
+    failures = Execution(options, stop).complete(
+        requests, once_checked=lambda: folder.record(seed, [point.identity for point in points])
+    )
+    lines = [labelled(request, error) for request, error in failures.items()]
+    return SweepOutcome(
+        [
+            (point.values, each.path)
+            for point, each in zip(points, requests, strict=True)
+            if each not in failures
+        ],
+        GpusimError(f"{len(lines):,} of {len(points):,} points failed.\n{listed(lines)}") if lines else None,
+    )
+
+
+def dry_run(case: Case, path: Path | None) -> tuple[list[str], list[str]]:
+    """What the points that are left imply, and the notices about them."""
+    points, folder = sweep_points(case), SweepFolder(path or temporary_name(Path.cwd()))
+    requests = _requests(case, points, folder, _seed(case, folder), overwrite=True)
+    preparation = Preparation(requests, lambda: None)
+    lines, realizations, collisions = [], 0, 0.0
+    for request, decision in preparation.decisions.items():
+        state = "started" if decision.plan else "finished"
+        lines.append(labelled(request, decision.summary or state))
+        if decision.plan:
+            realizations += decision.plan.case.ensemble.realizations
+            collisions += decision.plan.case.ensemble.realizations * decision.plan.cost
+    lines += [
+        f"{len(points):,} points; to go: {realizations:,} realizations, about {collisions:.1e} collisions",
+        f"File size: up to {description.size_in_words(preparation.result_bytes)} for the new points",
+    ]
+    return lines, notice_lines(preparation)

@@ -1,0 +1,158 @@
+"""Keeps one backend busy with tasks, and saves their units as they finish and at each checkpoint."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+
+from gpusim._backends.unit import Backend, Unit
+from gpusim._ensemble.job import Task
+from gpusim._errors import GpusimError
+from gpusim._storage.parts import Effort, Snapshot
+
+
+@dataclass(frozen=True)
+class Hooks:
+    should_stop: Callable[[], bool]
+    on_progress: Callable[[Task, float], None]  # with the share of the task that is done
+    on_finished: Callable[[Task], None]  # once its part is on disk
+    notice: Callable[[str], None]
+
+
+@dataclass
+class _Flight:
+    task: Task
+    unit: Unit
+    effort: Effort
+
+
+class Worker:
+    """Several workers may share one queue. Files are written on a second thread, while computing goes on."""
+
+    def __init__(
+        self,
+        backend: Backend,
+        queue: deque[Task],
+        hooks: Hooks,
+        checkpoint_every: float,
+        batch: int | None = None,
+        fair_share: float = float("inf"),
+    ) -> None:
+        self._backend, self._queue, self._hooks = backend, queue, hooks
+        self._checkpoint_every, self._batch = checkpoint_every, batch
+        self._fair_share = fair_share  # the cost in flight at which to leave the rest to other workers
+        self._flying: list[_Flight] = []
+        self._grounded: deque[_Flight] = deque()  # loaded, but with no room on the backend
+        self._writer = ThreadPoolExecutor(1, "gpusim-writer")
+        self._writes: deque[Future[None]] = deque()
+
+    def run(self) -> None:
+        try:
+            self._work()
+            self._await_writes(0)
+        except (GpusimError, MemoryError):
+            # Snapshots taken before a device failed are sound.
+            self._await_writes(0)
+            raise
+        finally:
+            self._writer.shutdown(wait=False, cancel_futures=True)
+            self._backend.close()
+
+    def _work(self) -> None:
+        last_checkpoint = time.monotonic()
+        while not self._hooks.should_stop():
+            try:
+                self._fill()
+                if not self._flying:
+                    break
+                self._advance()
+            except MemoryError as error:
+                self._halve_batch(error)
+            if time.monotonic() - last_checkpoint >= self._checkpoint_every:
+                self._checkpoint()
+                last_checkpoint = time.monotonic()
+        self._checkpoint()
+
+    def _fill(self) -> None:
+        realizations = sum(flight.unit.size for flight in self._flying)
+        cost = sum(flight.task.cost for flight in self._flying)
+        while cost < self._fair_share and not self._hooks.should_stop():
+            if not (self._batch or self._backend.has_room()):
+                return
+            if not (self._grounded or self._load_next()):
+                return
+            flight = self._grounded[0]
+            if self._batch and self._flying and realizations + flight.unit.size > self._batch:
+                return
+            self._backend.admit(flight.unit)
+            self._flying.append(self._grounded.popleft())
+            flight.effort.backends = sorted({*flight.effort.backends, self._backend.name})
+            realizations, cost = realizations + flight.unit.size, cost + flight.task.cost
+
+    def _load_next(self) -> bool:
+        while not self._grounded:
+            try:
+                task = self._queue.popleft()
+            except IndexError:
+                return False
+            if task.job.setback:
+                continue
+            with task.job.noting_setbacks():
+                if task.job.parts.is_finished(task.number):  # by another process, meanwhile
+                    self._writes.append(self._writer.submit(self._hooks.on_finished, task))
+                else:
+                    self._grounded.append(_Flight(task, *task.job.load(task.number)))
+        return True
+
+    def _advance(self) -> None:
+        began = time.monotonic()
+        self._backend.advance()
+        seconds_each = (time.monotonic() - began) / len(self._flying)
+        backlog = len(self._flying) + 1
+        for flight in list(self._flying):
+            flight.effort.seconds += seconds_each
+            self._hooks.on_progress(flight.task, flight.unit.clock / (flight.unit.times[-1] or 1.0))
+            if flight.unit.finished:
+                self._backend.fetch(flight.unit)
+                self._save(flight)
+            if flight.unit.finished or flight.task.job.setback:
+                self._backend.release(flight.unit)
+                self._flying.remove(flight)
+        self._await_writes(backlog)
+
+    def _halve_batch(self, error: MemoryError) -> None:
+        realizations = sum(flight.unit.size for flight in self._flying)
+        if not self._flying or (len(self._flying) == 1 and not self._grounded) or self._batch == 1:
+            raise GpusimError(
+                f"The {self._backend.name} backend has too little memory for even one work unit ({error})."
+            ) from error
+        self._batch = max(realizations // 2, 1)
+        self._hooks.notice(f"Out of memory; going on with a batch of {self._batch:,} realizations.")
+        while len(self._flying) > 1 and realizations > self._batch:
+            flight = self._flying.pop()
+            self._backend.fetch(flight.unit)
+            self._backend.release(flight.unit)
+            self._grounded.appendleft(flight)
+            realizations -= flight.unit.size
+
+    def _checkpoint(self) -> None:
+        for flight in self._flying:
+            self._backend.fetch(flight.unit)
+        for flight in (*self._flying, *self._grounded):
+            if flight.unit.started:
+                self._save(flight)
+
+    def _save(self, flight: _Flight) -> None:
+        snapshot = flight.task.job.parts.snapshot(flight.unit, flight.effort)
+        self._writes.append(self._writer.submit(self._write, flight.task, snapshot))
+
+    def _write(self, task: Task, snapshot: Snapshot) -> None:
+        with task.job.noting_setbacks():
+            task.job.parts.save(task.number, snapshot)
+            if snapshot.finished:
+                self._hooks.on_finished(task)
+
+    def _await_writes(self, backlog: int) -> None:
+        while self._writes and (len(self._writes) > backlog or self._writes[0].done()):
+            self._writes.popleft().result()

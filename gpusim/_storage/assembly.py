@@ -1,0 +1,160 @@
+"""Streams a run's finished parts, and the result that it extends, into the result file."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusim._backends.layout import COUNT, MASS
+from gpusim._errors import DamagedFile
+from gpusim._model.model import STREAM_VERSION, Tables
+from gpusim._storage import encoding, netcdf
+from gpusim._storage.final_state import State, StateWriter, read_state
+from gpusim._storage.moments import BinMoments
+from gpusim._storage.parts import Parts
+from gpusim._storage.plan import kept_realizations
+from gpusim._storage.result_file import case_checksum
+from gpusim._storage.variables import MILESTONES, series_values, variables_of
+from gpusim._storage.versions import FORMAT_VERSION, gpusim_version
+from gpusim.physics._water import radius_of_mass
+
+
+class DamagedParts(Exception):
+    """These units must be computed again."""
+
+    def __init__(self, errors: dict[int, DamagedFile]) -> None:
+        self.errors = errors
+
+
+@dataclass
+class Mishaps:
+    """Counts of the realizations that the user must hear about."""
+
+    with_outflow: int = 0
+    unphysical: int = 0
+
+
+def write_result(
+    path: Path, parts: Parts, tables: Tables, base: h5py.File | None, between_units: Callable[[], None]
+) -> Mishaps:
+    damaged = {}
+    with netcdf.new_file(path) as file:
+        writer = _Writer(file, parts, tables, base)
+        for index in range(parts.plan.units):
+            between_units()
+            try:
+                writer.add(index)
+            except DamagedFile as error:
+                damaged[index] = error  # carry on, so that one pass finds them all
+        if damaged:
+            raise DamagedParts(damaged)
+        writer.finish()
+    return writer.mishaps
+
+
+class _Writer:
+    def __init__(self, file: h5py.File, parts: Parts, tables: Tables, base: h5py.File | None) -> None:
+        self._file, self._parts, self._tables, self._base = file, parts, tables, base
+        self._plan, self._case, box = parts.plan, parts.plan.case, tables.box
+        lengths = {
+            "time": len(self._plan.times),
+            "realization": self._case.ensemble.realizations,
+            "kept": kept_realizations(self._case),
+            "edge": box.bins + 1,
+            "bin": box.bins,
+        }
+        self._datasets = netcdf.define_variables(file, variables_of(self._case), lengths)
+        self._state = (
+            StateWriter(file, lengths["realization"], box.bins) if self._case.output.final_state else None
+        )
+        self._moments = BinMoments(lengths["time"], box.bins)
+        self._backends: set[str] = set()
+        self.mishaps = Mishaps()
+        if base:
+            self._moments.add_result(base)
+            self._backends.update(base.attrs["backend"].split(", "))
+
+    def add(self, index: int) -> None:
+        plan, case = self._plan, self._case
+        members = plan.members(index)
+        kept = slice(members.start, members.start + plan.kept(index))
+        indices = case.ensemble.first + np.arange(members.start, members.stop)
+        self._write("realization", members, indices)
+        self._write("kept", kept, indices[: plan.kept(index)])
+
+        inherited = plan.inherited_outputs(index)
+        by_time = dict.fromkeys(case.output.variables, members) | {"bin_count": kept, "bin_mass": kept}
+        fresh = (
+            self._add_part(index, members) if plan.needs_computing(index) else self._add_inherited(members)
+        )
+        for name, rows in by_time.items():
+            earlier = [self._base[name][rows]] if self._base and inherited else []
+            self._write(name, rows, np.concatenate(earlier + ([fresh[name]] if fresh else []), axis=1))
+
+    def _add_part(self, index: int, members: slice) -> dict[str, NDArray]:
+        header, part = self._parts.read_part(index)
+        self._backends.update(header["backends"])
+        self._moments.add_unit(part["statistics"])
+        ledgers = part["ledgers"]
+        self.mishaps.with_outflow += int(np.count_nonzero(ledgers["outflow"]))
+        self.mishaps.unphysical += int(np.count_nonzero(ledgers["unphysical_bin"] >= 0))
+        for name in MILESTONES:
+            self._write(name, members, ledgers[name])
+        if self._state:
+            self._state.write(members, State(ledgers, part["occupied"], part["bins"]))
+        volume, trajectories = self._tables.box.volume, part["trajectories"].swapaxes(0, 1)
+        return {
+            "bin_count": trajectories[..., COUNT],
+            "bin_mass": trajectories[..., MASS],
+            **{
+                name: series_values(name, self._case, part["observations"], volume)
+                for name in self._case.output.variables
+            },
+        }
+
+    def _add_inherited(self, members: slice) -> dict[str, NDArray]:
+        assert self._base
+        for name in MILESTONES:
+            self._write(name, members, self._base[name][members])
+        if self._state:
+            state = read_state(self._base, members)
+            encoding.adapt_to_this_stream(state.ledgers, self._base.attrs["stream_version"])
+            self._state.write(members, state)
+        return {}
+
+    def _write(self, name: str, rows: slice, values: NDArray) -> None:
+        if values.size:
+            self._datasets[name][rows] = values
+
+    def finish(self) -> None:
+        box = self._tables.box
+        radius_edges = radius_of_mass(box.mass_edges)
+        whole = {
+            "time": self._plan.times,
+            "edge": np.arange(box.bins + 1),
+            "bin": np.arange(box.bins),
+            "mass_edges": box.mass_edges,
+            "radius_edges": radius_edges,
+            "radius": np.sqrt(radius_edges[:-1] * radius_edges[1:]),
+            "volume": box.volume,
+            **self._moments.variables(box),
+        }
+        for name, values in whole.items():
+            self._datasets[name][()] = values
+        group = self._file.create_group("tables")
+        for name, array in encoding.encode_tables(self._tables).items():
+            netcdf.checked_dataset(group, name, array.shape, data=array)
+        case = self._case.to_json()
+        self._file.attrs.update(
+            format_version=FORMAT_VERSION,
+            stream_version=STREAM_VERSION,
+            gpusim_version=gpusim_version(),
+            backend=", ".join(sorted(self._backends)),
+            case=case,
+            case_crc32=case_checksum(case),
+            run_id=self._plan.token,
+            coordinates="radius",
+        )

@@ -1,0 +1,82 @@
+"""Writes HDF5 that NetCDF-4 readers accept, and that a full disk cannot corrupt the library over."""
+
+import io
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from gpusim._storage.sealed import HDF5_LAYOUT
+from gpusim._storage.variables import Variable
+
+_CHUNK_VALUES = 1 << 15
+
+
+class _ForgivingFile(io.FileIO):
+    """Keeps a write error for later. HDF5 cannot close a file after one, and may crash when Python exits."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        content, written = memoryview(data).cast("B"), 0
+        try:
+            while written < len(content) and not self.error:
+                written += super().write(content[written:])
+        except OSError as error:
+            self.error = error
+        return len(content)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return self.tell()
+
+
+@contextmanager
+def new_file(path: Path) -> Iterator[h5py.File]:
+    """Takes no lock. Raises the first OSError of any write once the file is closed."""
+    with _ForgivingFile(path, "x+") as raw:
+        try:
+            with h5py.File(raw, "w", libver=HDF5_LAYOUT, track_order=True) as file:
+                yield file
+        finally:
+            if raw.error:
+                raise raw.error
+
+
+def checked_dataset(group: h5py.Group, name: str, shape: tuple[int, ...], **options: Any) -> h5py.Dataset:
+    """A dataset with checksums, in chunks of whole rows where those are small enough."""
+    growing = "maxshape" in options
+    if not shape or (0 in shape and not growing):
+        return group.create_dataset(name, shape, **options)
+    chunks, room = [], _CHUNK_VALUES
+    for length in reversed(shape):
+        longest = max(room, 1)
+        # Equal chunks, as the last one takes its full size on disk.
+        chunks.append(math.ceil(length / math.ceil(length / longest)) if length else longest)
+        room //= chunks[-1]
+    return group.create_dataset(name, shape, chunks=tuple(reversed(chunks)), fletcher32=True, **options)
+
+
+def define_variables(
+    file: h5py.File, variables: Mapping[str, Variable], lengths: Mapping[str, int]
+) -> dict[str, h5py.Dataset]:
+    """Each dimension needs a variable of its own name, listed before those that use it."""
+    datasets: dict[str, h5py.Dataset] = {}
+    for name, variable in variables.items():
+        shape = tuple(lengths[dimension] for dimension in variable.dimensions)
+        # Only whole trajectories, which are mostly zeros, repay compression.
+        packing = {"compression": "gzip", "compression_opts": 1} if len(shape) == 3 and all(shape) else {}
+        dataset = datasets[name] = checked_dataset(file, name, shape, dtype=variable.dtype, **packing)
+        dataset.attrs.update(units=variable.units, long_name=variable.long_name)
+        if variable.dimensions == (name,):
+            dataset.make_scale(name)
+        else:
+            for axis, dimension in enumerate(variable.dimensions):
+                dataset.dims[axis].attach_scale(datasets[dimension])
+    return datasets

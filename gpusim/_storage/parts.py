@@ -1,0 +1,201 @@
+"""OUT.h5.parts/: the plan of an unfinished run, and its units' checkpoints and finished parts.
+
+Everything lies in a folder named by the plan's token. So a process whose plan has been finished or replaced
+by another finds its folder gone, and cannot write into the new one.
+"""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from gpusim._backends.unit import Unit
+from gpusim._errors import DamagedFile
+from gpusim._model.model import STREAM_VERSION, Tables
+from gpusim._storage import atomic, encoding
+from gpusim._storage.plan import Base, Plan
+from gpusim._storage.sealed import Arrays, Header, seal, unseal
+from gpusim._storage.variables import observed_columns
+
+# Nothing else can be read without the plan, so there are two.
+_PLAN_COPIES = ("plan.h5", "plan-copy.h5")
+_UNIT_FILE = re.compile(r"(part|checkpoint|previous)-(\d+)\.h5")
+
+
+@dataclass
+class Effort:
+    """What computing a unit has taken so far."""
+
+    seconds: float = 0.0
+    backends: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A unit's state, safe to write while the unit runs on."""
+
+    finished: bool
+    header: Header
+    arrays: Arrays
+
+
+def parts_folder(result_path: Path) -> Path:
+    return result_path.with_name(result_path.name + ".parts")
+
+
+def _read_plan_file(folder: Path, with_arrays: bool) -> tuple[Header, Arrays]:
+    for name in _PLAN_COPIES:
+        with suppress(DamagedFile, FileNotFoundError):
+            return unseal(folder / name, with_arrays=with_arrays)
+    if not folder.exists():
+        raise FileNotFoundError(folder)
+    raise DamagedFile(f"Both copies of the plan in {folder} are damaged, so its work cannot be used.")
+
+
+def _read_tables(folder: Path) -> Tables:
+    return encoding.decode_tables(_read_plan_file(folder, with_arrays=True)[1])
+
+
+def plan_folders(result_path: Path) -> list[Path]:
+    """The one that there is, or none."""
+    try:
+        return [
+            path for path in parts_folder(result_path).iterdir() if re.fullmatch("[0-9a-f]{16}", path.name)
+        ]
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+
+
+def discard_plan(folder: Path) -> None:
+    atomic.remove_folder(folder, trash_in=folder.parents[1])
+    with suppress(OSError):  # someone may have published the next plan already
+        folder.parent.rmdir()
+
+
+class Parts:
+    def __init__(self, result_path: Path, plan: Plan) -> None:
+        self.plan = plan
+        self.folder = parts_folder(result_path) / plan.token
+
+    @classmethod
+    def find(cls, result_path: Path) -> "Parts | None":
+        for folder in plan_folders(result_path):
+            with suppress(FileNotFoundError):
+                return cls(result_path, _read_plan(folder))
+        return None
+
+    def publish(self, tables: Tables) -> bool:
+        """False if another process published its plan first."""
+        plan = self.plan
+        header = {
+            "case": plan.case.to_json(),
+            "times": plan.times.tolist(),
+            "boundaries": plan.boundaries.tolist(),
+            "cost": plan.cost,
+            "base": plan.base and asdict(plan.base),
+            "replaces": plan.replaces,
+            "stream_version": plan.stream_version,
+        }
+        content = seal(header, encoding.encode_tables(tables))
+        return atomic.publish_folder(
+            self.folder.parent, {f"{plan.token}/{name}": content for name in _PLAN_COPIES}
+        )
+
+    def check_writable(self) -> None:
+        """Raises the OSError that saving would, here or beside the result."""
+        for folder in (self.folder, self.folder.parents[1]):
+            probe = atomic.temporary_name(folder)
+            probe.touch()
+            probe.unlink()
+
+    def tables(self) -> Tables:
+        return _read_tables(self.folder)
+
+    def saved(self) -> tuple[set[int], set[int]]:
+        """The units that have a finished part, and the others that have a checkpoint."""
+        files = [found for path in self.folder.iterdir() if (found := _UNIT_FILE.fullmatch(path.name))]
+        finished = {int(found[2]) for found in files if found[1] == "part"}
+        return finished, {int(found[2]) for found in files} - finished
+
+    def is_finished(self, index: int) -> bool:
+        return self._path("part", index).exists()
+
+    def snapshot(self, unit: Unit, effort: Effort) -> Snapshot:
+        done = slice(unit.recorded)
+        arrays = {
+            "ledgers": unit.ledgers.copy(),
+            "observations": np.take(unit.observations[done], observed_columns(self.plan.case), axis=2),
+            "statistics": unit.statistics[done],
+            "trajectories": unit.trajectories[done],
+        }
+        if not unit.finished or self.plan.case.output.final_state:
+            arrays["occupied"], arrays["bins"] = encoding.encode_bins(unit.bins)
+        header = {"recorded": unit.recorded, "clock": unit.clock, "stream_version": STREAM_VERSION}
+        return Snapshot(unit.finished, header | asdict(effort), arrays)
+
+    def save(self, index: int, snapshot: Snapshot) -> None:
+        checkpoint, previous = self._path("checkpoint", index), self._path("previous", index)
+        target = self._path("part", index) if snapshot.finished else checkpoint
+        with atomic.replacing(target, previous=None if snapshot.finished else previous) as temporary:
+            temporary.write_bytes(seal(snapshot.header, snapshot.arrays))
+        if snapshot.finished:
+            checkpoint.unlink(missing_ok=True)
+            previous.unlink(missing_ok=True)
+
+    def restore(self, index: int, unit: Unit, notice: Callable[[str], None]) -> Effort:
+        """Fills a blank unit from its newest sound checkpoint, if it has one."""
+        for kind, remedy in (
+            ("checkpoint", "going back to the previous checkpoint, if there is one"),
+            ("previous", "computing its realizations again"),
+        ):
+            try:
+                header, arrays = unseal(self._path(kind, index))
+            except FileNotFoundError:
+                continue
+            except DamagedFile as error:
+                notice(f"{error}; {remedy}.")
+                # Left there, it would take the sound one's place at the next save.
+                self._path(kind, index).unlink(missing_ok=True)
+                continue
+            done = slice(header["recorded"])
+            unit.ledgers[:] = arrays["ledgers"]
+            encoding.adapt_to_this_stream(unit.ledgers, header["stream_version"])
+            encoding.decode_bins(arrays["occupied"], arrays["bins"], unit.bins)
+            unit.observations[done, :, observed_columns(self.plan.case)] = arrays["observations"]
+            unit.statistics[done], unit.trajectories[done] = arrays["statistics"], arrays["trajectories"]
+            unit.started, unit.recorded, unit.clock = True, header["recorded"], header["clock"]
+            return Effort(header["seconds"], header["backends"])
+        return Effort()
+
+    def read_part(self, index: int) -> tuple[Header, Arrays]:
+        return unseal(self._path("part", index))
+
+    def drop_part(self, index: int) -> None:
+        self._path("part", index).unlink(missing_ok=True)
+
+    def peek(self, index: int) -> Header | None:
+        """The header of a unit's newest sound file. It changes nothing, so it is safe beside a run."""
+        for kind in ("part", "checkpoint", "previous"):
+            with suppress(FileNotFoundError, DamagedFile):
+                return unseal(self._path(kind, index), with_arrays=False)[0]
+        return None
+
+    def _path(self, kind: str, index: int) -> Path:
+        return self.folder / f"{kind}-{index:06d}.h5"
+
+
+def _read_plan(folder: Path) -> Plan:
+    header, _ = _read_plan_file(folder, with_arrays=False)
+    return Plan(
+        case=encoding.decode_case(header["case"], lambda: _read_tables(folder)),
+        times=np.array(header["times"], float),
+        boundaries=np.array(header["boundaries"]),
+        cost=header["cost"],
+        base=header["base"] and Base(**header["base"]),
+        replaces=header["replaces"],
+        stream_version=header["stream_version"],
+        token=folder.name,
+    )
