@@ -1,1 +1,139 @@
-def write_sweep_summary(folder, points): return folder / "summary.h5"
+"""summary.h5 and summary.csv: one row of figures for each point of a sweep."""
+
+import json
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+
+from gpusim._analysis.event_times import CONFIDENCE, PROBABILITIES
+from gpusim._analysis.summary import EVENTS, ensemble_figures
+from gpusim._analysis.swept_keys import column_of, units_of_key
+from gpusim._analysis.writing import heading, write_csv, writing
+from gpusim._case import TIME_SERIES
+from gpusim._storage import netcdf
+from gpusim._storage.result_file import reading
+from gpusim._storage.variables import VARIABLES
+from gpusim._storage.versions import FORMAT_VERSION, gpusim_version
+
+SUMMARY_FILE = "summary.h5"
+_STATISTICS = {"mean": "mean", "std": "standard deviation", "standard_error": "standard error of the mean"}
+_COUNTS = {
+    "realizations": "realizations in the ensemble",
+    "unphysical": "realizations that went unphysical",
+    "with_outflow": "realizations that had outflow; NaN if that was not stored",
+}
+_QUANTILE_PARTS = {
+    "value": "{}",
+    "lower": f"lower end of the {CONFIDENCE:.0%} confidence interval of the {{}}",
+    "upper": f"upper end of the {CONFIDENCE:.0%} confidence interval of the {{}}",
+}
+
+Figures = dict[str, Any]
+
+
+class _Column(NamedTuple):
+    name: str
+    units: str
+    long_name: str
+    values: Any
+
+
+def write_sweep_summary(folder: Path, points: list[tuple[dict[str, Any], Path]]) -> Path:
+    """Takes each point's swept values and result file. Returns the path of summary.h5."""
+    figures = [_figures_of(path) for _, path in points]
+    kernels = {each["kernel"] for each in figures}
+    keys = [
+        _Column(
+            key.replace(".", "_"),
+            units_of_key(key, kernels),
+            key,
+            column_of([values.get(key) for values, _ in points]),
+        )
+        for key in dict.fromkeys(key for values, _ in points for key in values)
+    ]
+    files = column_of([path.relative_to(folder).as_posix() for _, path in points])
+    coordinates = [*keys, _Column("file", "", "the point's result, relative to this file", files)]
+    columns = [
+        _Column("point", "1", "index of the point", range(len(points))),
+        *coordinates,
+        *(_Column(name, "1", text, [each[name] for each in figures]) for name, text in _COUNTS.items()),
+        *(column for event in EVENTS for column in _event_columns(event, figures)),
+        *_quantile_columns(figures),
+        *_variable_columns(figures),
+    ]
+    with writing(folder / SUMMARY_FILE) as temporary, netcdf.new_file(temporary) as file:
+        for column in columns:
+            _write_column(file, column)
+        file.attrs.update(
+            format_version=FORMAT_VERSION,
+            gpusim_version=gpusim_version(),
+            coordinates=" ".join(column.name for column in coordinates),
+        )
+    write_csv(
+        (folder / SUMMARY_FILE).with_suffix(".csv"),
+        [heading(column.name, column.units) for column in columns],
+        zip(*(np.asarray(column.values).tolist() for column in columns), strict=True),
+    )
+    return folder / SUMMARY_FILE
+
+
+def _figures_of(path: Path) -> Figures:
+    with reading(path) as file:
+        # The run has just checked this case, and checking it again would take longer than all the rest.
+        case = json.loads(file.attrs["case"])
+        stop, variables = case["time"].get("stop", "end"), case["output"].get("variables", TIME_SERIES)
+        return ensemble_figures(file, stop, variables) | {"kernel": case["collisions"]["kernel"]}
+
+
+def _event_columns(event: str, figures: list[Figures]) -> Iterator[_Column]:
+    name = event.removesuffix("_time")
+    words = name.replace("_", " ")
+    fractions = [each[event]["reached"] / each["realizations"] for each in figures]
+    yield _Column(f"{name}_fraction", "1", f"fraction of the realizations that reached {words}", fractions)
+    for statistic, text in (_STATISTICS | {"std_standard_error": "standard error of the spread"}).items():
+        values = [each[event][statistic] for each in figures]
+        yield _Column(
+            f"{event}_{statistic}", "s", f"time of {words}, over those that reached it: {text}", values
+        )
+
+
+def _quantile_columns(figures: list[Figures]) -> Iterator[_Column]:
+    by_point = [{each["probability"]: each for each in point[EVENTS[0]]["quantiles"]} for point in figures]
+    for probability in PROBABILITIES:
+        stem = f"{EVENTS[0]}_q{probability * 100:g}".replace(".", "_")
+        for part, text in _QUANTILE_PARTS.items():
+            yield _Column(
+                stem if part == "value" else f"{stem}_{part}",
+                "s",
+                text.format(f"{probability * 100:g}% quantile of the time of rain onset"),
+                [point.get(probability, {}).get(part, math.nan) for point in by_point],
+            )
+
+
+def _variable_columns(figures: list[Figures]) -> Iterator[_Column]:
+    when = "time of the following: the end, or the last output before a realization met time.stop"
+    yield _Column("time", "s", when, [each["time"] for each in figures])
+    yield _Column("members", "1", "realizations left at that time", [each["members"] for each in figures])
+    for name in TIME_SERIES:
+        if any(name in each["variables"] for each in figures):
+            variable = VARIABLES[name]
+            for statistic, text in _STATISTICS.items():
+                values = [each["variables"].get(name, {}).get(statistic, math.nan) for each in figures]
+                yield _Column(f"{name}_{statistic}", variable.units, f"{variable.long_name}: {text}", values)
+
+
+def _write_column(file: h5py.File, column: _Column) -> None:
+    values = np.asarray(column.values)
+    if values.dtype == object:  # HDF5 has no checksums for text
+        dataset = file.create_dataset(column.name, data=values, dtype=h5py.string_dtype())
+    else:
+        dataset = netcdf.checked_dataset(file, column.name, values.shape, data=values)
+    dataset.attrs.update({"long_name": column.long_name} | ({"units": column.units} if column.units else {}))
+    if column.name == "point":
+        dataset.make_scale("point")
+    else:
+        dataset.dims[0].attach_scale(file["point"])

@@ -1,0 +1,94 @@
+"""The main figures of a result."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import h5py
+import numpy as np
+
+from gpusim._analysis.event_times import CONFIDENCE, describe_event
+from gpusim._analysis.moments import moments_of, row_blocks
+from gpusim._case import Case
+from gpusim._storage.variables import VARIABLES
+
+EVENTS = ("rain_onset_time", "first_raindrop_time")
+_STOPPING_EVENT = dict(zip(("onset", "first-raindrop"), EVENTS, strict=True))
+
+
+def summarise(file: h5py.File, case: Case) -> dict[str, Any]:
+    """With None for what cannot be known."""
+    kernel = case.collisions.kernel
+    return without_nan(
+        {
+            "kernel": kernel if isinstance(kernel, str) else "function",
+            "volume": float(file["volume"][()]),
+            "bins": len(file["radius"]),
+            "end": case.time.end,
+            "stop": case.time.stop,
+            "rain_radius": case.rain.radius,
+            "rain_fraction": case.rain.fraction,
+            "seed": case.ensemble.seed,
+            "backend": str(file.attrs["backend"]),
+            "confidence": CONFIDENCE,
+            **ensemble_figures(file, case.time.stop, case.output.variables),
+        }
+    )
+
+
+def without_nan(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: without_nan(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [without_nan(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def ensemble_figures(file: h5py.File, stop: str, variables: Sequence[str]) -> dict[str, Any]:
+    """Counts, event times, and the variables at one output. What cannot be known is NaN."""
+    times, followed_until = file["time"][()], file["unphysical_time"][()]
+    unphysical = int(np.count_nonzero(~np.isnan(followed_until)))
+    np.fmin(followed_until, times[-1], out=followed_until)
+    output = len(times) - 1
+    if stop in _STOPPING_EVENT:
+        stopped_at = file[_STOPPING_EVENT[stop]][()]
+        np.fmin(followed_until, stopped_at, out=followed_until)
+        # Later outputs hold only the slower realizations, which would bias the means.
+        output = max(int(np.searchsorted(times, np.fmin.reduce(stopped_at))) - 1, 0)
+    return {
+        "realizations": len(followed_until),
+        "unphysical": unphysical,
+        "with_outflow": _with_outflow(file, variables),
+        **{name: describe_event(file[name][()], followed_until) for name in EVENTS},
+        "time": float(times[output]),
+        "members": int(file["members"][output]),
+        "variables": _at_output(file, variables, output),
+    }
+
+
+def _at_output(file: h5py.File, names: Sequence[str], output: int) -> dict[str, dict[str, Any]]:
+    if not names:
+        return {}
+    datasets = [file[name] for name in names]
+    moments = moments_of(
+        np.stack([dataset[rows][:, output].copy() for dataset in datasets], axis=1)
+        for rows in row_blocks(datasets[0])
+    )
+    columns = zip(
+        names, moments.mean.tolist(), moments.standard_error.tolist(), moments.std.tolist(), strict=True
+    )
+    return {
+        name: {"units": VARIABLES[name].units, "mean": mean, "standard_error": error, "std": std}
+        for name, mean, error, std in columns
+    }
+
+
+def _with_outflow(file: h5py.File, variables: Sequence[str]) -> float:
+    """The final state also knows of outflow between a stopped realization's last output and its stop."""
+    if ledgers := file.get("state/ledger_reals"):
+        column = ledgers.attrs["columns"].split().index("outflow")
+        return sum(int(np.count_nonzero(ledgers[rows][:, column])) for rows in row_blocks(ledgers))
+    if "outflow" in variables:
+        series = file["outflow"]
+        return sum(int((series[rows] > 0).any(axis=1).sum()) for rows in row_blocks(series))
+    return math.nan
