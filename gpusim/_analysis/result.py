@@ -16,6 +16,7 @@ from gpusim._storage.variables import variables_of
 
 if TYPE_CHECKING:
     import xarray
+    from matplotlib.figure import Figure
 
 
 class Result:
@@ -59,6 +60,13 @@ class Result:
         """The main figures in SI, ready for JSON. What cannot be known is None."""
         with self._source.open() as file:
             return summarise(file, self._case)
+
+    def plot(self) -> "Figure":
+        """A Matplotlib figure of the spectra, the onset times and the moments, which `savefig` writes."""
+        from gpusim._analysis.plots.result import result_figure
+
+        with self._source.open() as file:
+            return result_figure(file, self._case, self._source.name)
 
     def _report(self) -> Report:
         return describe_summary(self._source.name, self.summary())

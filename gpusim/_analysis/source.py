@@ -5,7 +5,7 @@ import os
 import weakref
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, BinaryIO, cast
 
 import h5py
 
@@ -45,8 +45,8 @@ class Source:
             os.pread(self._descriptor, size, offset) if self.path else self._content[offset : offset + size]
         )
 
-    def stream(self) -> io.RawIOBase:
-        return _Stream(self)
+    def stream(self) -> BinaryIO:
+        return cast(BinaryIO, _Stream(self))
 
     def header(self) -> ResultHeader:
         return read_header(self._as_path())

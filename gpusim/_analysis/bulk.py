@@ -1,0 +1,116 @@
+"""The ensemble's autoconversion and accretion rates, beside those of three bulk schemes."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+
+from gpusim._analysis.moments import moments_of, row_blocks
+from gpusim._case import Case
+from gpusim._errors import InputError
+from gpusim._model.box import Floats
+from gpusim.physics._air import Air
+
+PROCESSES = ("autoconversion", "accretion")
+_STATE = ("water_content", "rain_water_content", "number_concentration", "rain_number_concentration")
+
+
+class Cloud(NamedTuple):
+    """What a bulk scheme knows, in SI."""
+
+    water: Floats
+    rain_water: Floats
+    concentration: Floats
+    air_density: float
+    relative_variance: float  # of droplet mass; 1 / (nu + 1) for a gamma spectrum
+
+
+def kessler(cloud: Cloud) -> tuple[Floats, Floats]:
+    """Like the other schemes, gives autoconversion and accretion in kg m^-3 s^-1."""
+    density = cloud.air_density
+    water, rain = cloud.water / density, cloud.rain_water / density
+    return density * 1e-3 * np.maximum(water - 5e-4, 0), density * 2.2 * water * rain**0.875
+
+
+def khairoutdinov_kogan(cloud: Cloud) -> tuple[Floats, Floats]:
+    density = cloud.air_density
+    water, rain = cloud.water / density, cloud.rain_water / density
+    volume_each = _ratio(np.array(1e6), cloud.concentration)  # cm^3
+    return density * 1350 * water**2.47 * volume_each**1.79, density * 67 * (water * rain) ** 1.15
+
+
+def seifert_beheng(cloud: Cloud) -> tuple[Floats, Floats]:
+    """At their reference air density of 1.225 kg/m^3."""
+    rain_share = _ratio(cloud.rain_water, cloud.water + cloud.rain_water)
+    similarity = 400 * rain_share**0.7 * (1 - rain_share**0.7) ** 3
+    # This is (nu + 2)(nu + 4) / (nu + 1)^2, in a form that also holds for equal droplets.
+    width = (1 + cloud.relative_variance) * (1 + 3 * cloud.relative_variance)
+    mean_mass = _ratio(cloud.water, cloud.concentration)
+    initial_rate = 4.44e9 / (20 * 2.6e-10) * width * (cloud.water * mean_mass) ** 2
+    return (
+        initial_rate * (1 + _ratio(similarity, (1 - rain_share) ** 2)),
+        5.25 * cloud.water * cloud.rain_water * (rain_share / (rain_share + 5e-5)) ** 4,
+    )
+
+
+def _ratio(numerator: Floats, denominator: Floats) -> Floats:
+    """Zero where there is no cloud to divide by."""
+    return numerator / np.where(denominator == 0, np.inf, denominator)
+
+
+class Scheme(NamedTuple):
+    title: str
+    rates: Callable[[Cloud], tuple[Floats, Floats]]
+    rain_radius: float | None
+
+
+SCHEMES = {
+    "kessler": Scheme("Kessler", kessler, None),
+    "khairoutdinov_kogan": Scheme("Khairoutdinov-Kogan", khairoutdinov_kogan, 25e-6),
+    "seifert_beheng": Scheme("Seifert-Beheng", seifert_beheng, 40e-6),
+}
+
+
+def bulk_rates(file: h5py.File, case: Case) -> dict[str, Any]:
+    """Mean rates between outputs. A scheme's is the average at both ends, from each realization's state."""
+    if lacking := [name for name in (*_STATE, *PROCESSES) if name not in case.output.variables]:
+        raise InputError(f"Bulk rates need {', '.join(lacking)}, which output.variables left out.")
+    times = file["time"][()]
+    density = Air(case.air.temperature, case.air.pressure).density
+    relative_variance = _initial_relative_variance(file, case)
+
+    def rates(rows: slice) -> Floats:
+        """[realization, source, process, interval], where the first source is the ensemble."""
+        water, rain, number, rain_number = (file[name][rows] for name in _STATE)
+        cloud = Cloud(
+            np.maximum(water - rain, 0), rain, np.maximum(number - rain_number, 0), density, relative_variance
+        )
+        measured = np.diff([file[name][rows] for name in PROCESSES]) / np.diff(times)
+        at_outputs = np.array([scheme.rates(cloud) for scheme in SCHEMES.values()])
+        return np.moveaxis(np.array([measured, *(at_outputs[..., 1:] + at_outputs[..., :-1]) / 2]), 2, 0)
+
+    moments = moments_of(map(rates, row_blocks(file[_STATE[0]])))
+    return {
+        "units": "kg m-3 s-1",
+        "start": times[:-1].tolist(),
+        "end": times[1:].tolist(),
+        **{
+            process: {
+                "mean": moments.mean[0, index].tolist(),
+                "standard_error": moments.standard_error[0, index].tolist(),
+                **dict(zip(SCHEMES, moments.mean[1:, index].tolist(), strict=True)),
+            }
+            for index, process in enumerate(PROCESSES)
+        },
+    }
+
+
+def _initial_relative_variance(file: h5py.File, case: Case) -> float:
+    """Of the cloud droplets' mass, from the bins unless the spectrum is a gamma one."""
+    mode = case.initial[0]
+    if len(case.initial) == 1 and mode.distribution in ("exponential", "gamma"):
+        return 1 / ((mode.nu or 0) + 1)
+    cloud_bins = slice(file["tables/rain_bin"][0])
+    counts, masses = (file[name][0][cloud_bins] for name in ("bin_count_mean", "bin_mass_mean"))
+    return max(float(_ratio(counts.sum() * _ratio(masses**2, counts).sum(), masses.sum() ** 2)) - 1, 0)

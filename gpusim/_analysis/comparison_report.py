@@ -1,0 +1,80 @@
+"""A comparison in words."""
+
+from typing import Any
+
+from gpusim._analysis.bulk import PROCESSES, SCHEMES
+from gpusim._analysis.report import Report, Table, figure, with_error
+
+Figures = dict[str, Any]
+_SCALES = {
+    "per_cent": "per cent",
+    "in_standard_errors": "standard errors",
+    "in_standard_deviations": "spreads",
+}
+_COLUMNS = ("mean", "standard_error", "other", *_SCALES)
+_HEADINGS = ("ensemble", "other", *_SCALES.values())
+
+
+def describe_comparison(figures: Figures) -> Report:
+    report: Report = [f"Ensemble: {figures['result']}"]
+    if figures["other"]:
+        report += [
+            f"Other: {figures['other']}",
+            "Differences are other minus ensemble. A spread is the ensemble's standard deviation.",
+        ]
+    report += [f"Note: {note}" for note in figures["notes"]]
+    if figures["events"]:
+        rows = [_row(name, *(each[key] for key in _COLUMNS)) for name, each in figures["events"].items()]
+        report += ["", "Events (s):", Table(("", *_HEADINGS), rows)]
+    for name, each in figures["variables"].items():
+        columns = zip(map(figure, each["time"]), *(each[key] for key in _COLUMNS), strict=True)
+        rows = [_row(*values) for values in columns]
+        report += ["", f"{name} ({each['units']}):", Table(("time (s)", *_HEADINGS), rows)]
+    if figures["spectra"]:
+        report += ["", *_spectra(figures["spectra"])]
+    for process in PROCESSES if figures["bulk"] else ():
+        report += ["", *_rates(figures["bulk"], process)]
+    return report
+
+
+def _difference(value: float | None, sign: str = "+") -> str:
+    return figure(value, sign + (".2f" if abs(value or 0) < 1e4 else ".1e"))
+
+
+def _row(
+    label: str, mean: float | None, error: float | None, other: float | None, *scaled: float | None
+) -> tuple[str, ...]:
+    return (label, with_error(mean, error), figure(other), *map(_difference, scaled))
+
+
+def _spectra(spectra: list[Figures]) -> Report:
+    waters = {
+        "water": "water (kg m-3)",
+        "other_water": "other's",
+        "other_water_outside": "of it off the grid",
+    }
+    rows = [
+        (
+            *(figure(each[key]) for key in ("time", *waters)),
+            *(_difference(each[key], sign="") for key in _SCALES),
+        )
+        for each in spectra
+    ]
+    return [
+        "Spectra: absolute differences summed over the bins. Chance alone gives about 0.8 standard errors.",
+        Table(("time (s)", *waters.values(), *_SCALES.values()), rows),
+    ]
+
+
+def _rates(bulk: Figures, process: str) -> Report:
+    rates = bulk[process]
+    rows = [
+        (
+            f"{start:g} to {end:g}",
+            with_error(rates["mean"][index], rates["standard_error"][index]),
+            *(figure(rates[scheme][index], ".3g") for scheme in SCHEMES),
+        )
+        for index, (start, end) in enumerate(zip(bulk["start"], bulk["end"], strict=True))
+    ]
+    headings = ("time (s)", "ensemble", *(scheme.title for scheme in SCHEMES.values()))
+    return [f"Mean {process} rate ({bulk['units']}):", Table(headings, rows)]

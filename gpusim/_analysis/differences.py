@@ -1,0 +1,121 @@
+"""Differences of another solution from an ensemble: in per cent, in standard errors and in spreads."""
+
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpusim._analysis.moments import ROUNDING, Moments, series_moments, spectrum_moments
+from gpusim._analysis.report import counted
+from gpusim._analysis.solution import Solution, Spectrum, remapped, water_in_bins
+from gpusim._analysis.summary import EVENTS
+from gpusim._errors import InputError
+from gpusim._model.box import Floats
+from gpusim._storage.variables import VARIABLES
+
+_TIME_TOLERANCE = 1e-5  # relative; tables are often written with six digits
+
+Figures = dict[str, Any]
+
+
+def _scaled(difference: ArrayLike, mean: ArrayLike, error: ArrayLike, std: ArrayLike) -> Figures:
+    """NaN where there is nothing to divide by."""
+    scales = {"per_cent": np.abs(mean) / 100, "in_standard_errors": error, "in_standard_deviations": std}
+    with np.errstate(over="ignore"):
+        return {
+            name: np.divide(difference, np.where(np.greater(scale, 0), scale, np.nan)).tolist()
+            for name, scale in scales.items()
+        }
+
+
+def _differences(mean: Floats, error: Floats, std: Floats, other: Floats, other_error: Floats) -> Figures:
+    """Two ensembles are taken as independent, so their errors add in quadrature."""
+    columns = {"mean": mean, "standard_error": error, "std": std, "other": other}
+    difference = np.where(abs(other - mean) < ROUNDING * abs(mean), 0, other - mean)
+    return {
+        **{name: values.tolist() for name, values in columns.items()},
+        **_scaled(difference, mean, np.hypot(error, other_error), std),
+    }
+
+
+def _shared_times(ours: Floats, other: Solution) -> tuple[np.ndarray, np.ndarray]:
+    """The indices, in both, of the times that both have."""
+    theirs = other.times
+    nearest = np.searchsorted((theirs[1:] + theirs[:-1]) / 2, ours)
+    shared = np.isclose(theirs[nearest], ours, rtol=_TIME_TOLERANCE, atol=0)
+    if not shared.any():
+        raise InputError(
+            f"{other.name} shares no time with the result. Its times run from {theirs[0]:g} to "
+            f"{theirs[-1]:g} s, and the result's are {', '.join(f'{time:g}' for time in ours[:4])}"
+            f"{' ...' if len(ours) > 4 else ''} s."
+        )
+    return np.flatnonzero(shared), nearest[shared]
+
+
+def differences_from(file: h5py.File, other: Solution) -> Figures:
+    times, notes = file["time"][()], list(other.notes)
+    ours, theirs = _shared_times(times, other)
+    if (unmatched := len(other.times) - len(set(theirs))) > 0:
+        notes.append(f"The result has no output at {counted(unmatched, 'time')} of {other.name}.")
+    if absent := [name for name in other.series if name not in file]:
+        notes.append(f"The result did not store {', '.join(absent)}.")
+    variables = {}
+    for name, (values, error) in other.series.items():
+        if name in file:
+            moments = Moments(*(column[ours] for column in series_moments(file[name])))
+            variables[name] = {
+                "units": VARIABLES[name].units,
+                "time": times[ours].tolist(),
+                **_differences(
+                    moments.mean, moments.standard_error, moments.std, values[theirs], error[theirs]
+                ),
+            }
+    edges, members = file["radius_edges"][()], file["members"][()]
+    spectra = [
+        {"time": float(times[output])}
+        | _spectrum(spectrum_moments(file, output), edges, other.spectra[index])
+        for output, index in zip(ours.tolist(), theirs.tolist(), strict=True)
+        if index in other.spectra and members[output]
+    ]
+    if not variables and not spectra:
+        raise InputError(" ".join([f"Nothing in {other.name} can be compared with the result.", *notes]))
+    return {"variables": variables, "radius_edges": edges.tolist(), "spectra": spectra, "notes": notes}
+
+
+def _spectrum(moments: Moments, edges: Floats, other: Spectrum) -> Figures:
+    moved = remapped(other, edges)
+
+    def total(values: Floats) -> float:
+        return float(water_in_bins(values, edges).sum())
+
+    whole = float(water_in_bins(other.values, other.radius_edges).sum())
+    outside = whole - total(moved.values)
+    outside = outside if abs(outside) > ROUNDING * abs(whole) else 0.0
+    error = np.hypot(moments.standard_error, moved.standard_error)
+    distance = total(abs(moved.values - moments.mean)) + abs(outside)
+    return {
+        "water": total(moments.mean),
+        "other_water": whole,
+        "other_water_outside": outside,
+        **_scaled(distance, total(moments.mean), total(error), total(moments.std)),
+        "bins": _differences(moments.mean, moments.standard_error, moments.std, *moved[1:]),
+    }
+
+
+def event_differences(ours: Figures, theirs: Figures) -> Figures:
+    """From two summaries: the mean and the spread of each event's time."""
+
+    def pair(event: str, value: str, error: str) -> Figures:
+        one, other = ours[event], theirs[event]
+        numbers = (one[value], one[error], one["std"], other[value], other[error])
+        return _differences(*(np.array(number, float) for number in numbers))
+
+    return {
+        name: figures
+        for event in EVENTS
+        for name, figures in (
+            (f"{event}_mean", pair(event, "mean", "standard_error")),
+            (f"{event}_std", pair(event, "std", "std_standard_error")),
+        )
+    }

@@ -1,0 +1,1 @@
+"""Figures. They use no display and none of the global state of pyplot."""
