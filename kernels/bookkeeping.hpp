@@ -53,8 +53,8 @@ class Bookkeeper {
         const int rain = unit.rain_bin;
         const int kind = (outcome.bin >= rain) + (proposal.larger >= rain) + (proposal.smaller >= rain);
         ++ledger_.collisions[kind];
-        autoconversion_ += choose(kind == kAutoconversion, outcome.product_mass, 0.0);
-        accretion_ += choose(kind == kAccretion, outcome.smaller_mass, 0.0);
+        autoconversion_ += only_if(kind == kAutoconversion, outcome.product_mass);
+        accretion_ += only_if(kind == kAccretion, outcome.smaller_mass);
         if (GPUSIM_RARELY(outcome.bin == unit.bin_count)) ledger_.outflow += outcome.product_mass;
         if (GPUSIM_RARELY(!is_below(autoconversion_ + accretion_, milestone_))) {
             write_back();

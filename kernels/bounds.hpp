@@ -16,28 +16,31 @@ namespace gpusim {
 
 constexpr double kExactUpTo = 4.0;
 
-// The mantissa bits below a step of about the count's square root. Longer steps waste more proposals,
-// shorter ones change the bounds more often.
-GPUSIM_INLINE u64 step_mask(double count) {
-    const int exponent = int(to_bits(count) >> 52) - 1023;
-    return (u64(1) << ((52 - exponent + ((exponent + 1) >> 1)) & 63)) - 1;
+// The mantissa bits below a step of one to two times the count's square root. Longer steps waste more
+// proposals, shorter ones change the bounds more often.
+template <class Real>
+GPUSIM_INLINE auto step_mask(Real count) {
+    const auto exponent = (to_bits(count) >> 52) - 1023;
+    return ((to_bits(Real{}) + 1) << ((52 - exponent + (exponent >> 1) + 1) & 63)) - 1;
 }
 
-GPUSIM_INLINE double ceiling_of(double count) {
-    const u64 mask = step_mask(count);
-    const double small = choose(is_below(count, 1.0), 0.0, count);
-    return choose(is_below(kExactUpTo, count), from_bits((to_bits(count) + mask) & ~mask), small);
+template <class Real>
+GPUSIM_INLINE Real ceiling_of(Real count) {
+    const auto mask = step_mask(count);
+    const Real small = is_below(count, 1.0) ? Real{} : count;
+    return is_below(kExactUpTo, count) ? from_bits((to_bits(count) + mask) & ~mask) : small;
 }
 
 // A falling count keeps its ceiling for as long as it stays above this.
-GPUSIM_INLINE double floor_of(double count) {
-    return choose(is_below(kExactUpTo, count), from_bits((to_bits(count) - 1) & ~step_mask(count)),
-                  count - 0.5);
+template <class Real>
+GPUSIM_INLINE Real floor_of(Real count) {
+    return is_below(kExactUpTo, count) ? from_bits((to_bits(count) - 1) & ~step_mask(count)) : count - 0.5;
 }
 
 // What one droplet of a bin adds to the bound by meeting the others in it.
-GPUSIM_INLINE double self_weight(const BinShape& shape, double ceiling) {
-    return choose(is_below(ceiling, 2.0), 0.0, shape.self * (ceiling - 1.0));
+template <class Real>
+GPUSIM_INLINE Real self_weight(Real factor, Real ceiling) {
+    return is_below(ceiling, 2.0) ? Real{} : factor * (ceiling - 1.0);
 }
 
 struct GroupSums {

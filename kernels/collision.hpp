@@ -15,8 +15,8 @@ struct TablePosition {
 
 GPUSIM_INLINE TablePosition table_position(int bin, const BinShape& shape, double mean) {
     const double position = (mean - shape.lower) * shape.inverse_half_width;
-    const int half = i64(to_bits(position)) >= i64(to_bits(1.0));
-    return {2 * bin + half, position - double(half)};
+    const int half = !is_below(position, 1.0);
+    return {2 * bin + half, position - only_if(half, 1.0)};
 }
 
 GPUSIM_INLINE double interpolate(double low, double high, double fraction) {
@@ -30,15 +30,21 @@ GPUSIM_INLINE double kernel_at(const Unit& unit, TablePosition larger, TablePosi
                        interpolate(corner[1], corner[nodes + 1], larger.fraction), smaller.fraction);
 }
 
-// Takes one droplet out of `bin` and gives its mass in `droplet`. False if what remains is unphysical.
+// The droplet at `offset`, from -1 to 1, in the removal interval of a bin that keeps `rest` droplets.
 //
-// The droplet lies within d * min(cap, slope * (N - 1)) of the mean, d being the way to the nearer edge.
+// The interval reaches d * min(cap, slope * rest) from the mean, d being the way to the nearer edge.
 // (cap, slope) is (1, 1) for Collins' clamp, (1, huge) for no clamp and (0, 0) for the mean itself.
+template <class Real>
+GPUSIM_INLINE Real droplet_mass(Real cap, Real slope, Real lower, Real upper, Real mean, Real rest,
+                                Real offset) {
+    return mean + lesser(mean - lower, upper - mean) * (lesser(cap, slope * rest) * offset);
+}
+
+// Takes one droplet out of `bin` and gives its mass in `droplet`. False if what remains is unphysical.
 GPUSIM_INLINE bool remove_droplet(const Unit& unit, const BinShape& shape, double mean, double offset,
                                   Bin& bin, double& droplet) {
     const double rest = bin.count - 1.0;
-    const double reach = lesser(unit.reach_cap, unit.reach_slope * rest) * offset;
-    droplet = mean + lesser(mean - shape.lower, shape.upper - mean) * reach;
+    droplet = droplet_mass(unit.reach_cap, unit.reach_slope, shape.lower, shape.upper, mean, rest, offset);
     const double remainder = bin.mass - droplet;
     const double lowest = shape.lower * rest, highest = shape.upper * rest;
     if (GPUSIM_RARELY(remainder < lowest || remainder > highest)) {
@@ -61,6 +67,20 @@ struct Outcome {
     double product_mass, smaller_mass;
     double larger_before, smaller_before, product_before;  // counts
 };
+
+// Adds the product to the bin that holds its mass, which is `bin` or a later one.
+GPUSIM_INLINE void deposit(const Unit& unit, Bin* bins, int bin, Outcome& outcome) {
+    bin += !is_below(outcome.product_mass, unit.shapes[bin].upper);
+    while (GPUSIM_RARELY(!is_below(outcome.product_mass, unit.shapes[bin].upper))) ++bin;
+    outcome.bin = bin;
+    if (GPUSIM_RARELY(bin == unit.bin_count)) return;
+    const BinShape& shape = unit.shapes[bin];
+    const Bin receiver = bins[bin];
+    const double count = receiver.count + 1.0;
+    outcome.product_before = receiver.count;
+    bins[bin] = {count,
+                 clamp(receiver.mass + outcome.product_mass, shape.lower * count, shape.upper * count)};
+}
 
 // Leaves the bins as they were unless the verdict is kCollided.
 GPUSIM_INLINE Outcome collide(const Unit& unit, Bin* bins, const Proposal& proposal, double larger_offset,
@@ -93,17 +113,8 @@ GPUSIM_INLINE Outcome collide(const Unit& unit, Bin* bins, const Proposal& propo
 
     outcome.verdict = kCollided;
     outcome.product_mass = larger_mass + outcome.smaller_mass;
-    int k = unit.lowest_product[i * unit.bin_count + j];
-    k += outcome.product_mass >= unit.shapes[k].upper;
-    while (GPUSIM_RARELY(outcome.product_mass >= unit.shapes[k].upper)) ++k;
-    outcome.bin = k;
-    if (GPUSIM_RARELY(k == unit.bin_count)) return outcome;
-
-    const Bin receiver = bins[k];
-    outcome.product_before = k == i ? outcome.larger_before : receiver.count;
-    const double count = receiver.count + 1.0;
-    bins[k] = {count, clamp(receiver.mass + outcome.product_mass, unit.shapes[k].lower * count,
-                            unit.shapes[k].upper * count)};
+    deposit(unit, bins, unit.pairs[i * unit.bin_count + j].lowest_product, outcome);
+    if (outcome.bin == i) outcome.product_before = outcome.larger_before;
     return outcome;
 }
 

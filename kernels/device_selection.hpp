@@ -21,7 +21,7 @@ class ScanningSelector {
         for (int bin = unit_.group_start[group], end = unit_.group_start[group + 1]; bin < end; ++bin) {
             const double ceiling = ceiling_of(bins_[bin].count);
             if (!is_below(0.0, ceiling)) continue;
-            sums.add(unit_.shapes[bin], ceiling, self_weight(unit_.shapes[bin], ceiling));
+            sums.add(unit_.shapes[bin], ceiling, self_weight(unit_.shapes[bin].self, ceiling));
             occupied = true;
         }
         at(group, kRow) = sums.row;
@@ -131,7 +131,7 @@ class ScanningSelector {
             const BinShape& shape = unit_.shapes[bin];
             Row row = {bin, ceiling_of(bins_[bin].count), 0.0, sums.column};
             if (inner) {
-                row.self = self_weight(shape, row.ceiling);
+                row.self = self_weight(shape.self, row.ceiling);
                 sums.add(shape, row.ceiling, row.self);
             } else {
                 sums.row += shape.row * row.ceiling;

@@ -49,12 +49,12 @@ GPUSIM_EXPORT void advance_realizations(const Unit* units, int count, i64* curso
     bool in_time = true;
     for (int index = 0; index < count; ++index) {
         const Unit& unit = units[index];
-        std::optional<CachingSelector> selector;
+        std::optional<HostRunner> runner;
         share_out(cursors + index, unit.size, [&](int member) {
             bool arrived = has_arrived(unit, unit.ledgers[member]);
             for (; !arrived && in_time; in_time = Clock::now() < deadline) {
-                if (!selector) selector.emplace(unit);
-                arrived = advance(unit, member, kProposalsBetweenClockReadings, *selector);
+                if (!runner) runner.emplace(unit);
+                arrived = runner->advance(member, kProposalsBetweenClockReadings);
             }
             if (!arrived)
                 __atomic_store(lagging_clocks + index, &unit.ledgers[member].clock, __ATOMIC_RELAXED);

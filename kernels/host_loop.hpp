@@ -1,59 +1,97 @@
 // The event loop of one CPU thread.
 #pragma once
 
+#include <algorithm>
+
+#include "host_collision.hpp"
 #include "host_selection.hpp"
 #include "initial.hpp"
 
 namespace gpusim {
 
-// Runs for about `budget` proposals. True if the realization halted or reached the output time.
-//
-// While the bounds hold, proposals do not depend on the state. So several are located ahead, about as many
-// as the bounds have lately lasted, and those after a change are located again.
-inline bool advance(const Unit& shared_unit, int member, i64 budget, CachingSelector& selector) {
-    const Unit unit = shared_unit;  // a copy, which the compiler knows that no store to a bin can change
-    Bin* bins = unit.bins_of(member);
-    Ledger ledger = unit.ledgers[member];
-    Bookkeeper books(ledger);
-    selector.load(bins);
-
-    DrawBatch draws;
-    Proposal proposals[DrawBatch::kSize];
-    int next = DrawBatch::kSize, ahead = 1;
-    bool arrived = false;
-    while (!arrived && budget > 0) {
-        arrived = selector.total() == 0.0;
-        if (arrived) break;
-        if (next == DrawBatch::kSize) {
-            draws.fill(stream_of(unit, member), books.proposals);
-            budget -= DrawBatch::kSize;
-            next = 0;
-        }
-        const double mean_wait = unit.volume / selector.total();
-        const int first = next, end = lesser(next + ahead, DrawBatch::kSize);
-        selector.propose(draws, first, end, proposals);
-        ahead = lesser(ahead + 1, DrawBatch::kSize);
-        while (next < end) {
-            const int index = next++;
-            arrived = !books.tick(unit, draws.wait[index] * mean_wait);
-            if (arrived) break;
-            const Proposal& proposal = proposals[index];
-            const Outcome outcome =
-                collide(unit, bins, proposal, draws.larger_droplet[index], draws.smaller_droplet[index]);
-            if (outcome.verdict == kRejected) continue;
-            arrived = !books.enter(unit, proposal, outcome);
-            if (arrived) break;
-            const int product = outcome.bin < unit.bin_count ? outcome.bin : proposal.larger;
-            if (selector.is_stale(bins, proposal.larger, proposal.smaller, product)) {
-                selector.update(bins, proposal.larger, proposal.smaller, product);
-                ahead = greater(1, (ahead + next - first) / 2 - 1);
-                break;
-            }
-        }
+// While the bounds hold, proposals do not depend on the state. So several are located at once, and those that
+// follow a change are located again. How many pays depends on how long the bounds have lately lasted.
+class LookAhead {
+  public:
+    GPUSIM_INLINE void learn(int proposals, bool bounds_changed) {
+        lifetime_ = lesser(lifetime_ + proposals * kScale / kMemory, 512 * kScale);
+        if (bounds_changed) lifetime_ -= lifetime_ / kMemory;
     }
-    books.close(unit, arrived);
-    unit.ledgers[member] = ledger;
-    return arrived;
-}
+
+    GPUSIM_INLINE int length() const { return lifetime_ < 3 * kScale ? 1 : 2 + lifetime_ / (3 * kScale); }
+
+  private:
+    static constexpr int kScale = 128, kMemory = 8;
+    int lifetime_ = 0;  // kScale times the mean over about the last kMemory changes
+};
+
+// Advances one unit's realizations, one at a time.
+class HostRunner {
+  public:
+    explicit HostRunner(const Unit& unit)
+        : unit_(unit), bins_(unit.bin_count + kGroupWidth), sums_(unit, bins_.data()) {}
+
+    // Runs for about `budget` proposals. True if the realization halted or reached the output time.
+    bool advance(int member, i64 budget) {
+        Ledger ledger = unit_.ledgers[member];
+        std::copy_n(unit_.bins_of(member), unit_.bin_count, bins_.data());
+        sums_.load();
+        Bookkeeper books(ledger);
+        const bool arrived = run(stream_of(unit_, member), books, budget);
+        books.close(unit_, arrived);
+        std::copy_n(bins_.data(), unit_.bin_count, unit_.bins_of(member));
+        unit_.ledgers[member] = ledger;
+        return arrived;
+    }
+
+  private:
+    GPUSIM_INLINE bool run(Stream stream, Bookkeeper& books, i64 budget) {
+        const Unit unit = unit_;  // a copy, which the compiler knows that no store to a bin can change
+        Bin* bins = bins_.data();
+        DrawBatch draws;
+        ProposalBatch proposals;
+        int next = DrawBatch::kSize;
+        while (budget > 0) {
+            if (sums_.total() == 0.0) return true;
+            if (next == DrawBatch::kSize) {
+                draws.fill(stream, books.proposals);
+                budget -= DrawBatch::kSize;
+                next = 0;
+            }
+            const double mean_wait = unit.volume / sums_.total();
+            const int first = next, end = lesser(next + look_ahead_.length(), DrawBatch::kSize);
+            if (end == first + 1) {  // spelt out, so that the compiler drops the loops
+                propose(unit, sums_, draws, first, first + 1, proposals);
+            } else {
+                propose(unit, sums_, draws, first, end, proposals);
+            }
+            bool stale = false;
+            while (next < end && !stale) {
+                const int index = next++;
+                if (!books.tick(unit, draws.wait[index] * mean_wait)) return true;
+                const Proposal proposal = proposals[index];
+                const Two offsets = {draws.larger_droplet[index], draws.smaller_droplet[index]};
+                Outcome outcome;
+                if (!collide_quickly(unit, bins, proposal, offsets, outcome)) {
+                    if (is_surely_rejected(unit, bins, proposal)) continue;
+                    outcome = collide(unit, bins, proposal, offsets[0], offsets[1]);
+                    if (outcome.verdict == kRejected) continue;
+                }
+                if (!books.enter(unit, proposal, outcome)) return true;
+                const int product =
+                    GPUSIM_RARELY(outcome.bin == unit.bin_count) ? proposal.larger : outcome.bin;
+                stale = sums_.is_stale(proposal.larger, proposal.smaller, product);
+                if (stale) sums_.update(proposal.larger, proposal.smaller, product);
+            }
+            look_ahead_.learn(next - first, stale);
+        }
+        return false;
+    }
+
+    const Unit& unit_;
+    std::vector<Bin> bins_;
+    CachedSums sums_;
+    LookAhead look_ahead_;
+};
 
 }  // namespace gpusim

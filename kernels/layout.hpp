@@ -20,6 +20,12 @@ struct alignas(16) BinShape {
     i64 group;
 };
 
+struct BinPair {
+    float least_kernel,
+        greatest_kernel;  // around all that interpolation can give; the least is 0 within a bin
+    int lowest_product;   // the bin that holds the sum of their lower edges
+};
+
 // By how many of the two droplets and their product are rain.
 enum CollisionKind { kCloud = 0, kAutoconversion = 1, kAccretion = 2, kRain = 3 };
 
@@ -60,8 +66,8 @@ enum StopRule { kAtEnd = 0, kAtOnset = 1, kAtFirstRaindrop = 2 };
 struct Unit {
     const BinShape* shapes;     // [bin], and one more of infinite width for outflow
     const double* kernel;       // [node][node], with 2 bins + 1 nodes
-    const u16* lowest_product;  // [bin][bin]: the bin that holds the sum of their lower edges
-    const double* coupling;     // [smaller group][larger group], rows padded to coupling_stride
+    const BinPair* pairs;       // [larger bin][smaller bin]
+    const double* coupling;     // [smaller group][larger group], both padded to coupling_stride
     const int* group_start;     // [group], and the number of bins
     const InitialBin* initial;  // [bin]
 

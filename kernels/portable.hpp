@@ -9,11 +9,14 @@
 #define GPUSIM_INLINE inline __attribute__((always_inline))
 #endif
 
+#if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#error "Fast math would change the results."
+#endif
+
 #define GPUSIM_RARELY(condition) __builtin_expect(!!(condition), 0)
 
 namespace gpusim {
 
-using u16 = unsigned short;
 using u32 = unsigned int;
 using u64 = unsigned long long;
 using i64 = long long;
@@ -21,16 +24,45 @@ using i64 = long long;
 #ifdef __CUDACC__
 GPUSIM_INLINE u64 to_bits(double value) { return __double_as_longlong(value); }
 GPUSIM_INLINE double from_bits(u64 bits) { return __longlong_as_double(bits); }
+
+// a < b, where b is not negative. Their bits sort alike, which spares a GPU's scarce FP64 units.
+GPUSIM_INLINE bool is_below(double a, double b) { return i64(to_bits(a)) < i64(to_bits(b)); }
+
+GPUSIM_INLINE double only_if(bool condition, double value) { return condition ? value : 0.0; }
 #else
-GPUSIM_INLINE u64 to_bits(double value) {
-    u64 bits;
-    std::memcpy(&bits, &value, sizeof bits);
-    return bits;
+#if defined(__AVX512F__)
+constexpr int kLanes = 8;
+#elif defined(__AVX2__)
+constexpr int kLanes = 4;
+#else
+constexpr int kLanes = 2;
+#endif
+
+// Functions that are templates on `Real` take a double or a vector of them.
+typedef double Doubles __attribute__((vector_size(8 * kLanes)));
+typedef u64 BitLanes __attribute__((vector_size(8 * kLanes)));
+
+template <class To, class From>
+GPUSIM_INLINE To bit_cast(const From& from) {
+    To to;
+    std::memcpy(&to, &from, sizeof to);
+    return to;
 }
-GPUSIM_INLINE double from_bits(u64 bits) {
-    double value;
-    std::memcpy(&value, &bits, sizeof value);
-    return value;
+
+GPUSIM_INLINE u64 to_bits(double value) { return bit_cast<u64>(value); }
+GPUSIM_INLINE double from_bits(u64 bits) { return bit_cast<double>(bits); }
+GPUSIM_INLINE BitLanes to_bits(Doubles values) { return BitLanes(values); }
+GPUSIM_INLINE Doubles from_bits(BitLanes bits) { return Doubles(bits); }
+
+template <class A, class B>
+GPUSIM_INLINE auto is_below(A a, B b) {
+    return a < b;
+}
+
+// A CPU could not predict the condition, so it multiplies instead of branching.
+GPUSIM_INLINE double only_if(bool condition, double value) {
+    static constexpr double kFactors[] = {0.0, 1.0};
+    return value * kFactors[condition];
 }
 #endif
 
@@ -50,19 +82,6 @@ GPUSIM_INLINE Number greater(Number a, Number b) {
 
 GPUSIM_INLINE double clamp(double value, double low, double high) {
     return lesser(greater(value, low), high);
-}
-
-// a < b for numbers that are not negative. Their bits sort alike, which spares a GPU's scarce FP64 units.
-GPUSIM_INLINE bool is_below(double a, double b) { return to_bits(a) < to_bits(b); }
-
-// A choice that a CPU could not predict, made without a branch.
-GPUSIM_INLINE double choose(bool condition, double if_true, double if_false) {
-#ifdef __CUDACC__
-    return condition ? if_true : if_false;
-#else
-    const u64 mask = -u64(condition);
-    return from_bits((to_bits(if_true) & mask) | (to_bits(if_false) & ~mask));
-#endif
 }
 
 }  // namespace gpusim

@@ -22,7 +22,7 @@ GPUSIM_INLINE Observation observation_of(const Unit& unit, const Bin* bins, cons
             seen.rain_number += bin.count;
             seen.rain_water += bin.mass;
         }
-        seen.largest_mass = choose(is_below(bin.count, 1.0), seen.largest_mass, mean);
+        if (!is_below(bin.count, 1.0)) seen.largest_mass = mean;
     }
     const i64* collisions = ledger.collisions;
     seen.autoconversion = ledger.autoconversion;

@@ -22,8 +22,9 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 ROOT = Path(__file__).resolve().parents[1]
 SOURCES = runpy.run_path(str(ROOT / "gpusim" / "_backends" / "sources.py"))
 
-# Fused multiply-add would change the last bit of results.
-COMMON_FLAGS = ["-std=c++17", "-O3", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
+# These follow the site's own flags, since fast math or fused multiply-add would change the last bit of results.
+EXACT_FLAGS = ["-fno-fast-math", "-fno-unsafe-math-optimizations", "-ffp-contract=off"]
+COMMON_FLAGS = ["-std=c++17", "-O3", *EXACT_FLAGS, "-fno-math-errno", "-fno-trapping-math"]
 AVX2_FLAGS = ["-mavx2", "-mbmi2"]
 FLAGS = {
     "portable": [],

@@ -11,15 +11,13 @@ from numpy.typing import NDArray
 
 from gpusim._backends.compiled import CompiledBackend, Records
 from gpusim._backends.launch import Launcher, blocks_covering
-from gpusim._backends.unit import SLICE_SECONDS, Unit
+from gpusim._backends.pacing import Pacer
+from gpusim._backends.unit import Unit
 from gpusim._errors import BackendUnavailable, GpusimError
 from gpusim._model.box import Floats
 
 _SUMS_PER_GROUP = 4
 _MEMORY_SHARE = 0.8
-_FIRST_BUDGET = 256
-# A proposal can grow far dearer within a run, so the budget is capped as well as steered.
-_BUDGET_RANGE = (8, 1 << 17)
 
 
 @cache
@@ -76,7 +74,7 @@ class CudaBackend(CompiledBackend):
         super().__init__()
         self._cupy = cupy
         self._device = cupy.cuda.Device(device)
-        self._budget = _FIRST_BUDGET
+        self._pacer = Pacer()
         self._pool = cupy.cuda.MemoryPool()  # our own, so that its size and its freeing concern nobody else
         with self._on_device():
             self._launcher = _launcher(device)
@@ -147,13 +145,11 @@ class CudaBackend(CompiledBackend):
 
     def _advance(self, records: Records) -> Floats:
         on_device = self._place(np.full(len(records), np.nan))
+        budget = self._pacer.budget(records)
         began = time.perf_counter()
-        self._launch("advance_realizations", records, "size", np.int64(self._budget), on_device)
+        self._launch("advance_realizations", records, "size", np.int64(budget), on_device)
         clocks = on_device.get().view(np.float64)
-        growth = SLICE_SECONDS / max(time.perf_counter() - began, 1e-6)
-        # A launch that everyone finished early says nothing of how long the budget would have taken.
-        if growth < 1 or not np.isnan(clocks).all():
-            self._budget = int(np.clip(self._budget * min(growth, 4), *_BUDGET_RANGE))
+        self._pacer.learn(time.perf_counter() - began, lagging=records[~np.isnan(clocks)])
         return clocks
 
     def _record(self, records: Records) -> None:

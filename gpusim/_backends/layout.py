@@ -10,6 +10,7 @@ def _record(**fields_by_type: str) -> np.dtype:
 
 
 BIN_SHAPE = _record(f8="lower upper row column inner self inverse_half_width", i8="group")
+BIN_PAIR = _record(f4="least_kernel greatest_kernel", i4="lowest_product")
 LEDGER = _record(
     f8="clock advanced_to onset_deficit autoconversion accretion outflow "
     "rain_onset_time first_raindrop_time unphysical_time",
@@ -18,7 +19,7 @@ LEDGER = _record(
 )
 INITIAL_BIN = _record(f8="count mass mean_mass fractions_below fractions_through")
 UNIT = _record(
-    u8="shapes kernel lowest_product coupling group_start initial "
+    u8="shapes kernel pairs coupling group_start initial "
     "bins ledgers observations statistics trajectories scratch seed",
     i8="first_realization",
     f8="volume rain_fraction reach_cap reach_slope until",

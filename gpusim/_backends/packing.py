@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from gpusim._backends import layout
 from gpusim._backends.unit import Unit
-from gpusim._model.bounds import GROUP_WIDTH
+from gpusim._model.bounds import GROUP_WIDTH, over_nodes
 from gpusim._model.box import Box
 from gpusim._model.model import Tables
 
@@ -25,6 +25,18 @@ def bin_shapes(tables: Tables) -> NDArray[np.void]:
     real["row"], real["column"], real["inner"] = bounds.row, bounds.column, bounds.inner
     real["self"], real["group"] = bounds.same_bin, bounds.group_of
     return shapes
+
+
+def bin_pairs(tables: Tables) -> NDArray[np.void]:
+    edges = tables.box.mass_edges
+    pairs = np.zeros((tables.box.bins,) * 2, layout.BIN_PAIR)
+    pairs["lowest_product"] = np.searchsorted(edges, edges[:-1, None] + edges[:-1], "right") - 1
+    # The margin covers rounding, both in interpolation and to single precision.
+    greatest = over_nodes(np.maximum, tables.kernel)
+    least = np.tril(over_nodes(np.minimum, tables.kernel) - 1e-6 * greatest, -1)
+    pairs["least_kernel"] = np.where(least > 1e-37, np.minimum(least, 1e37), 0)
+    pairs["greatest_kernel"] = np.where(greatest < 1e37, np.maximum(greatest * (1 + 1e-6), 1e-37), np.inf)
+    return pairs
 
 
 def initial_bins(box: Box) -> NDArray[np.void]:
@@ -48,15 +60,13 @@ def _coupling_stride(groups: int) -> int:
 
 def table_arrays(tables: Tables) -> dict[str, NDArray]:
     """The read-only arrays that a UNIT record points to, by field."""
-    lower = tables.box.mass_edges[:-1]
     groups = len(tables.bounds.coupling)
-    coupling = np.zeros((groups, _coupling_stride(groups)))
-    coupling[:, :groups] = tables.bounds.coupling.T
-    lowest_product = np.searchsorted(tables.box.mass_edges, lower[:, None] + lower, "right") - 1
+    coupling = np.zeros((_coupling_stride(groups),) * 2)
+    coupling[:groups, :groups] = tables.bounds.coupling.T
     return {
         "shapes": bin_shapes(tables),
         "kernel": np.ascontiguousarray(tables.kernel, np.float64),
-        "lowest_product": lowest_product.astype(np.uint16),
+        "pairs": bin_pairs(tables),
         "coupling": coupling,
         "group_start": tables.bounds.group_start.astype(np.int32),
         "initial": initial_bins(tables.box),

@@ -10,8 +10,8 @@ from gpusim._model.box import Floats
 Indices = NDArray[np.intp]
 
 GROUP_WIDTH = 8
-# Groups are split until no pair's bound exceeds its largest node by more than this. So a pair that cannot
-# collide is never proposed, and no kernel can make a run spin on rejections.
+# Groups are split until no pair's bound exceeds its largest node by more than this. So a pair whose nodes
+# are all zero is never proposed, and a kernel with steps or bands costs few rejections.
 WORST_SLACK = 1000.0
 _ROUNDING_MARGIN = 1 + 1e-9
 
@@ -36,10 +36,15 @@ class Bounds:
         return np.tril(np.where(group[:, None] == group, self.inner[:, None], outer) * self.column, -1)
 
 
+def over_nodes(extreme: np.ufunc, kernel: Floats) -> Floats:
+    """The extreme of the nine nodes of each pair of bins."""
+    rows = extreme(extreme(kernel[:-2:2], kernel[1::2]), kernel[2::2])
+    return extreme(extreme(rows[:, :-2:2], rows[:, 1::2]), rows[:, 2::2])
+
+
 def largest_nodes(kernel: Floats) -> Floats:
     """The most that interpolation can give for each pair of bins [i, j] with i >= j."""
-    rows = np.maximum(np.maximum(kernel[:-2:2], kernel[1::2]), kernel[2::2])
-    largest = np.tril(np.maximum(np.maximum(rows[:, :-2:2], rows[:, 1::2]), rows[:, 2::2]))
+    largest = np.tril(over_nodes(np.maximum, kernel))
     equal = kernel.diagonal()
     # Otherwise interpolation would make a cloud of equal droplets rain.
     cannot_meet = np.flatnonzero(equal[:-2:2] + equal[1::2] + equal[2::2] == 0)

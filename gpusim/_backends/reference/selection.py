@@ -10,8 +10,8 @@ from gpusim._model.box import Floats
 
 
 def ceiling(counts: Floats) -> Floats:
-    """0 below one droplet, exact up to 4, and then rounded up in steps of about the square root."""
-    step = np.ldexp(1.0, np.frexp(counts)[1] >> 1)
+    """0 below one droplet, exact up to 4, and then rounded up in steps of 1 to 2 square roots."""
+    step = np.ldexp(1.0, (np.frexp(counts)[1] + 1) >> 1)
     return np.where(counts > 4, np.ceil(counts / step) * step, counts * (counts >= 1))
 
 
