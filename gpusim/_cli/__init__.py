@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gpusim._cli import installation, running
+from gpusim._cli import analysing, installation, running, validating
 from gpusim._errors import GpusimError, InputError, Stopped
 
 _EXIT_CODES = ((InputError, 2), (Stopped, 75))
@@ -44,6 +44,11 @@ def _application() -> typer.Typer:
         running.resume,
         running.sweep,
         running.status,
+        analysing.summary,
+        analysing.plot,
+        analysing.export,
+        analysing.compare,
+        validating.validate,
         installation.doctor,
         installation.example,
     ):

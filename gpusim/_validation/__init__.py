@@ -1,0 +1,1 @@
+"""Checks of a backend against answers that are known without it."""
