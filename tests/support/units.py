@@ -1,13 +1,17 @@
-"""Runs realizations on a backend directly, with no files."""
+"""Cases and states for tests that drive a backend directly."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from gpusim._backends.layout import OBSERVED
 from gpusim._backends.unit import Unit
-from gpusim._case import Case, output_times
-from gpusim._model.model import Model, build_tables
+from gpusim._case import Case
+from gpusim._model.bounds import fit_bounds
+from gpusim._model.box import Box
+from gpusim._model.model import Model, Tables
+from gpusim._validation.units import blank_unit, finish, observed, simulate  # noqa: F401
+from tests.support.boxes import CLOUD  # noqa: F401
 
-CLOUD = {"distribution": "exponential", "water_content": "1 g/m^3", "radius": "9.3 um"}
 SHIMA = {"distribution": "exponential", "concentration": 2**23, "radius": "30.531 um"}
 
 
@@ -23,34 +27,48 @@ def small_case(**tables):
     return Case(**(defaults | tables))
 
 
-def blank_unit(case, first=0, size=None):
-    size = size or case.ensemble.realizations
-    return Unit.blank(Model.of(case, build_tables(case)), output_times(case), first, size, kept=size)
+def nodes_of(edges):
+    """Each bin's edges and midpoint."""
+    return np.insert(edges, np.arange(1, len(edges)), (edges[:-1] + edges[1:]) / 2)
 
 
-def finish(backend, *units):
-    for unit in units:
-        backend.admit(unit)
-    while not all(unit.finished for unit in units):
-        backend.advance()
-    for unit in units:
-        backend.fetch(unit)
-        backend.release(unit)
-    return units[0]
+def tables_of(box, kernel):
+    return Tables(box, kernel, fit_bounds(kernel, box.counts, box.masses))
 
 
-def simulate(backend, case, first=0, size=None):
-    return finish(backend, blank_unit(case, first, size))
+def unit_kernel(x, y):
+    return np.ones_like(x + y)
 
 
-def observed(unit, name):
-    """[output, realization]"""
-    return unit.observations[..., OBSERVED.index(name)]
+def planted_unit(
+    edges, droplets, means, times, kernel=unit_kernel, size=8, kept=None, rain_bin=None, **rules
+):
+    """Realizations that all start from this very state, in a box of 1 m^3. `rules` are fields of Model."""
+    edges, counts = np.array(edges, float), np.array(droplets, float)
+    box = Box(1.0, edges, counts, counts * means, len(counts) if rain_bin is None else rain_bin)
+    nodes = nodes_of(edges)
+    model = Model(tables_of(box, kernel(nodes[:, None], nodes)), 11, "clamped", "fractional", "end", 0.1)
+    return Unit.blank(
+        replace(model, **rules), np.array(times, float), 0, size, size if kept is None else kept
+    )
+
+
+def blank_like(unit, first=None, size=None, times=None):
+    """Another unit on the very same tables."""
+    size = size or unit.size
+    times = unit.times if times is None else np.array(times, float)
+    return Unit.blank(unit.model, times, unit.first if first is None else first, size, size)
 
 
 def assert_same_bits(actual, expected):
-    for name in ("observations", "trajectories", "bins"):
-        np.testing.assert_array_equal(getattr(actual, name), getattr(expected, name), err_msg=name)
-        assert getattr(actual, name).tobytes() == getattr(expected, name).tobytes(), name
-    for name in actual.ledgers.dtype.names:
-        np.testing.assert_array_equal(actual.ledgers[name], expected.ledgers[name], err_msg=name)
+    """`actual` may hold only some of the expected realizations."""
+    start = actual.first - expected.first
+    members = slice(start, start + actual.size)
+    pairs = {
+        "observations": (actual.observations, expected.observations[:, members]),
+        "trajectories": (actual.trajectories, expected.trajectories[:, members]),
+        "bins": (actual.bins, expected.bins[members]),
+    } | {name: (actual.ledgers[name], expected.ledgers[name][members]) for name in actual.ledgers.dtype.names}
+    for name, (ours, theirs) in pairs.items():
+        np.testing.assert_array_equal(ours, theirs, err_msg=name, strict=True)
+        assert ours.tobytes() == theirs.tobytes(), f"{name} differs in the sign of a zero or in a NaN"

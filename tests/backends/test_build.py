@@ -1,0 +1,87 @@
+"""The cpu backend's libraries: present, fresh, and compiled with exact arithmetic."""
+
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from gpusim._backends import cpu, sources
+from gpusim._backends.choice import choose
+from gpusim._errors import BackendUnavailable, GpusimError
+from tests.support.probes import build_script
+
+
+@pytest.fixture
+def library_folder(tmp_path, monkeypatch):
+    """An empty folder, in which the backend now looks for its libraries."""
+    folder = tmp_path / "lib"
+    folder.mkdir()
+    monkeypatch.setattr(sources, "LIBRARY_FOLDER", folder)
+    cpu._load.cache_clear()
+    yield folder
+    cpu._load.cache_clear()
+
+
+def test_every_library_that_this_processor_runs_was_built():
+    level = cpu._load("portable").vector_level()
+    assert cpu.instruction_sets() == list(sources.INSTRUCTION_SETS[: level + 1])
+
+
+def test_a_missing_library_is_named_and_never_replaced_in_silence(library_folder):
+    with pytest.raises(GpusimError, match=r"cpu backend cannot run.*library is missing.*C\+\+ compiler"):
+        choose("cpu", 1, None, None)
+    fallback = choose("auto", 1, None, None)
+    assert fallback.name != "cpu"
+    assert "not cpu, as it was not built" in fallback.reason
+
+
+def test_the_compilers_complaint_is_passed_on(library_folder):
+    (library_folder / "failure.txt").write_text("c++ failed: no such header")
+    with pytest.raises(BackendUnavailable, match="no such header"):
+        cpu.CpuBackend()
+
+
+def test_a_damaged_library_is_refused(library_folder):
+    sources.library_path("portable").write_bytes(b"not a library")
+    with pytest.raises(BackendUnavailable, match="does not load"):
+        cpu.CpuBackend()
+
+
+@pytest.mark.parametrize("edited", ["host.cpp", "collision.hpp", "portable.hpp"])
+def test_a_stale_library_is_refused(edited, tmp_path, monkeypatch):
+    copy = shutil.copytree(sources.kernels_folder(), tmp_path / "kernels")
+    monkeypatch.setattr(sources, "kernels_folder", lambda: copy)
+    cpu._load.cache_clear()
+    assert cpu.instruction_sets()
+    with (copy / edited).open("a") as file:
+        file.write("// edited\n")
+    cpu._load.cache_clear()
+    with pytest.raises(BackendUnavailable, match="has changed since it was built"):
+        cpu.instruction_sets()
+
+
+# In a process of its own, since loading a fast-math library can change the arithmetic of all else.
+COMPARE_WITH_NUMPY = """
+import pathlib, sys
+from gpusim._backends import cpu, sources
+from gpusim._backends.reference.backend import NumpyBackend
+from tests.support.units import assert_same_bits, simulate, small_case
+
+expected = simulate(NumpyBackend(), small_case())
+sources.LIBRARY_FOLDER = pathlib.Path(sys.argv[1])
+assert_same_bits(simulate(cpu.CpuBackend(1, "portable"), small_case()), expected)
+assert sys.float_info.min / 2 > 0, "subnormal numbers are now flushed to zero"
+"""
+
+
+@pytest.mark.parametrize("flags", ["-ffast-math", "-mfma -ffp-contract=fast"])
+def test_a_sites_compiler_flags_change_no_bit(flags, monkeypatch, tmp_path, pytestconfig):
+    """Clusters set CXXFLAGS in their modules."""
+    monkeypatch.setenv(
+        "CXXFLAGS", flags if "avx2" in cpu.instruction_sets() else flags.removeprefix("-mfma ")
+    )
+    assert build_script()["compile_library"]("portable", tmp_path) == ""
+    subprocess.run(
+        [sys.executable, "-c", COMPARE_WITH_NUMPY, tmp_path], cwd=pytestconfig.rootpath, check=True
+    )

@@ -1,0 +1,72 @@
+"""The records of layout.py against those of layout.hpp, as each compiler lays them out."""
+
+import numpy as np
+import pytest
+
+from gpusim._backends import layout
+from gpusim._backends.reference.simulation import COLLISION_KINDS
+from gpusim._backends.sources import joined_source
+from gpusim._backends.unit import unit_bytes
+from gpusim._model.bounds import GROUP_WIDTH
+from tests.support.probes import device_probe, host_probe
+from tests.support.units import blank_unit, small_case
+
+
+def doubles(names):
+    return np.dtype([(name, "f8") for name in names])
+
+
+RECORDS = {
+    "Bin": doubles(sorted(["count", "mass"], key=lambda name: getattr(layout, name.upper()))),
+    "BinShape": layout.BIN_SHAPE,
+    "Ledger": layout.LEDGER,
+    "Observation": doubles(layout.OBSERVED),
+    "BinStatistics": doubles(layout.STATISTICS),
+    "InitialBin": layout.INITIAL_BIN,
+    "Unit": layout.UNIT,
+}
+KINDS = dict(zip(COLLISION_KINDS, ["kCloud", "kAutoconversion", "kAccretion", "kRain"], strict=True))
+CONSTANTS = {
+    "kGroupWidth": GROUP_WIDTH,
+    "kFractional": layout.COUNT_RULES.index("fractional"),
+    "kRounded": layout.COUNT_RULES.index("rounded"),
+    "kPoissonCounts": layout.COUNT_RULES.index("poisson"),
+    "kAtEnd": layout.STOP_RULES.index("end"),
+    "kAtOnset": layout.STOP_RULES.index("onset"),
+    "kAtFirstRaindrop": layout.STOP_RULES.index("first-raindrop"),
+}
+
+
+def expected_values():
+    """Maps C++ expressions to what Python takes them to be."""
+    expected = dict(CONSTANTS)
+    for record, dtype in RECORDS.items():
+        expected[f"sizeof({record})"] = dtype.itemsize
+        for name, (kind, offset) in dtype.fields.items():
+            member = f"collisions[{KINDS[name]}]" if record == "Ledger" and name in KINDS else name
+            field = f"(({record}*)words)->{member}"
+            expected[f"(char*)&{field} - (char*)words"] = offset
+            expected[f"sizeof({field})"] = kind.itemsize
+            expected[f"sizeof(twice_if_real({field}))"] = 1 + (kind.kind == "f")
+    return expected
+
+
+@pytest.mark.parametrize("compiler", ["host", "device"])
+def test_python_and_cpp_agree_on_every_field(compiler, request, tmp_path):
+    expected = expected_values()
+    assignments = "".join(f"words[{index}] = {expression};\n" for index, expression in enumerate(expected))
+    source = f"""{joined_source("layout.hpp")}
+        using namespace gpusim;
+        template <class Other> char twice_if_real(Other);
+        short twice_if_real(double);
+        extern "C" {"__global__" * (compiler == "device")} void describe(u64* words) {{ {assignments} }}"""
+    if compiler == "device":
+        request.getfixturevalue("cuda")
+    probe = device_probe(source) if compiler == "device" else host_probe(source, tmp_path)
+    assert dict(zip(expected, probe("describe", [0] * len(expected)).tolist(), strict=True)) == expected
+
+
+def test_the_size_of_a_unit_is_known_beforehand():
+    unit = blank_unit(small_case(), size=5, kept=2)
+    actual = sum(array.nbytes for array in unit.arrays().values())
+    assert unit_bytes(unit.model.tables.box.bins, len(unit.times), 5, 2) == actual

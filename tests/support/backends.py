@@ -1,0 +1,36 @@
+"""Fixtures that open backends. None skips the cpu backend: a build that failed must fail the tests."""
+
+from contextlib import closing
+
+import pytest
+
+from gpusim._backends.choice import probe
+from gpusim._backends.cpu import CpuBackend
+
+
+@pytest.fixture
+def backend(backend_name):
+    """Each of the three in turn."""
+    with closing(probe(backend_name, threads=1).open()[0]) as opened:
+        yield opened
+
+
+@pytest.fixture
+def cpu_backend():
+    """For large samples. The other backends give the same bits."""
+    with closing(CpuBackend(threads=1)) as opened:
+        yield opened
+
+
+@pytest.fixture
+def cuda_backend(cuda):
+    with closing(probe("cuda").open()[0]) as opened:
+        if cuda is None:
+            yield opened
+            return
+        import cupy
+
+        # With no pool, the double checks each array's bounds to the byte, and poisons fresh memory.
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(cupy.cuda, "using_allocator", lambda _, use=cupy.cuda.using_allocator: use(None))
+            yield opened

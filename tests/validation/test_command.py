@@ -1,0 +1,84 @@
+"""`gpusim validate`."""
+
+import re
+
+import numpy as np
+import pytest
+
+from gpusim._backends.cpu import CpuBackend
+from gpusim._backends.cuda import CudaBackend
+from gpusim._cli import main
+from gpusim._validation import checks
+from gpusim._validation.agreement import same_bits_as_numpy
+from gpusim._validation.measurement import Measurement
+from tests.support.faults import doubled_same_bin_rate, failures, no_clamp, plant, rates_times
+
+
+def validate(capsys, *arguments):
+    with pytest.raises(SystemExit) as ended:
+        main(["validate", *arguments])
+    return ended.value.code, *capsys.readouterr()
+
+
+def test_every_backend_passes(backend_name, capsys):
+    code, output, errors = validate(capsys, "--backend", backend_name)
+    assert (code, errors) == (0, "")
+    assert output.startswith(f"Validating the {backend_name} backend")
+    assert re.search(r"expected +measured +tolerance", output)
+    assert all(title in output for title in checks.CHECKS)
+    rows = [line.split()[-4:] for line in output.splitlines() if line.endswith("  ok")]
+    assert all(
+        abs(float(expected) - float(found)) <= float(tolerance) for expected, found, tolerance, _ in rows
+    )
+    assert output.endswith(f"All {len(rows)} checks passed.\n")
+
+
+@pytest.mark.parametrize(
+    ("fault", "row"),
+    [(doubled_same_bin_rate, "in one bin, still apart"), (no_clamp, "lightest droplet removed")],
+)
+def test_a_planted_fault_fails(fault, row, capsys, monkeypatch):
+    plant(monkeypatch, CpuBackend, fault)
+    code, output, errors = validate(capsys, "--backend", "cpu")
+    assert code == 1
+    assert re.search(f"{row}.*FAILED", output)
+    assert f"{output.count('FAILED')} of " in errors
+
+
+def test_a_fault_in_the_last_bits_fails(cpu_backend, monkeypatch):
+    plant(monkeypatch, cpu_backend, rates_times(1 + 1e-15))
+    assert len(failures(same_bits_as_numpy(cpu_backend))) == 3
+
+
+def test_a_figure_that_is_missing_fails():
+    assert not Measurement("", 1.0, np.nan, np.inf).passed
+
+
+def test_by_default_every_gpu_is_checked(cuda_double, capsys, monkeypatch):
+    cuda_double.devices = 2
+    opened = []
+
+    def fails_on_the_second(backend):
+        opened.append(backend)
+        return [Measurement("backends so far", 1, len(opened), 0)]
+
+    monkeypatch.setattr(checks, "CHECKS", {"Counting": fails_on_the_second})
+    code, output, _ = validate(capsys)
+    assert [type(backend) for backend in opened] == [CudaBackend] * 2
+    assert code == 1
+    assert re.search(r"^GPU 0 .* ok$.*^GPU 1 .* FAILED$", output, re.DOTALL | re.MULTILINE)
+
+
+def test_with_no_gpu_it_says_so_and_cuda_by_name_never_falls_back(cuda_double, capsys, monkeypatch):
+    cuda_double.devices = 0
+    monkeypatch.setattr(checks, "CHECKS", {})
+    assert re.match("Validating the cpu backend.*not cuda, as no GPU", validate(capsys)[1])
+    code, output, errors = validate(capsys, "--backend", "cuda")
+    assert (code, output) == (1, "")
+    assert "cuda backend cannot run here" in errors
+
+
+def test_an_unknown_backend_is_bad_input(capsys):
+    code, _, errors = validate(capsys, "--backend", "opencl")
+    assert code == 2
+    assert "backend must be one of" in errors

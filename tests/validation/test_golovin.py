@@ -1,0 +1,46 @@
+"""Golovin's solution for the additive kernel, in the case of Shima et al. (2009)."""
+
+import numpy as np
+import pytest
+from scipy import integrate, special
+
+from gpusim._backends.layout import MASS
+from gpusim._validation.exact_laws import golovin_exponent, golovin_second_moment, second_moment_growth
+from gpusim._validation.measurement import mean_of
+from gpusim._validation.units import example_case
+from tests.support.faults import failures, plant, rates_times
+from tests.support.units import observed, simulate
+
+
+def water_below_each_doubling(unit):
+    """As shares of all the water. What the bins cost may move each by 0.005."""
+    box, water = unit.model.tables.box, observed(unit, "water")[0]
+    merged = 1 - np.exp(-golovin_exponent(unit)[-1].mean())
+    root = np.sqrt(merged)
+
+    def water_density(size):
+        """Per unit of size, which is mass over the initial mean mass."""
+        return (1 - merged) / root * special.i1e(2 * size * root) * np.exp(-size * (1 - root) ** 2)
+
+    sizes = box.mass_edges[1:] * box.counts.sum() / box.masses.sum()
+    shares = unit.bins[..., MASS].cumsum(axis=1) / water[:, None]
+    return [
+        mean_of(f"{size:.3g}", shares[:, index], integrate.quad(water_density, 0, size)[0], allowance=0.005)
+        for index, size in list(enumerate(sizes))[::8]
+        if size < 2000
+    ]
+
+
+@pytest.mark.parametrize(("bins_per_doubling", "holds"), [(8, True), (1, False)])
+def test_a_million_droplets_follow_it_unless_the_grid_is_coarse(cpu_backend, bins_per_doubling, holds):
+    case = example_case(
+        "golovin", box={"droplets": 1e6}, grid={"bins_per_doubling": bins_per_doubling}, time={"end": 1200}
+    )
+    unit = simulate(cpu_backend, case, size=24 if holds else 6, kept=0)
+    assert second_moment_growth(unit).passed == holds
+    assert (not failures(water_below_each_doubling(unit))) == holds
+
+
+def test_the_quick_check_notices_a_wrong_rate(cpu_backend, monkeypatch):
+    plant(monkeypatch, cpu_backend, rates_times(1.1))
+    assert failures(golovin_second_moment(cpu_backend))
