@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gpusim._analysis.report import counted
 from gpusim._analysis.solution import Series, Solution, Spectrum
 from gpusim._case import TIME_SERIES, TextTable, read_text_table
 from gpusim._case.numerals import plain_characters
@@ -103,8 +104,13 @@ def _moments(table: TextTable, lines: np.ndarray, columns: Columns) -> Solution:
     order = np.argsort(columns["time"], kind="stable")
     columns = {name: values[order] for name, values in columns.items()}
     _refuse(table, lines[order][1:], np.diff(columns["time"]) == 0, "its time is that of an earlier row")
-    series = {name: _series(columns, name) for name in TIME_SERIES if name in columns}
-    return Solution(str(table.path), columns["time"], series)
+    solution = Solution(str(table.path), columns["time"])
+    for name in filter(columns.__contains__, TIME_SERIES):
+        if np.isnan(columns[name]).all():
+            solution.notes.append(f"The column {name} is empty.")
+        else:
+            solution.series[name] = _series(columns, name)
+    return solution
 
 
 def _spectra(table: TextTable, lines: np.ndarray, columns: Columns) -> Solution:
@@ -121,6 +127,8 @@ def _spectra(table: TextTable, lines: np.ndarray, columns: Columns) -> Solution:
             _refuse(table, lines[rows], missing, "spectrum is missing; write 0 for an empty bin")
             edges = _edges(table, lines[rows], at_time)
             solution.spectra[index] = Spectrum(edges, *_series(at_time, "spectrum"))
+    if empty := len(times) - len(solution.spectra):
+        solution.notes.append(f"The column spectrum is empty at {counted(empty, 'time')}.")
     return solution
 
 

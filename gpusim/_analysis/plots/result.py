@@ -82,6 +82,8 @@ def _events(axes: Axes, file: h5py.File) -> None:
         axes.set_xlim(-0.02 * end, end)
     if not any_reached:
         style.say(axes, "no realization rained")
+    elif axes.dataLim.xmax == 0:
+        style.say(axes, "rain from the start")
     style.legend(axes, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0, ncols=1 + all_reached)
 
 
@@ -94,6 +96,8 @@ def _moment(axes: Axes, file: h5py.File, name: str, exact: ExactSolution | None)
     style.label(axes, "time (s)", style.with_units(name.replace("_", " "), VARIABLES[name].units))
     if (moments.mean > 0)[moments.members > 0].all() and "rain" not in name:
         style.use_logarithm_if_wide(axes, moments.mean)
+    if not (moments.mean > 0).any():
+        axes.set(ylim=(-0.05, 1), yticks=[0])
     fine = np.linspace(0, times[-1], 200)
     if exact and name in (curves := exact.moments(fine)):
         # A small box leaves the exact curve far behind, and it is the box that must stay in view.

@@ -146,5 +146,6 @@ def frame_spectra(axes: Axes, radius_edges: Floats, spectra: Floats) -> None:
     first, last = (visible[0], visible[-1] + 1) if visible.size else (0, -1)
     axes.set_xlim(radius_edges[first] * 1e6 / 1.2, radius_edges[last] * 1e6 * 1.2)
     axes.xaxis.set_major_formatter("{x:g}")
-    if radius_edges[last] < 10 * radius_edges[first]:
-        axes.xaxis.set_minor_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter("{x:g}" if radius_edges[last] < 4 * radius_edges[first] else "")
+    if radius_edges[last] < 1000 * radius_edges[first]:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))

@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+
+import gpusim
+from gpusim._analysis.bulk import SCHEMES, Cloud
+
+# With qc = 1e-3, qr = 1e-4, 100 droplets per cm^3 and nu = 1, in kg/m^3/s.
+TAU = 1 / 11
+BY_HAND = {
+    "kessler": (1.225 * 5e-7, 1.225 * 2.2e-3 * 3.16228e-4),
+    "khairoutdinov_kogan": (1.225 * 1350 * 3.89045e-8 * 2.63027e-4, 1.225 * 67 * 8.91251e-9),
+    "seifert_beheng": (
+        8.53846e17
+        * 15
+        / 4
+        * 1.225e-3**2
+        * 1.225e-11**2
+        * (1 + 400 * 0.186649 * 0.813351**3 / (1 - TAU) ** 2),
+        5.25 * 1.225e-3 * 1.225e-4 * 0.997803,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SCHEMES)
+def test_rates_worked_by_hand_and_with_no_cloud(name):
+    water, rain, number = np.array([[1.225e-3, 1.225e-4, 1e8], [0, 1e-3, 0], [0, 0, 0]]).T
+    rates = np.array(SCHEMES[name].rates(Cloud(water, rain, number, 1.225, 0.5)))
+    np.testing.assert_allclose(rates[:, 0], BY_HAND[name], rtol=2e-5)
+    assert not rates[:, 1:].any()
+
+
+def test_the_ensembles_rates_add_up_to_its_rain(hall):
+    result = gpusim.open_result(hall)
+    bulk = gpusim.compare(result, bulk=True).summary()["bulk"]
+    rain = result["rain_water_content"].mean(axis=0)
+    np.testing.assert_allclose(
+        np.add(bulk["autoconversion"]["mean"], bulk["accretion"]["mean"]) * 600, np.diff(rain), atol=1e-15
+    )
+    cloud = (result["water_content"] - result["rain_water_content"])[:, -2:]
+    assert bulk["autoconversion"]["kessler"][-1] == pytest.approx(
+        np.maximum(cloud - 6.125e-4, 0).mean() * 1e-3
+    )
+
+
+def test_the_width_of_another_spectrum_is_taken_from_its_bins(simulate):
+    mode = {"distribution": "gamma", "nu": 2, "radius": "9 um"}
+    whole, halves = (
+        gpusim.compare(simulate(initial=initial, time={"end": 1e-6}), bulk=True).summary()["bulk"]
+        for initial in (mode | {"water_content": 1e-3}, [mode | {"water_content": 5e-4}] * 2)
+    )
+    # Bin means lose the variance within the bins, which is 0.06% of the squared mass.
+    np.testing.assert_allclose(
+        *(each["autoconversion"]["seifert_beheng"] for each in (whole, halves)), rtol=3e-3
+    )
+
+
+def test_missing_variables_are_named(odd, command):
+    assert "rain_water_content" in command("compare", odd["one variable"], "--bulk", code=2)
