@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gpusim._model.box import Floats
 
-_BLOCK_VALUES = 1 << 18
+_BLOCK_VALUES = 1 << 17
 # Conserved quantities differ between realizations by rounding, which is no spread.
 ROUNDING = 1e-9
 

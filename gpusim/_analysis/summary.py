@@ -69,10 +69,10 @@ def ensemble_figures(file: h5py.File, stop: str, variables: Sequence[str]) -> di
 def _at_output(file: h5py.File, names: Sequence[str], output: int) -> dict[str, dict[str, Any]]:
     if not names:
         return {}
-    datasets = [file[name] for name in names]
+    # Datasets are opened one at a time, because each open one fills a cache of several megabytes.
     moments = moments_of(
-        np.stack([dataset[rows][:, output].copy() for dataset in datasets], axis=1)
-        for rows in row_blocks(datasets[0])
+        np.stack([file[name][rows][:, output].copy() for name in names], axis=1)
+        for rows in row_blocks(file[names[0]])
     )
     columns = zip(
         names, moments.mean.tolist(), moments.standard_error.tolist(), moments.std.tolist(), strict=True

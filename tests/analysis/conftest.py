@@ -16,7 +16,7 @@ ODD = {
     "one realization": HALL | {"ensemble": {"realizations": 1, "seed": 1}},
     "one variable": {"output": {"variables": ["collisions"], "spectra": 0, "final_state": False}},
     "no variables": {"output": {"variables": []}},
-    "stop at onset": HALL | {"time": {"end": 14400, "every": 1200, "stop": "onset"}},
+    "stop at onset": HALL | {"time": {"end": 14400, "outputs": [60, 2400, 4800], "stop": "onset"}},
     "stop at the first raindrop": HALL | {"time": {"end": 7200, "every": 1200, "stop": "first-raindrop"}},
     "stop at the start": {"time": {"end": 600, "stop": "onset"}},
     "empty boxes": {"box": {"droplets": 1e-4}, "method": {"counts": "poisson"}},
