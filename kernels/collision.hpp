@@ -114,7 +114,6 @@ GPUSIM_INLINE Outcome collide(const Unit& unit, Bin* bins, const Proposal& propo
     outcome.verdict = kCollided;
     outcome.product_mass = larger_mass + outcome.smaller_mass;
     deposit(unit, bins, unit.pairs[i * unit.bin_count + j].lowest_product, outcome);
-    if (outcome.bin == i) outcome.product_before = outcome.larger_before;
     return outcome;
 }
 

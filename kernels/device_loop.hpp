@@ -8,13 +8,12 @@ namespace gpusim {
 
 // A lane whose bounds went stale waits for the end of a round, so that a warp pays for one update in a round
 // and not for one in almost every proposal.
-constexpr int kProposalsPerRound = 8;
+constexpr int kProposalsPerRound = 4;
 
 // Up to three groups, as a stack of 16-bit numbers counted from 1.
 class StaleGroups {
   public:
-    GPUSIM_INLINE void check(const Unit& unit, const Bin* bins, int bin, double count_before) {
-        if (to_bits(ceiling_of(count_before)) == to_bits(ceiling_of(bins[bin].count))) return;
+    GPUSIM_INLINE void push(const Unit& unit, int bin) {
         const u64 entry = unit.shapes[bin].group + 1;
         if ((stack_ & 0xFFFF) != entry) stack_ = stack_ << 16 | entry;
     }
@@ -56,9 +55,13 @@ GPUSIM_INLINE bool advance(const Unit& unit, int member, i64 budget) {
             const Outcome outcome = collide(unit, bins, proposal, draw.larger_droplet, draw.smaller_droplet);
             if (outcome.verdict == kRejected) continue;
             arrived = !books.enter(unit, proposal, outcome);
-            stale.check(unit, bins, proposal.smaller, outcome.smaller_before);
-            stale.check(unit, bins, proposal.larger, outcome.larger_before);
-            if (outcome.bin < unit.bin_count) stale.check(unit, bins, outcome.bin, outcome.product_before);
+            const int i = proposal.larger, j = proposal.smaller, k = outcome.bin;
+            if (!is_below(floor_of(outcome.smaller_before), bins[j].count)) stale.push(unit, j);
+            // A product that returns to the larger droplet's bin leaves its count as it was.
+            if (k == i) continue;
+            if (!is_below(floor_of(outcome.larger_before), bins[i].count)) stale.push(unit, i);
+            if (k < unit.bin_count && is_below(ceiling_of(outcome.product_before), bins[k].count))
+                stale.push(unit, k);
         }
         total_is_stale = stale.any();
         while (stale.any()) selector.sum_group(stale.pop());

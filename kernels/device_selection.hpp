@@ -107,7 +107,7 @@ class ScanningSelector {
         return scratch_[i64(group * kFields + field) * unit_.size];
     }
 
-    GPUSIM_INLINE double coupling(int partner, int group) const {
+    GPUSIM_INLINE const double& coupling(int partner, int group) const {
         return unit_.coupling[partner * unit_.coupling_stride + group];
     }
 
@@ -115,9 +115,11 @@ class ScanningSelector {
     GPUSIM_INLINE int partner_group(int group, double target) const {
         double reach = 0.0;
         int partner = bottom_;
+        const double *coupled = &coupling(partner, group), *column = &at(partner, kColumn);
+        const i64 coupling_step = unit_.coupling_stride, column_step = i64(kFields) * unit_.size;
 #pragma unroll 1
-        for (; partner < group; ++partner) {
-            reach += coupling(partner, group) * at(partner, kColumn);
+        for (; partner < group; ++partner, coupled += coupling_step, column += column_step) {
+            reach += *coupled * *column;
             if (!is_below(reach, target)) break;
         }
         return partner;

@@ -1,10 +1,17 @@
 """The benchmarks' cases, and the clock that they are timed with."""
 
+import os
+import platform
+import re
+import subprocess
+import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import gpusim
+from gpusim._backends.choice import probe
 
 END = 3600.0
 GOLOVIN_COEFFICIENT = 1500.0
@@ -50,3 +57,53 @@ def print_table(headings: list[str], rows: list[list[str]]) -> None:
     for row in (headings, ["---"] * len(headings), *rows):
         print("| " + " | ".join(row) + " |")
     print(flush=True)
+
+
+def collisions_in(result: gpusim.Result) -> float:
+    return float(result["collisions"][:, -1].sum())
+
+
+def describe_machine() -> str:
+    cpu_info = Path("/proc/cpuinfo")
+    found = re.search(r"model name\s*: (.*)", cpu_info.read_text()) if cpu_info.exists() else None
+    return f"{found[1] if found else platform.machine()}; cpu backend: {probe('cpu').hardware}"
+
+
+class Usage(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    peak_megabytes: float
+
+
+def start_command(folder: Path, case: gpusim.Case, *options: str, output: str = "out.h5") -> subprocess.Popen:
+    case_file = folder / f"{output}.json"
+    if not case_file.exists():
+        case_file.write_text(case.to_json())
+    command = [
+        "sweep" if case.sweep else "run",
+        case_file,
+        "-o",
+        folder / output,
+        "--backend",
+        "cpu",
+        "--quiet",
+    ]
+    return subprocess.Popen([sys.executable, "-m", "gpusim", *command, *options], stderr=subprocess.DEVNULL)
+
+
+def wait_for(*starts: Callable[[], subprocess.Popen]) -> Usage:
+    """Runs the commands side by side."""
+    began, cpu_seconds, peak = time.perf_counter(), 0.0, 0
+    for process in [start() for start in starts]:
+        _, status, used = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            raise subprocess.CalledProcessError(process.returncode, process.args)
+        cpu_seconds, peak = cpu_seconds + used.ru_utime + used.ru_stime, max(peak, used.ru_maxrss)
+    return Usage(
+        time.perf_counter() - began, cpu_seconds, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    )
+
+
+def whole_command(folder: Path, case: gpusim.Case, *options: str) -> Usage:
+    return wait_for(lambda: start_command(folder, case, *options))

@@ -1,0 +1,126 @@
+"""Whole commands on the cpu backend: start-up, memory, checkpoints, sweeps, and two cores."""
+
+import functools
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from cases import Usage, describe_machine, print_table, standard_case, start_command, wait_for, whole_command
+
+import gpusim
+
+ONE_THREAD = ("--threads", "1")
+Row = list[str]
+
+
+def in_folder(measure: Callable[[Path], Usage]) -> Usage:
+    with tempfile.TemporaryDirectory() as folder:
+        return measure(Path(folder))
+
+
+def alone(case: gpusim.Case, *options: str) -> Callable[[], Usage]:
+    return lambda: in_folder(lambda folder: whole_command(folder, case, *options))
+
+
+def least_of(rounds: int, *measures: Callable[[], Usage]) -> list[Usage]:
+    """Takes them in turn, so that a noisy spell hits all alike."""
+    return [
+        min(each) for each in zip(*([measure() for measure in measures] for _ in range(rounds)), strict=True)
+    ]
+
+
+def start_up() -> list[Row]:
+    def seconds(*arguments: str) -> Usage:
+        began = time.perf_counter()
+        subprocess.run([sys.executable, *arguments], check=True, stdout=subprocess.DEVNULL)
+        return Usage(time.perf_counter() - began, 0, 0)
+
+    ours, numpy = least_of(
+        10, lambda: seconds("-m", "gpusim", "--help"), lambda: seconds("-c", "import numpy")
+    )
+    return [["`gpusim --help` / importing NumPy, time", f"{ours.seconds / numpy.seconds:.2f}", "3 or less"]]
+
+
+def memory() -> list[Row]:
+    small, large = (alone(standard_case("golovin", droplets, 1), *ONE_THREAD)() for droplets in (1e6, 1e8))
+    few, many = (
+        alone(standard_case("golovin", 100, realizations, method={"counts": "rounded"}))()
+        for realizations in (100_000, 1_000_000)
+    )
+    return [
+        ["1e8 / 1e6 droplets, peak memory", f"{large.peak_megabytes / small.peak_megabytes:.2f}", "about 1"],
+        ["1e6 realizations of 100 droplets, peak memory", f"{many.peak_megabytes:.0f} MB", "under 1,000 MB"],
+        [
+            "1e6 / 1e5 realizations, peak memory",
+            f"{many.peak_megabytes / few.peak_megabytes:.2f}",
+            "1.5 or less",
+        ],
+        ["1e6 / 1e5 realizations, time", f"{many.seconds / few.seconds:.1f}", "about 10"],
+    ]
+
+
+def checkpoints() -> list[Row]:
+    """The whole ensemble is in flight, so each checkpoint writes all of it."""
+    case, options = standard_case("hall", 1e5, 4096), (*ONE_THREAD, "--batch", "4096")
+    often, never = least_of(2, alone(case, *options, "--checkpoint-every", "10s"), alone(case, *options))
+    return [["checkpoints every 10 s / none, time", f"{often.seconds / never.seconds:.3f}", "under 1.05"]]
+
+
+def sweep_of(points: int, realizations: int, droplets: float) -> gpusim.Case:
+    """The points differ just enough to need their own tables."""
+    coefficients = [1500 + point / 100 for point in range(points)]
+    return standard_case("golovin", droplets, realizations, sweep={"collisions.coefficient": coefficients})
+
+
+def packing() -> list[Row]:
+    points, whole = least_of(2, alone(sweep_of(100, 200, 1e4)), alone(standard_case("golovin", 1e4, 20_000)))
+    return [
+        [
+            "100 points of 200 / one ensemble of 20,000, time",
+            f"{points.seconds / whole.seconds:.2f}",
+            "1.5 or less",
+        ]
+    ]
+
+
+def two_cores() -> list[Row]:
+    case, half = sweep_of(8, 120, 1e6), sweep_of(4, 120, 1e6)
+
+    def independent(folder: Path) -> Usage:
+        return wait_for(
+            *(functools.partial(start_command, folder, half, *ONE_THREAD, output=name) for name in "ab")
+        )
+
+    def shards(folder: Path) -> Usage:
+        starts = [
+            functools.partial(start_command, folder, case, *ONE_THREAD, "--shard", f"{k}/2") for k in (0, 1)
+        ]
+        computing, assembling = wait_for(*starts), whole_command(folder, case)
+        return computing._replace(seconds=computing.seconds + assembling.seconds)
+
+    ways = {
+        "two threads": (alone(case, "--threads", "2"), "0.90 or more"),
+        "two shards and their assembly": (lambda: in_folder(shards), "0.85 or more"),
+        "two Dask workers": (alone(case, "--threads", "2", "--scheduler", "local"), "0.85 or more"),
+    }
+    reference, *usages = least_of(
+        2, lambda: in_folder(independent), *(measure for measure, _ in ways.values())
+    )
+    return [
+        [f"{name} / two independent processes, speed", f"{reference.seconds / usage.seconds:.2f}", aim]
+        for (name, (_, aim)), usage in zip(ways.items(), usages, strict=True)
+    ]
+
+
+def main() -> None:
+    print(describe_machine(), end="\n\n")
+    parts = {part.__name__: part for part in (start_up, memory, checkpoints, packing, two_cores)}
+    rows = [row for name in sys.argv[1:] or parts for row in parts[name]()]
+    print_table(["whole commands", "measured", "aim"], rows)
+
+
+if __name__ == "__main__":
+    main()
