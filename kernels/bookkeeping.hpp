@@ -67,7 +67,7 @@ class Bookkeeper {
 
     GPUSIM_INLINE void close(const Unit& unit, bool arrived) {
         write_back();
-        ledger_.advanced_to = arrived ? unit.until : greater(ledger_.advanced_to, clock);
+        if (arrived) ledger_.advanced_to = unit.until;
     }
 
   private:

@@ -32,7 +32,7 @@ enum CollisionKind { kCloud = 0, kAutoconversion = 1, kAccretion = 2, kRain = 3 
 // All of a realization's state but its bins.
 struct Ledger {
     double clock;          // of the last proposal
-    double advanced_to;    // nothing happens between the clock and this time
+    double advanced_to;    // the last output time that it has reached
     double onset_deficit;  // the conversion to rain that brings onset
     double autoconversion, accretion, outflow;
     double rain_onset_time, first_raindrop_time, unphysical_time;
