@@ -10,6 +10,7 @@ import numpy as np
 from gpusim._analysis.event_times import CONFIDENCE, describe_event
 from gpusim._analysis.moments import moments_of, row_blocks
 from gpusim._case import Case
+from gpusim._model.box import Floats
 from gpusim._storage.variables import VARIABLES
 
 EVENTS = ("rain_onset_time", "first_raindrop_time")
@@ -69,9 +70,8 @@ def ensemble_figures(file: h5py.File, stop: str, variables: Sequence[str]) -> di
 def _at_output(file: h5py.File, names: Sequence[str], output: int) -> dict[str, dict[str, Any]]:
     if not names:
         return {}
-    # Datasets are opened one at a time, because each open one fills a cache of several megabytes.
     moments = moments_of(
-        np.stack([file[name][rows][:, output].copy() for name in names], axis=1)
+        np.stack([_column(file, name, rows, output) for name in names], axis=1)
         for rows in row_blocks(file[names[0]])
     )
     columns = zip(
@@ -81,6 +81,19 @@ def _at_output(file: h5py.File, names: Sequence[str], output: int) -> dict[str, 
         name: {"units": VARIABLES[name].units, "mean": mean, "standard_error": error, "std": std}
         for name, mean, error, std in columns
     }
+
+
+def _column(file: h5py.File, name: str, rows: slice, output: int) -> Floats:
+    """By h5py's low-level calls, since building its Dataset takes longer than reading a sweep's small point.
+
+    The dataset is closed again, because each open one fills a cache of several megabytes.
+    """
+    dataset = h5py.h5d.open(file.id, name.encode())
+    space = dataset.get_space()
+    values = np.empty(min(rows.stop, space.shape[0]) - rows.start)
+    space.select_hyperslab((rows.start, output), (len(values), 1))
+    dataset.read(h5py.h5s.create_simple((len(values), 1)), space, values)
+    return values
 
 
 def _with_outflow(file: h5py.File, variables: Sequence[str]) -> float:

@@ -150,3 +150,18 @@ def test_a_series_is_never_in_memory_as_a_whole(tmp_path):
 )
 def test_a_value_has_the_digits_that_its_error_allows(value, error, text):
     assert with_error(value, error) == text
+
+
+def test_an_ensemble_of_several_blocks(simulate):
+    result = gpusim.open_result(
+        simulate(
+            box={"droplets": 5},
+            method={"counts": "rounded"},
+            time={"end": 1800, "every": 10},
+            ensemble={"realizations": 1000, "seed": 1},
+            output={"variables": ["collisions"]},
+        )
+    )
+    assert result.summary()["variables"]["collisions"]["std"] == pytest.approx(
+        result["collisions"][:, -1].std(ddof=1)
+    )
