@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from gpusim._backends import cpu, cuda
 from gpusim._backends.layout import COUNT
 from tests.support.units import CLOUD, blank_like, finish, observed, planted_unit, simulate, small_case
 
@@ -60,10 +59,8 @@ def runaway_drop(droplets, size):
     return planted_unit(edges, counts, means, [0, 1e12], kernel, size, rain_bin=1, rain_fraction=0.99)
 
 
-def test_an_output_at_the_instant_of_many_events_holds_them_all(backend, monkeypatch):
+def test_an_output_at_the_instant_of_many_events_holds_them_all(backend, shortest_slices):
     """Also when a slice of the work ends among them."""
-    for module in (cpu, cuda):
-        monkeypatch.setattr(module, "SLICE_SECONDS", 0.0)
     unit = finish(backend, runaway_drop(400, size=1))
     replay = finish(backend, blank_like(unit, times=[0, *unit.ledgers["first_raindrop_time"]]))
     assert observed(replay, "number")[-1] == 1

@@ -19,6 +19,7 @@ def doubles(names):
 RECORDS = {
     "Bin": doubles(sorted(["count", "mass"], key=lambda name: getattr(layout, name.upper()))),
     "BinShape": layout.BIN_SHAPE,
+    "BinPair": layout.BIN_PAIR,
     "Ledger": layout.LEDGER,
     "Observation": doubles(layout.OBSERVED),
     "BinStatistics": doubles(layout.STATISTICS),
@@ -58,6 +59,7 @@ def test_python_and_cpp_agree_on_every_field(compiler, request, tmp_path):
     source = f"""{joined_source("layout.hpp")}
         using namespace gpusim;
         template <class Other> char twice_if_real(Other);
+        short twice_if_real(float);
         short twice_if_real(double);
         extern "C" {"__global__" * (compiler == "device")} void describe(u64* words) {{ {assignments} }}"""
     if compiler == "device":

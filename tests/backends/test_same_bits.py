@@ -6,9 +6,8 @@ from functools import cache
 import numpy as np
 import pytest
 
-from gpusim._backends import cpu, cuda
+from gpusim._backends import cpu
 from gpusim._backends.layout import STATISTICS
-from gpusim._backends.reference import backend as reference
 from gpusim._backends.reference.backend import NumpyBackend
 from gpusim._backends.unit import Unit
 from tests.support.boxes import equal_droplets
@@ -18,6 +17,15 @@ from tests.support.units import CLOUD, assert_same_bits, blank_like, blank_unit,
 def banded(x, y):
     """Awkward enough to split the bounds into groups of uneven widths."""
     return 1.5 * (x + y) * (np.abs(np.log2(x / y)) < 1.3)
+
+
+def chequered(x, y):
+    """Splits the bounds into over a hundred groups."""
+    return 3 * (x + y) * (np.sin(3 * np.log(x)) * np.sin(3 * np.log(y)) > 0.3)
+
+
+def golovin_times(factor):
+    return {"collisions": {"kernel": lambda x, y: 1.5 * factor * (x + y)}, "time": {"end": 1800 / factor}}
 
 
 def cloud(kernel, end=7200, counts="rounded", **tables):
@@ -36,6 +44,11 @@ CASES = {
     "constant": cloud({"kernel": "constant", "coefficient": 1e-11}),
     "product": cloud({"kernel": "product", "coefficient": 1e11}),
     "function": {"collisions": {"kernel": banded}},
+    "chequered": {"collisions": {"kernel": chequered}, "method": {"counts": "rounded"}},
+    "at the bottom of single precision": golovin_times(1e-27),
+    "below single precision": golovin_times(1e-60),
+    "at the top of single precision": golovin_times(1e46),
+    "above single precision": golovin_times(1e80),
     "one bin per doubling": {"grid": {"bins_per_doubling": 1}},
     "32 bins per doubling": {"grid": {"bins_per_doubling": 32}, "method": {"counts": "rounded"}},
     "linear grid": cloud(HALL, counts="fractional", grid={"radius_step": "1 um"}),
@@ -78,6 +91,7 @@ def test_every_compiled_backend_agrees_with_numpy(compiled, name):
 
 
 def test_the_cases_reach_what_they_are_named_for():
+    assert len(on_numpy("chequered").model.tables.bounds.coupling) > 100
     assert (on_numpy("unclamped").ledgers["unphysical_bin"] >= 0).any()
     assert on_numpy("outflow").ledgers["outflow"].all()
     assert on_numpy("stop at onset").ledgers["halted"].any()
@@ -134,12 +148,6 @@ def test_output_times_change_no_bit(backend, name):
     halted = expected.ledgers["halted"] == 1
     unit.ledgers["advanced_to"][halted] = expected.ledgers["advanced_to"][halted]
     assert_same_bits(unit, expected)
-
-
-@pytest.fixture
-def shortest_slices(monkeypatch):
-    for module in (cpu, cuda, reference):
-        monkeypatch.setattr(module, "SLICE_SECONDS", 0.0)
 
 
 def relay(unit, backends):
