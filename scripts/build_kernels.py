@@ -1,6 +1,6 @@
 """The build hook that compiles kernels/ into the cpu backend's libraries, one for each instruction set.
 
-They are plain C libraries that ctypes loads, so one build serves every Python version. With no working compiler
+They are plain C libraries that ctypes loads, so one build serves every Python version. With no compiler
 the build still succeeds, and keeps the compiler's complaint for `gpusim doctor`.
 """
 
@@ -22,7 +22,7 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 ROOT = Path(__file__).resolve().parents[1]
 SOURCES = runpy.run_path(str(ROOT / "gpusim" / "_backends" / "sources.py"))
 
-# These follow the site's own flags, since fast math or fused multiply-add would change the last bit of results.
+# These follow the site's own flags, since fast math or fused multiply-add would change results.
 EXACT_FLAGS = ["-fno-fast-math", "-fno-unsafe-math-optimizations", "-ffp-contract=off"]
 COMMON_FLAGS = ["-std=c++17", "-O3", *EXACT_FLAGS, "-fno-math-errno", "-fno-trapping-math"]
 AVX2_FLAGS = ["-mavx2", "-mbmi2"]

@@ -29,7 +29,7 @@ _INITIAL = {
 def standard_case(
     kernel: str, droplets: float, realizations: int, bins_per_doubling: int = 8, **tables: Any
 ) -> gpusim.Case:
-    """Shima et al. (2009) for golovin and Wang et al. (2007) for hall: one hour, with an output every 5 min."""
+    """Shima et al. (2009) for golovin, Wang et al. (2007) for hall: an hour, with outputs every 5 min."""
     return gpusim.Case(
         initial=_INITIAL[kernel],
         box={"droplets": droplets},

@@ -3,11 +3,6 @@
 It times `cuda` too, by the wall clock, on a machine that has a GPU.
 """
 
-import os
-
-for variable in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
-    os.environ[variable] = "1"
-
 import functools
 import itertools
 import tempfile
