@@ -66,7 +66,7 @@ def run(case: Case, path: PathLike | None = None, **options: Any) -> Result | No
 
 
 def resume(path: PathLike, *, until: str | float | None = None, **options: Any) -> Result | None:
-    """Continues a run from its stored data alone, or extends it to the time `until`. The options are `run`'s."""
+    """Continues a run from its stored data alone, or extends it to `until`. The options are `run`'s."""
     return run(stored_case(resolved(path), until), path, **options)
 
 

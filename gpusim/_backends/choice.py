@@ -1,5 +1,6 @@
 """Which backends work here, and which one a run should use."""
 
+import re
 from dataclasses import dataclass, replace
 
 from gpusim._backends import cpu, cuda
@@ -9,6 +10,8 @@ from gpusim._errors import BackendUnavailable, GpusimError, InputError
 
 # One GPU thread is far slower than one core. An estimate, not a measurement.
 REALIZATIONS_PER_CORE_FOR_A_GPU = 100
+# What follows a reason's first clause is left to `gpusim doctor`.
+_DETAILS = re.compile(r"( \(|[.:] ).*", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,9 @@ class Choice:
     devices: tuple[int, ...] = ()
     threads: int = 1
     reason: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.hardware}){self.reason and '; '}{self.reason}"
 
     def open(self) -> list[Backend]:
         """One backend for each GPU, or else just one."""
@@ -58,8 +64,8 @@ def choose(name: str, realizations: int, threads: int | None, devices: tuple[int
         try:
             found = probe(candidate, threads)
         except BackendUnavailable as error:
-            reasons.append(f"not {candidate}, as {error}")
+            reasons.append(f"not {candidate}, as {_DETAILS.sub('', str(error))}")
             continue
-        by_size = "there are enough realizations for a GPU" if enough else "too few realizations for a GPU"
+        by_size = "enough realizations for a GPU" if enough else "too few realizations for a GPU"
         return replace(found, reason="; ".join(reasons) or by_size)
     return replace(probe("numpy"), reason="; ".join(reasons))

@@ -1,20 +1,18 @@
 """Runs tasks on a Dask cluster. Its workers read plans from, and write parts to, the shared file system."""
 
-import logging
-import os
 import time
 import uuid
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from gpusim._backends.choice import choose
+from gpusim._backends.choice import Choice, choose
 from gpusim._backends.cpu import usable_cores
+from gpusim._ensemble.dask_connection import connected, import_distributed
 from gpusim._ensemble.job import Job, Replan, Task
 from gpusim._ensemble.options import Options
 from gpusim._ensemble.sizing import deal
@@ -43,17 +41,18 @@ class _Receipt:
     notices: list[str] = field(default_factory=list)
 
 
-def _import_distributed() -> Any:
-    try:
-        import distributed
-    except ModuleNotFoundError as error:
-        raise GpusimError("A scheduler needs Dask. Install gpusim with its dask extra.") from error
-    return distributed
+def _choice_of_worker(options: Options, realizations: int, local_devices: tuple[int, ...]) -> Choice:
+    devices = options.devices
+    if local_devices:
+        devices = (local_devices[int(import_distributed().get_worker().name) % len(local_devices)],)
+    # Dask gives a worker as many tasks at once as it has threads, so each task takes one.
+    choice = choose(options.backend, realizations, options.threads or 1, devices)
+    return replace(choice, devices=choice.devices[:1])
 
 
 def _carry_out(order: _Order) -> _Receipt:
     """Runs on a worker."""
-    distributed, receipt, options = _import_distributed(), _Receipt(), order.options
+    distributed, receipt, options = import_distributed(), _Receipt(), order.options
     event, asked_at, stopping = distributed.Event(order.stop_event), -_POLL_SECONDS, False
 
     def should_stop() -> bool:
@@ -74,53 +73,12 @@ def _carry_out(order: _Order) -> _Receipt:
         else:
             raise GpusimError(f"A Dask worker cannot see {path.parent}. Workers must share its file system.")
 
-    # Dask gives a worker as many tasks at once as it has threads, so each task takes one.
-    choice = choose(options.backend, order.realizations, options.threads or 1, options.devices)
-    position = int(distributed.get_worker().name) % len(order.local_devices) if order.local_devices else 0
-    backend = replace(choice, devices=choice.devices[position : position + 1]).open()[0]
+    backend = _choice_of_worker(options, order.realizations, order.local_devices).open()[0]
     tasks = deque(Task(jobs[path], number) for path, _, number in order.units if path in jobs)
-    hooks = Hooks(should_stop, lambda *_: None, lambda _: None, receipt.notices.append)
+    hooks = Hooks(should_stop, receipt.notices.append)
     Worker(backend, tasks, hooks, options.checkpoint_every, options.batch).run()
     receipt.setbacks |= {path: job.setback for path, job in jobs.items() if job.setback}
     return receipt
-
-
-def _prepare_local_worker() -> None:
-    """Leaves the terminal's signals to the main process, which has the workers save."""
-    with suppress(OSError):
-        os.setpgid(0, 0)
-
-
-@contextmanager
-def _client(scheduler: Any, workers: int) -> Iterator[Any]:
-    distributed = _import_distributed()
-    if not isinstance(scheduler, str):
-        yield scheduler
-        return
-    with ExitStack() as stack:
-        address = scheduler
-        if scheduler == "local":
-            cluster = distributed.LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-                memory_limit=None,
-                silence_logs=logging.CRITICAL,
-            )
-            address = stack.enter_context(cluster)
-        try:
-            client = stack.enter_context(distributed.Client(address, set_as_default=False))
-        except (OSError, ValueError) as error:
-            raise GpusimError(f"Cannot reach the Dask scheduler at {scheduler}: {error}.") from error
-        if scheduler == "local":
-            client.run(_prepare_local_worker)
-        yield client
-
-
-def _backend_of_worker(options: Options, realizations: int) -> str:
-    return choose(options.backend, realizations, options.threads or 1, options.devices).name
 
 
 def _bundles(tasks: list[Task], on_gpus: bool, workers: int) -> list[list[Task]]:
@@ -133,8 +91,8 @@ def _bundles(tasks: list[Task], on_gpus: bool, workers: int) -> list[list[Task]]
     return list(bundles.values())
 
 
-def run_on_dask(tasks: list[Task], options: Options, hooks: Hooks) -> None:
-    distributed, realizations = _import_distributed(), sum(task.size for task in tasks)
+def run_on_dask(tasks: list[Task], options: Options, hooks: Hooks, say: Callable[[str], None]) -> None:
+    distributed, realizations = import_distributed(), sum(task.size for task in tasks)
     scheduler, options = options.scheduler, replace(options, scheduler=None)
     devices: tuple[int, ...] = ()
     workers = 0
@@ -143,13 +101,15 @@ def run_on_dask(tasks: list[Task], options: Options, hooks: Hooks) -> None:
         devices, workers = choice.devices, len(choice.devices) or options.threads or usable_cores()
         options = replace(options, backend=choice.name, threads=1, devices=devices or None)
 
-    with _client(scheduler, workers) as client:
-        probe = client.submit(_backend_of_worker, options, realizations, pure=False)
+    with connected(scheduler, workers) as client:
+        probe = client.submit(_choice_of_worker, options, realizations, devices, pure=False)
         while not probe.done():  # a batch system may take its time to start the first worker
             if hooks.should_stop():
                 return
             time.sleep(_POLL_SECONDS / 5)
-        bundles = _bundles(tasks, probe.result() == "cuda", max(len(client.nthreads()), 1))
+        choice, workers = probe.result(), max(len(client.nthreads()), 1)
+        say(f"Dask workers: {workers}. The first one's backend: {choice}")
+        bundles = _bundles(tasks, choice.name == "cuda", workers)
         event = distributed.Event(f"gpusim-stop-{uuid.uuid4().hex}", client=client)
         orders = [
             _Order(
@@ -210,6 +170,7 @@ def _enter(receipt: _Receipt, bundle: list[Task], hooks: Hooks) -> None:
     for text in receipt.notices:
         hooks.notice(text)
     for task in bundle:
-        task.job.setback = task.job.setback or receipt.setbacks.get(task.job.path)
+        if setback := receipt.setbacks.get(task.job.path):
+            task.job.set_back(setback)
         if task.job.parts.is_finished(task.number):
             hooks.on_finished(task)

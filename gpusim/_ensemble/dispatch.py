@@ -9,6 +9,8 @@ from gpusim._ensemble.job import Task
 from gpusim._ensemble.options import Options
 from gpusim._ensemble.worker import Hooks, Worker
 
+_WAKE_SECONDS = 0.2
+
 
 def run_here(tasks: list[Task], choice: Choice, options: Options, hooks: Hooks) -> None:
     queue, backends = deque(tasks), choice.open()
@@ -26,7 +28,10 @@ def run_here(tasks: list[Task], choice: Choice, options: Options, hooks: Hooks) 
     threads = ThreadPoolExecutor(len(workers), "gpusim-device")
     try:
         runs = [threads.submit(worker.run) for worker in workers]
-        wait(runs, return_when=FIRST_EXCEPTION)
+        # Python handles a signal only on this thread, which need not be the one that the system wakes.
+        while wait(runs, _WAKE_SECONDS, FIRST_EXCEPTION).not_done:
+            if any(run.done() and run.exception() for run in runs):
+                break
     finally:
         ending = True
         threads.shutdown(wait=False)

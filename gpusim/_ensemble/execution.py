@@ -7,15 +7,16 @@ from collections.abc import Callable
 from gpusim._backends.choice import Choice, choose
 from gpusim._ensemble import matching, sizing
 from gpusim._ensemble.dask_cluster import run_on_dask
+from gpusim._ensemble.dask_connection import import_distributed
 from gpusim._ensemble.dispatch import run_here
 from gpusim._ensemble.job import Job, Replan, Task, tasks_of
 from gpusim._ensemble.options import Options
 from gpusim._ensemble.planning import Request
-from gpusim._ensemble.preparation import Preparation
+from gpusim._ensemble.preparation import Preparation, describe_failures
 from gpusim._ensemble.reporting import Reporter
 from gpusim._ensemble.stopping import StopRequest
 from gpusim._ensemble.worker import Hooks
-from gpusim._errors import GpusimError
+from gpusim._errors import GpusimError, InputError
 from gpusim._storage import atomic
 
 # A request is looked at again after a lost race, a damaged part, or an earlier plan that had to finish first.
@@ -42,11 +43,12 @@ class Execution:
         for round_number in range(_MOST_ROUNDS):
             preparation = Preparation(requests, self._stop.raise_if_set)
             preparation.check_disk(folder)
+            self._check_shard(preparation)
             self._choose_backend(preparation)
             if round_number == 0:
+                once_checked()
                 self._introduce(preparation)
                 atomic.remove_abandoned(folder)
-                once_checked()
             jobs = preparation.publish(self._reporter)
             self._compute(list(jobs.values()))
             failures |= preparation.failures
@@ -58,6 +60,8 @@ class Execution:
             ]
             if not requests:
                 return failures
+            if failures and self._stop.is_set():
+                self._reporter.notice(describe_failures(failures))
             self._stop.raise_if_set()
         restless = GpusimError(
             "Its files keep changing or turning out damaged. Is another case being written there?"
@@ -71,18 +75,28 @@ class Execution:
             return not self._unfinished[job]
         return job in self._assembled and not matching.is_extension(job.plan.case, request.case)
 
+    def _check_shard(self, preparation: Preparation) -> None:
+        """An extension starts from an assembled result, and shards do not assemble."""
+        for request, decision in preparation.decisions.items() if self._options.shard else ():
+            if decision.plan and matching.is_extension(case := decision.plan.case, request.case):
+                raise InputError(
+                    f"{request.path} has unfinished work with time.end = {case.time.end:g} s and "
+                    f"ensemble.realizations = {case.ensemble.realizations}, which shards cannot extend. "
+                    "Finish that first, or run without --shard."
+                )
+
     def _choose_backend(self, preparation: Preparation) -> None:
         """Before anything is written, so that a backend that cannot run leaves nothing behind."""
         plans = [decision.plan for decision in preparation.decisions.values() if decision.plan]
         options = self._options
-        if self._choice or not plans or options.scheduler:
+        if self._choice or not plans:
+            return
+        if options.scheduler:
+            import_distributed()
             return
         realizations = sum(plan.case.ensemble.realizations for plan in plans)
         share = realizations // options.shard[1] if options.shard else realizations
-        self._choice = choice = choose(options.backend, share, options.threads, options.devices)
-        self._reporter.say(
-            f"Backend: {choice.name} ({choice.hardware}){choice.reason and ': '}{choice.reason}"
-        )
+        self._choice = choose(options.backend, share, options.threads, options.devices)
 
     def _introduce(self, preparation: Preparation) -> None:
         decisions = preparation.decisions
@@ -113,12 +127,15 @@ class Execution:
         if not waiting:
             return
         total = sum(task.cost for task in tasks)
-        hooks = Hooks(self._stop.is_set, self._on_progress, self._on_finished, self._reporter.notice)
+        hooks = Hooks(
+            self._stop.is_set, self._reporter.notice, self._on_loaded, self._on_progress, self._on_finished
+        )
         with self._reporter.progress(total, total - sum(task.cost for task in waiting)):
             if self._choice:
+                self._reporter.say(f"Backend: {self._choice}")
                 run_here(waiting, self._choice, self._options, hooks)
             else:
-                run_on_dask(waiting, self._options, hooks)
+                run_on_dask(waiting, self._options, hooks, self._reporter.say)
 
     def _share(self, tasks: list[Task]) -> list[Task]:
         """Finished tasks are dealt too, so that shards agree whenever they start."""
@@ -127,6 +144,9 @@ class Execution:
         hand, hands = self._options.shard
         dealt = sizing.deal([task.cost for task in tasks], hands)
         return [task for task, owner in zip(tasks, dealt, strict=True) if owner == hand]
+
+    def _on_loaded(self, task: Task, share: float) -> None:
+        self._reporter.credit(task, task.cost * share)
 
     def _on_progress(self, task: Task, share: float) -> None:
         self._reporter.advance(task, task.cost * share)

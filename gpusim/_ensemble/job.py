@@ -15,7 +15,7 @@ from gpusim._storage.assembly import DamagedParts, Mishaps, write_result
 from gpusim._storage.final_state import read_state
 from gpusim._storage.parts import Effort, Parts, discard_plan
 from gpusim._storage.plan import Plan
-from gpusim._storage.result_file import read_header
+from gpusim._storage.result_file import opened, read_header
 
 
 class Replan(Exception):
@@ -24,12 +24,12 @@ class Replan(Exception):
 
 class Job:
     def __init__(
-        self, path: Path, plan: Plan, notice: Callable[[str], None], *, overwrite: bool = False
+        self, path: Path, plan: Plan, notice: Callable[[str], None], *, replaces: bool = False
     ) -> None:
         self.path, self.plan, self.parts, self.notice = path, plan, Parts(path, plan), notice
         self.tables: Tables | None = None  # may be dropped at any time, to be read again
         self.setback: Exception | None = None  # once there is one, no more is done on this job
-        self._may_replace = overwrite or plan.replaces
+        self._may_replace = replaces or plan.replaces
 
     @contextmanager
     def noting_setbacks(self) -> Iterator[None]:
@@ -39,10 +39,15 @@ class Job:
         except Stopped:
             pass  # an assembly was cut short, and whoever asked for that knows
         except (Replan, GpusimError) as error:
-            self.setback = self.setback or error
+            self.set_back(error)
         except OSError as error:
             gone = isinstance(error, FileNotFoundError) or not self.parts.folder.exists()
-            self.setback = self.setback or (Replan() if gone else atomic.write_error(self.path, error))
+            self.set_back(Replan() if gone else atomic.write_error(self.path, error))
+
+    def set_back(self, error: Exception) -> None:
+        # All of a sweep's points may fail, so none may hold on to tables, or through a traceback to units.
+        self.setback = self.setback or error.with_traceback(None)
+        error.__cause__ = error.__context__ = self.tables = None
 
     def load(self, index: int) -> tuple[Unit, Effort]:
         plan, inherited = self.plan, self.plan.inherited_outputs(index)
@@ -66,7 +71,7 @@ class Job:
             with atomic.replacing(self.path, staging=self.parts.folder) as temporary:
                 with self._base() if self.plan.base else nullcontext() as base:
                     mishaps = write_result(temporary, self.parts, self._tables(), base, between_units)
-                self._check_place_is_free()
+                self.check_place_is_free()
         except DamagedParts as damaged:
             for index, error in damaged.errors.items():
                 self.notice(f"{error}; computing its realizations again.")
@@ -77,16 +82,18 @@ class Job:
 
     def _tables(self) -> Tables:
         self.tables = tables = self.tables or self.parts.tables()
+        if self.setback:  # on another thread, meanwhile
+            self.tables = None
         return tables
 
     @contextmanager
     def _base(self) -> Iterator[h5py.File]:
-        with h5py.File(self.path, "r", locking=False) as file:
+        with opened(self.path) as file:
             if not self.plan.base or file.attrs.get("run_id") != self.plan.base.token:
                 raise Replan
             yield file
 
-    def _check_place_is_free(self) -> None:
+    def check_place_is_free(self) -> None:
         if self._may_replace or not self.path.exists():
             return
         if not self.plan.base or read_header(self.path).token != self.plan.base.token:

@@ -14,7 +14,7 @@ from gpusim._errors import InputError
 from gpusim._model.model import STREAM_VERSION, Tables, build_tables
 from gpusim._storage.parts import Parts, plan_folders
 from gpusim._storage.plan import Base, Plan
-from gpusim._storage.result_file import ResultHeader, read_header, read_tables, verify
+from gpusim._storage.result_file import ResultHeader, read_header, read_tables, refuse_special_file, verify
 
 Found = TypeVar("Found")
 
@@ -36,6 +36,7 @@ class Decision:
     tables: Tables | None = None  # of a new plan
     summary: str = ""  # of a new plan's box, in words
     outdated: list[Path] = field(default_factory=list)  # plan folders to discard first
+    replaces: bool = False  # whether the user asked to overwrite what is now at the result's path
 
 
 def draw_seed() -> int:
@@ -48,6 +49,7 @@ def decide(request: Request) -> Decision:
         raise InputError(
             f"The output {request.path} is a folder. Name a file, such as {request.path / 'out.h5'}."
         )
+    refuse_special_file(request.path)
     # The parts are read first: a process that finishes meanwhile removes them only after its result is there.
     folders = plan_folders(request.path)
     parts, parts_objection = _try(_usable_parts, request)
@@ -56,9 +58,9 @@ def decide(request: Request) -> Decision:
     if result and not matching.is_extension(result.case, request.case):
         redundant = parts and not matching.is_extension(result.case, parts.plan.case)
         return Decision(outdated=folders if redundant else [])
-    if result and _is_left_over(request.path, result):
+    if result and _is_superseded(parts, folders, result):
         parts = parts_objection = None
-    if parts and parts.plan.base and (not result or result.token != parts.plan.base.token):
+    if parts and parts.plan.base and not result:
         missing = f"{parts.folder.parent} extends a result that is no longer whole at {request.path}."
         parts, parts_objection = None, InputError(missing)
 
@@ -67,7 +69,7 @@ def decide(request: Request) -> Decision:
     if (objection := parts_objection or result_objection) and not request.overwrite:
         raise type(objection)(f"{objection} {_START_AFRESH}")
     if parts:
-        return Decision(parts.plan)
+        return Decision(parts.plan, replaces=True)
     tables = read_tables(request.path) if result else build_tables(request.case)
     plan = new_plan(request.case, tables, result, replaces=bool(result_objection))
     return Decision(
@@ -84,11 +86,10 @@ def new_plan(case: Case, tables: Tables, base: ResultHeader | None = None, *, re
     elif case.ensemble.seed is None:
         case = case.replace({"ensemble.seed": draw_seed()})
     cost = sizing.realization_cost(tables, case.time.end, len(times))
-    size = sizing.unit_size(case, tables.box.bins, len(times), cost)
     return Plan(
         case,
         times,
-        sizing.unit_boundaries(case.ensemble.realizations, inherited, size),
+        sizing.unit_boundaries(case, tables.box.bins, len(times), cost, inherited),
         cost,
         base=Base(base.token, inherited, len(base.times)) if base else None,
         replaces=replaces,
@@ -123,6 +124,8 @@ def _usable_result(request: Request) -> ResultHeader:
     return header
 
 
-def _is_left_over(path: Path, result: ResultHeader) -> bool:
-    """Whether the parts are those that the result was made from."""
-    return any(folder.name == result.token for folder in plan_folders(path))
+def _is_superseded(parts: Parts | None, folders: list[Path], result: ResultHeader) -> bool:
+    """Whether the result was made from these parts, or by a rival that was quicker."""
+    if parts:
+        return not parts.plan.base or parts.plan.base.token != result.token
+    return any(folder.name == result.token for folder in folders)

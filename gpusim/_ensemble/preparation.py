@@ -6,11 +6,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from gpusim._ensemble import description, sizing
-from gpusim._ensemble.job import Job, Replan
+from gpusim._ensemble.job import Job
 from gpusim._ensemble.planning import Decision, Request, decide
 from gpusim._ensemble.reporting import Reporter
 from gpusim._errors import DamagedFile, GpusimError, InputError
-from gpusim._model.model import STREAM_VERSION, Tables, build_tables
+from gpusim._model.model import STREAM_VERSION, build_tables
 from gpusim._storage import atomic
 from gpusim._storage.parts import discard_plan, parts_folder, plan_folders
 from gpusim._storage.result_file import read_tables
@@ -20,13 +20,17 @@ _TABLE_BYTES_HELD = 256e6
 _MOST_LISTED = 10
 
 
-def listed(lines: list[str]) -> str:
+def _listed(lines: list[str]) -> str:
     more = [f"... and {len(lines) - _MOST_LISTED:,} more."] if len(lines) > _MOST_LISTED else []
     return "\n".join(lines[:_MOST_LISTED] + more)
 
 
 def labelled(request: Request, text: object) -> str:
     return f"{request.label}: {text}" if request.label else str(text)
+
+
+def describe_failures(failures: dict[Request, Exception]) -> str:
+    return _listed([labelled(request, error) for request, error in failures.items()])
 
 
 class Preparation:
@@ -51,7 +55,7 @@ class Preparation:
             except OSError as error:
                 self.failures[request] = GpusimError(f"Cannot use {error.filename}: {error.strerror}.")
         if refusals:
-            raise InputError(listed(refusals))
+            raise InputError(_listed(refusals))
 
     def _consider(self, request: Request, decision: Decision) -> None:
         self.decisions[request] = decision
@@ -74,7 +78,9 @@ class Preparation:
 
     def check_disk(self, folder: Path) -> None:
         existing = next(path for path in (folder, *folder.parents) if path.exists())
-        free, needed = shutil.disk_usage(existing).free, self.result_bytes + self._parts_bytes
+        # Every plan is published at the start, with two copies of half of its kernel table.
+        needed = self.result_bytes + self._parts_bytes + self._table_bytes
+        free = shutil.disk_usage(existing).free
         if needed > free:
             raise InputError(
                 f"The output and its parts need about {description.size_in_words(needed)}, but {existing} "
@@ -101,26 +107,30 @@ def _publish(request: Request, decision: Decision, reporter: Reporter) -> Job | 
     for folder in decision.outdated:
         discard_plan(folder)
     if not decision.plan:
+        atomic.remove_if_empty(parts_folder(request.path))  # a kill may have left it
         return None
     job = Job(
         request.path,
         decision.plan,
         lambda text: reporter.notice(labelled(request, text)),
-        overwrite=request.overwrite,
+        replaces=decision.replaces,
     )
     job.tables, decision.tables = decision.tables, None
-    if not decision.is_new:
-        with job.noting_setbacks():
-            job.parts.check_writable()
-        return job
-    request.path.parent.mkdir(parents=True, exist_ok=True)
-    if not job.parts.publish(job.tables or _tables_again(request, job)):
-        folder = parts_folder(request.path)
-        if not plan_folders(request.path) and folder.exists() and any(folder.iterdir()):
-            raise GpusimError(f"{folder} holds files that gpusim did not write. Move them away.")
-        job.setback = Replan()
+    if decision.is_new and not _wins(request, job):
+        # At once, and not in a later round: shards agree on their shares only if they deal the same plans.
+        return _publish(request, decide(request), reporter)
+    with job.noting_setbacks():
+        job.parts.check_writable()
+        job.check_place_is_free()
+    if decision.is_new and job.setback:  # a rival's result has appeared since we looked
+        discard_plan(job.parts.folder)
     return job
 
 
-def _tables_again(request: Request, job: Job) -> Tables:
-    return read_tables(request.path) if job.plan.base else build_tables(request.case)
+def _wins(request: Request, job: Job) -> bool:
+    """Publishes a new plan, unless another process has been quicker."""
+    if plan_folders(request.path):
+        return False
+    request.path.parent.mkdir(parents=True, exist_ok=True)
+    tables = job.tables or (read_tables(request.path) if job.plan.base else build_tables(request.case))
+    return job.parts.publish(tables)

@@ -61,6 +61,12 @@ class Reporter:
             finally:
                 self._bar = None
 
+    def credit(self, task: Hashable, cost_done: float) -> None:
+        """Counts work of an earlier run, which says nothing of this one's speed."""
+        with self._lock:
+            self._sum_at_start += cost_done
+            self.advance(task, cost_done)
+
     def advance(self, task: Hashable, cost_done: float) -> None:
         with self._lock:
             self._sum += cost_done - self._done.get(task, 0.0)

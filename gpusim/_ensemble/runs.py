@@ -17,6 +17,8 @@ from gpusim._storage.result_file import read_header
 
 def resolved(path: str | os.PathLike[str]) -> Path:
     """Absolute, for workers elsewhere, and through links, so that a link's target is what gets replaced."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"A path is needed, not {type(path).__name__}.")
     return Path(os.path.expanduser(path)).resolve()  # noqa: PTH111 (Path.expanduser raises for an unknown user)
 
 
@@ -42,7 +44,11 @@ def stored_case(path: Path, until: str | float | None = None) -> Case:
         case = parts.plan.case if parts else read_header(path).case
     except FileNotFoundError:
         raise InputError(f"There is neither a result nor unfinished work at {path}.") from None
-    return case if until is None else case.replace({"time.end": parse_duration(until, "until")})
+    if until is None:
+        return case
+    if (end := parse_duration(until, "until")) < case.time.end:
+        raise InputError(f"until is {end:g} s, but {path} already has time.end = {case.time.end:g} s.")
+    return case.replace({"time.end": end})
 
 
 def dry_run(case: Case) -> tuple[list[str], list[str]]:

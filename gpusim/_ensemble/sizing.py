@@ -1,6 +1,7 @@
 """What a case should cost in time, memory and disk, and how it is cut into units."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,8 @@ _UNIT_BYTES = 32e6
 _MOST_IN_A_UNIT = 4096
 # Dear realizations still come in units of many, so that a large ensemble is not a flood of files.
 _MOST_UNITS_BY_COST = 1024
+# Reached only by tens of terabytes of output, whose plan must still be small enough to refuse.
+_MOST_UNITS_BY_MEMORY = 1 << 20
 _WARP = 32
 
 
@@ -28,22 +31,22 @@ def realization_cost(tables: Tables, end: float, outputs: int) -> float:
     return float(f"{collisions + tables.box.bins * outputs / 10:.1e}")
 
 
-def unit_size(case: Case, bins: int, outputs: int, cost: float) -> int:
-    size = max(_UNIT_COLLISIONS / cost, case.ensemble.realizations / _MOST_UNITS_BY_COST)
+def unit_boundaries(case: Case, bins: int, outputs: int, cost: float, inherited: int) -> NDArray[np.int64]:
+    """No unit mixes inherited realizations with new ones."""
+    realizations = case.ensemble.realizations
     fixed = unit_bytes(bins, outputs, 0, 0)
     plain, kept = (unit_bytes(bins, outputs, 1, count) - fixed for count in (0, 1))
     # With very many outputs a unit's statistics alone pass the limit. Tiny units would only multiply them.
     room = max(_UNIT_BYTES, fixed)
-    fitting = room / kept if kept_realizations(case) * kept > 2 * room else room / plain
-    size = math.ceil(min(size, fitting, _MOST_IN_A_UNIT))
-    return size if size < _WARP else size // _WARP * _WARP
-
-
-def unit_boundaries(realizations: int, inherited: int, size: int) -> NDArray[np.int64]:
-    """No unit mixes inherited realizations with new ones."""
-    return np.concatenate(
-        [np.arange(0, inherited, size), np.arange(inherited, realizations, size), [realizations]]
-    )
+    # For that reason too, bulky trajectories shrink only the units that keep them.
+    bulky = kept_realizations(case) if kept_realizations(case) * kept > 2 * room else 0
+    largest = min(max(_UNIT_COLLISIONS / cost, realizations / _MOST_UNITS_BY_COST), _MOST_IN_A_UNIT)
+    starts = []
+    for start, stop in pairwise(sorted({0, bulky, inherited, realizations})):
+        fitting = max(room / (kept if start < bulky else plain), realizations / _MOST_UNITS_BY_MEMORY)
+        size = math.ceil(min(largest, fitting))
+        starts.append(np.arange(start, stop, size if size < _WARP else size // _WARP * _WARP))
+    return np.concatenate([*starts, [realizations]])
 
 
 def result_bytes(case: Case, tables: Tables, outputs: int) -> int:

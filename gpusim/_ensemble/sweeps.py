@@ -9,9 +9,9 @@ from gpusim._ensemble import description
 from gpusim._ensemble.execution import Execution, notice_lines
 from gpusim._ensemble.options import Options
 from gpusim._ensemble.planning import Request, draw_seed
-from gpusim._ensemble.preparation import Preparation, labelled, listed
+from gpusim._ensemble.preparation import Preparation, describe_failures, labelled
 from gpusim._ensemble.stopping import StopRequest
-from gpusim._errors import GpusimError
+from gpusim._errors import GpusimError, InputError
 from gpusim._storage.atomic import temporary_name
 from gpusim._storage.sweep_folder import SweepFolder
 
@@ -50,21 +50,32 @@ def _seed(case: Case, folder: SweepFolder) -> int:
 def run_sweep(case: Case, path: Path, options: Options, stop: StopRequest) -> SweepOutcome:
     points, folder = sweep_points(case), SweepFolder(path)
     seed = _seed(case, folder)
-    first_seed = folder.create(seed)
-    seed = seed if case.ensemble.seed is not None else first_seed
+    try:
+        return _run_points(case, points, folder, seed, options, stop)
+    except InputError:
+        # With no seed in the case, another process may have recorded its own since we drew ours.
+        if case.ensemble.seed is not None or folder.seed() in (None, seed):
+            raise
+    return _run_points(case, points, folder, _seed(case, folder), options, stop)
+
+
+def _run_points(
+    case: Case, points: list[Point], folder: SweepFolder, seed: int, options: Options, stop: StopRequest
+) -> SweepOutcome:
+    def claim_folder() -> None:
+        if folder.create(seed) != seed and case.ensemble.seed is None:
+            raise InputError("Another process has started this sweep with another seed.")
+        folder.record(seed, [point.identity for point in points])
+
     requests = _requests(case, points, folder, seed, options.overwrite)
-    failures = Execution(options, stop).complete(
-        requests, once_checked=lambda: folder.record(seed, [point.identity for point in points])
-    )
-    lines = [labelled(request, error) for request, error in failures.items()]
-    return SweepOutcome(
-        [
-            (point.values, each.path)
-            for point, each in zip(points, requests, strict=True)
-            if each not in failures
-        ],
-        GpusimError(f"{len(lines):,} of {len(points):,} points failed.\n{listed(lines)}") if lines else None,
-    )
+    failures = Execution(options, stop).complete(requests, once_checked=claim_folder)
+    finished = [
+        (point.values, each.path)
+        for point, each in zip(points, requests, strict=True)
+        if each not in failures
+    ]
+    message = f"{len(failures):,} of {len(points):,} points failed.\n{describe_failures(failures)}"
+    return SweepOutcome(finished, GpusimError(message) if failures else None)
 
 
 def dry_run(case: Case, path: Path | None) -> tuple[list[str], list[str]]:

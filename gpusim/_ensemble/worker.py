@@ -15,16 +15,21 @@ from gpusim._storage.parts import Effort, Snapshot
 @dataclass(frozen=True)
 class Hooks:
     should_stop: Callable[[], bool]
-    on_progress: Callable[[Task, float], None]  # with the share of the task that is done
-    on_finished: Callable[[Task], None]  # once its part is on disk
     notice: Callable[[str], None]
+    on_loaded: Callable[[Task, float], None] = lambda *_: None  # with the share that was done before
+    on_progress: Callable[[Task, float], None] = lambda *_: None  # with the share that is done now
+    on_finished: Callable[[Task], None] = lambda _: None  # once its part is on disk
 
 
-@dataclass
+@dataclass(eq=False)
 class _Flight:
     task: Task
     unit: Unit
     effort: Effort
+
+    @property
+    def share_done(self) -> float:
+        return self.unit.clock / (self.unit.times[-1] or 1.0)
 
 
 class Worker:
@@ -102,7 +107,8 @@ class Worker:
                 if task.job.parts.is_finished(task.number):  # by another process, meanwhile
                     self._writes.append(self._writer.submit(self._hooks.on_finished, task))
                 else:
-                    self._grounded.append(_Flight(task, *task.job.load(task.number)))
+                    self._grounded.append(flight := _Flight(task, *task.job.load(task.number)))
+                    self._hooks.on_loaded(task, flight.share_done)
         return True
 
     def _advance(self) -> None:
@@ -112,7 +118,7 @@ class Worker:
         backlog = len(self._flying) + 1
         for flight in list(self._flying):
             flight.effort.seconds += seconds_each
-            self._hooks.on_progress(flight.task, flight.unit.clock / (flight.unit.times[-1] or 1.0))
+            self._hooks.on_progress(flight.task, flight.share_done)
             if flight.unit.finished:
                 self._backend.fetch(flight.unit)
                 self._save(flight)
@@ -123,11 +129,12 @@ class Worker:
 
     def _halve_batch(self, error: MemoryError) -> None:
         realizations = sum(flight.unit.size for flight in self._flying)
-        if not self._flying or (len(self._flying) == 1 and not self._grounded) or self._batch == 1:
+        half = max(realizations // 2, 1)
+        if not self._flying or (len(self._flying) == 1 and self._batch == half):
             raise GpusimError(
                 f"The {self._backend.name} backend has too little memory for even one work unit ({error})."
             ) from error
-        self._batch = max(realizations // 2, 1)
+        self._batch = half
         self._hooks.notice(f"Out of memory; going on with a batch of {self._batch:,} realizations.")
         while len(self._flying) > 1 and realizations > self._batch:
             flight = self._flying.pop()

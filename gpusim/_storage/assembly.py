@@ -16,7 +16,7 @@ from gpusim._storage.final_state import State, StateWriter, read_state
 from gpusim._storage.moments import BinMoments
 from gpusim._storage.parts import Parts
 from gpusim._storage.plan import kept_realizations
-from gpusim._storage.result_file import case_checksum
+from gpusim._storage.result_file import labels_checksum, text_checksum
 from gpusim._storage.variables import MILESTONES, series_values, variables_of
 from gpusim._storage.versions import FORMAT_VERSION, gpusim_version
 from gpusim.physics._water import radius_of_mass
@@ -104,6 +104,7 @@ class _Writer:
         for name in MILESTONES:
             self._write(name, members, ledgers[name])
         if self._state:
+            encoding.adapt_to_this_stream(ledgers, header["stream_version"])
             self._state.write(members, State(ledgers, part["occupied"], part["bins"]))
         volume, trajectories = self._tables.box.volume, part["trajectories"].swapaxes(0, 1)
         return {
@@ -148,13 +149,17 @@ class _Writer:
         for name, array in encoding.encode_tables(self._tables).items():
             netcdf.checked_dataset(group, name, array.shape, data=array)
         case = self._case.to_json()
+        texts = {
+            "gpusim_version": gpusim_version(),
+            "backend": ", ".join(sorted(self._backends)),
+            "case": case,
+            "run_id": self._plan.token,
+            "coordinates": "radius",
+        }
         self._file.attrs.update(
             format_version=FORMAT_VERSION,
             stream_version=STREAM_VERSION,
-            gpusim_version=gpusim_version(),
-            backend=", ".join(sorted(self._backends)),
-            case=case,
-            case_crc32=case_checksum(case),
-            run_id=self._plan.token,
-            coordinates="radius",
+            **texts,
+            case_crc32=text_checksum(case),
+            labels_crc32=labels_checksum(texts, variables_of(self._case)),
         )

@@ -35,6 +35,11 @@ def _remove(path: Path) -> None:
             path.unlink()
 
 
+def remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
+
+
 def remove_abandoned(folder: Path) -> None:
     """Removes the temporary files that killed processes left."""
     with suppress(OSError):
@@ -99,6 +104,7 @@ def publish_folder(path: Path, files: Mapping[str, bytes]) -> bool:
             sync(staging / name)
         for folder in {staging, *((staging / name).parent for name in files)}:
             sync(folder)
+        remove_if_empty(path)  # not every file system renames onto an empty folder
         try:
             staging.rename(path)
         except OSError as error:

@@ -15,6 +15,7 @@ from gpusim._model.model import STREAM_VERSION, Tables
 from gpusim._storage.sealed import Arrays
 
 _PER_BIN_BOUNDS = ("row", "column", "inner", "same_bin")
+_SAME_MASS = 1e-9  # relative; grids differ in their last bits between processors
 
 
 def encode_tables(tables: Tables) -> dict[str, NDArray]:
@@ -45,12 +46,17 @@ def decode_case(text: str, load_tables: Callable[[], Tables]) -> Case:
     """A kernel that was a Python function comes back as one that interpolates its stored table."""
 
     @cache
-    def interpolation() -> Callable[..., Floats]:
+    def interpolation() -> tuple[Callable[..., Floats], float, float]:
         tables = load_tables()
-        return tabulated_function(tables.box.mass_edges, tables.kernel)
+        edges = tables.box.mass_edges
+        return tabulated_function(edges, tables.kernel), edges[0], edges[-1]
 
     def stored_kernel(x: Floats, y: Floats) -> Floats:
-        return interpolation()(x, y)
+        interpolate, least, most = interpolation()
+        masses = np.append(x, y)
+        if (masses < least * (1 - _SAME_MASS)).any() or (masses > most * (1 + _SAME_MASS)).any():
+            raise ValueError(f"only its table from {least:.4g} to {most:.4g} kg was stored")
+        return interpolate(x, y)
 
     return case_from_json(text, stored_kernel)
 

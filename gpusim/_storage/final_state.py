@@ -36,7 +36,9 @@ class StateWriter:
             dataset.attrs["columns"] = " ".join(_LEDGER_COLUMNS[name])
         self._occupied = checked_dataset(group, "occupied", (realizations, -(-bins // 8)), dtype="u1")
         self._offset = checked_dataset(group, "offset", (realizations,), dtype="i8")
-        self._bins = checked_dataset(group, "bins", (0, 2), dtype="f8", maxshape=(None, 2))
+        # Sized for the most that there can be, so that a small run gets small chunks.
+        self._bins = checked_dataset(group, "bins", (realizations * bins, 2), dtype="f8", maxshape=(None, 2))
+        self._bins.resize(0, axis=0)
 
     def write(self, members: slice, state: State) -> None:
         for name, dataset in self._ledgers.items():

@@ -51,14 +51,13 @@ def new_file(path: Path) -> Iterator[h5py.File]:
 
 def checked_dataset(group: h5py.Group, name: str, shape: tuple[int, ...], **options: Any) -> h5py.Dataset:
     """A dataset with checksums, in chunks of whole rows where those are small enough."""
-    growing = "maxshape" in options
-    if not shape or (0 in shape and not growing):
+    if not shape or 0 in shape:
         return group.create_dataset(name, shape, **options)
     chunks, room = [], _CHUNK_VALUES
     for length in reversed(shape):
         longest = max(room, 1)
         # Equal chunks, as the last one takes its full size on disk.
-        chunks.append(math.ceil(length / math.ceil(length / longest)) if length else longest)
+        chunks.append(math.ceil(length / math.ceil(length / longest)))
         room //= chunks[-1]
     return group.create_dataset(name, shape, chunks=tuple(reversed(chunks)), fletcher32=True, **options)
 

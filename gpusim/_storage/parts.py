@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from gpusim._backends.unit import Unit
-from gpusim._errors import DamagedFile
+from gpusim._errors import DamagedFile, GpusimError
 from gpusim._model.model import STREAM_VERSION, Tables
 from gpusim._storage import atomic, encoding
 from gpusim._storage.plan import Base, Plan
@@ -59,20 +59,25 @@ def _read_tables(folder: Path) -> Tables:
     return encoding.decode_tables(_read_plan_file(folder, with_arrays=True)[1])
 
 
-def plan_folders(result_path: Path) -> list[Path]:
-    """The one that there is, or none."""
+def _entries(folder: Path) -> list[Path]:
     try:
-        return [
-            path for path in parts_folder(result_path).iterdir() if re.fullmatch("[0-9a-f]{16}", path.name)
-        ]
+        return list(folder.iterdir())
     except (FileNotFoundError, NotADirectoryError):
         return []
 
 
+def _is_plan(path: Path) -> bool:
+    return bool(re.fullmatch("[0-9a-f]{16}", path.name)) and not path.is_file() and not path.is_symlink()
+
+
+def plan_folders(result_path: Path) -> list[Path]:
+    """The one that there is, or none."""
+    return list(filter(_is_plan, _entries(parts_folder(result_path))))
+
+
 def discard_plan(folder: Path) -> None:
     atomic.remove_folder(folder, trash_in=folder.parents[1])
-    with suppress(OSError):  # someone may have published the next plan already
-        folder.parent.rmdir()
+    atomic.remove_if_empty(folder.parent)  # someone may have published the next plan already
 
 
 class Parts:
@@ -100,9 +105,13 @@ class Parts:
             "stream_version": plan.stream_version,
         }
         content = seal(header, encoding.encode_tables(tables))
-        return atomic.publish_folder(
+        if atomic.publish_folder(
             self.folder.parent, {f"{plan.token}/{name}": content for name in _PLAN_COPIES}
-        )
+        ):
+            return True
+        if (entries := _entries(self.folder.parent)) and not any(map(_is_plan, entries)):
+            raise GpusimError(f"{self.folder.parent} holds files that gpusim did not write. Move them away.")
+        return False
 
     def check_writable(self) -> None:
         """Raises the OSError that saving would, here or beside the result."""

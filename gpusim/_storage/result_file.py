@@ -1,7 +1,8 @@
 """Reads and checks a finished result."""
 
+import io
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +14,7 @@ from gpusim._errors import DamagedFile, InputError
 from gpusim._model.box import Floats
 from gpusim._model.model import Tables
 from gpusim._storage import encoding
-from gpusim._storage.variables import variables_of
+from gpusim._storage.variables import Variable, variables_of
 from gpusim._storage.versions import check_format
 
 
@@ -26,26 +27,61 @@ class ResultHeader:
     stream_version: int
 
 
-def case_checksum(text: str) -> int:
+def text_checksum(text: str) -> int:
     """HDF5 keeps text attributes where its own checksums do not reach."""
     return zlib.crc32(text.encode(errors="replace"))
+
+
+def labels_checksum(attributes: Mapping[str, str], variables: Mapping[str, Variable]) -> int:
+    """The same holds for the other text, and for each variable's links to its dimensions."""
+    labels = [attributes[name] for name in ("gpusim_version", "backend", "run_id", "coordinates")]
+    for _, variable in sorted(variables.items()):
+        labels += [variable.units, variable.long_name, *variable.dimensions]
+    return text_checksum("\n".join(labels))
+
+
+def _stored_labels(dataset: h5py.Dataset) -> Variable:
+    attributes, file = dataset.attrs, dataset.file
+    scales = [file[link] for (link,) in attributes.get("DIMENSION_LIST", ())]
+    dimensions = tuple(each.attrs["NAME"].decode() for each in ([dataset] if dataset.is_scale else scales))
+    return Variable(dimensions, attributes["units"], attributes["long_name"])
+
+
+def refuse_special_file(path: Path) -> None:
+    """Reading one could wait for ever, and replacing one would break whatever uses it."""
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        raise InputError(f"{path} is a device or a pipe. Name an ordinary file.")
+
+
+@contextmanager
+def opened(source: Path | io.RawIOBase) -> Iterator[h5py.File]:
+    """HDF5 sees only a stream. Given a name, it refuses a file that this process has open with a lock."""
+    if not isinstance(source, Path):
+        with h5py.File(source, "r") as file:
+            yield file
+        return
+    refuse_special_file(source)
+    with source.open("rb") as stream, h5py.File(stream, "r") as file:
+        yield file
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[h5py.File]:
     """Opens a result with no lock. Whatever HDF5 cannot read inside the block becomes a DamagedFile."""
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with opened(path) as file:
             if "format_version" not in file.attrs:
                 raise DamagedFile(f"{path} is not a gpusim result.")
             check_format(path, int(file.attrs["format_version"]))
             yield file
     except (FileNotFoundError, InputError):
         raise
+    except NotADirectoryError as error:
+        raise FileNotFoundError(path) from error
     except (PermissionError, IsADirectoryError) as error:
         reason = "it is a folder" if path.is_dir() else "permission denied"
         raise InputError(f"Cannot read {path}: {reason}.") from error
-    except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
+    except (OSError, KeyError, RuntimeError, ValueError, TypeError, OverflowError) as error:
         raise DamagedFile(f"{path} is damaged, or is not a gpusim result ({error}).") from error
 
 
@@ -61,7 +97,7 @@ def read_tables(path: Path) -> Tables:
 def read_header(path: Path) -> ResultHeader:
     with reading(path) as file:
         text = file.attrs["case"]
-        if case_checksum(text) != file.attrs["case_crc32"]:
+        if text_checksum(text) != file.attrs["case_crc32"]:
             raise DamagedFile(f"{path} is damaged: its case does not match its checksum.")
         case = encoding.decode_case(text, lambda: read_tables(path))
         return ResultHeader(
@@ -78,3 +114,9 @@ def verify(header: ResultHeader) -> None:
             dataset = file[name]
             for chunk in dataset.iter_chunks() if dataset.chunks and dataset.size else ():
                 dataset[chunk]
+        labels = {name: _stored_labels(file[name]) for name in variables_of(header.case)}
+        if labels_checksum(file.attrs, labels) != file.attrs["labels_crc32"]:
+            raise DamagedFile(f"{header.path} is damaged: its labels do not match their checksum.")
+        # A scalar cannot have a checksum.
+        if file["volume"][()] != file["tables/volume"][0]:
+            raise DamagedFile(f"{header.path} is damaged: its two records of the volume differ.")

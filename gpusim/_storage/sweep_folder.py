@@ -33,6 +33,7 @@ class SweepFolder:
 
     def create(self, seed: int) -> int:
         """The seed of whichever process made the folder, so that shards agree when the case gives none."""
+        atomic.remove_abandoned(self._points.parent)
         if not self._record.exists():
             try:
                 self._points.parent.mkdir(parents=True, exist_ok=True)
