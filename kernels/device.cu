@@ -9,8 +9,6 @@ struct Block {
     int unit, first;
 };
 
-constexpr int kBlockSize = 64;
-
 extern "C" __global__ void start_realizations(const Unit* __restrict__ units,
                                               const Block* __restrict__ blocks) {
     const Block block = blocks[blockIdx.x];
@@ -19,9 +17,9 @@ extern "C" __global__ void start_realizations(const Unit* __restrict__ units,
 }
 
 // Each realization that falls short of the output time writes its clock to its unit's slot; any one may win.
-extern "C" __global__ void __launch_bounds__(kBlockSize)
-    advance_realizations(const Unit* __restrict__ units, const Block* __restrict__ blocks, i64 budget,
-                         double* lagging_clocks) {
+extern "C" __global__ void advance_realizations(const Unit* __restrict__ units,
+                                                const Block* __restrict__ blocks, i64 budget,
+                                                double* lagging_clocks) {
     const Block block = blocks[blockIdx.x];
     const Unit& unit = units[block.unit];
     const int member = block.first + threadIdx.x;

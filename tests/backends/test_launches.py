@@ -21,6 +21,8 @@ def test_the_source_compiles_with_no_spills(nvrtc, architecture):
     usage = resource_usage(joined_source("device.cu"), architecture, COMPILE_OPTIONS)
     assert "advance_realizations" in usage
     assert {kernel: spills for kernel, (_, spills, _) in usage.items() if spills} == {}
+    if architecture in ("sm_80", "sm_90"):
+        assert usage["advance_realizations"][0] <= 96
 
 
 def test_the_assembler_is_left_nothing_to_fuse(nvrtc):
