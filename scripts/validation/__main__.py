@@ -1,0 +1,3 @@
+from scripts.validation.command import main
+
+main()
