@@ -47,7 +47,8 @@ def golovin(study: Study) -> Tables:
 
 
 def master_equation(study: Study) -> Tables:
-    result = study.ensemble("master-equation", example("alfonso-raga"), 200_000, {})
+    stored = {"output.variables": ["number_concentration", "largest_mass"]}
+    result = study.ensemble("master-equation", example("alfonso-raga"), 200_000, stored)
     totals, sizes = reference("master_equation_summary"), reference("master_equation_mean_spectrum")
     number = result["number_concentration"] * result["volume"]
     largest, realizations = result["largest_mass"], len(number)
