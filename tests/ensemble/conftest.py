@@ -1,0 +1,1 @@
+from tests.support.runs import small_units  # noqa: F401

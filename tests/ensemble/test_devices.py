@@ -1,0 +1,195 @@
+"""The choice of backend, and the cuda backend within whole runs."""
+
+import itertools
+import sys
+import threading
+from collections import Counter
+
+import pytest
+
+import gpusim
+from gpusim._backends import cpu
+from gpusim._backends.choice import choose
+from gpusim._backends.cuda import CudaBackend
+from gpusim._errors import BackendUnavailable
+from gpusim._storage.parts import Parts
+from tests.support.commands import PATIENCE_SECONDS, command
+from tests.support.runs import (
+    after_each_slice,
+    assert_same_result,
+    assert_same_sweep,
+    case_file,
+    names_in,
+    quick_case,
+    quick_sweep,
+    run,
+    sweep,
+)
+
+
+@pytest.fixture
+def no_compiler(monkeypatch):
+    def fail():
+        raise BackendUnavailable("it was not built: no compiler was found. Install gpusim again")
+
+    monkeypatch.setattr(cpu, "instruction_sets", fail)
+
+
+def test_auto_takes_a_gpu_from_100_realizations_for_each_core(cuda_double):
+    assert str(choose("auto", 399, 4, None)).endswith("; too few realizations for a GPU")
+    assert choose("auto", 399, 4, None).name == "cpu"
+    assert choose("auto", 400, 4, None).name == "cuda"
+    assert choose("auto", 1, 4, (0,)).name == "cuda"
+
+
+def test_a_whole_sweep_counts_towards_a_gpu(cuda_double, tmp_path, capsys):
+    sweep(quick_sweep({"ensemble.realizations": 25}), tmp_path, backend="auto")
+    assert "Backend: cuda" in capsys.readouterr().err
+
+
+@pytest.mark.usefixtures("no_compiler")
+def test_with_no_compiler_auto_takes_a_gpu_and_else_numpy(cuda_double):
+    assert str(choose("auto", 1, 4, None)).endswith("; not cpu, as it was not built")
+    assert choose("auto", 1, 4, None).name == "cuda"
+    cuda_double.devices = 0
+    assert str(choose("auto", 1, 4, None)).startswith(
+        "numpy (1 thread); not cpu, as it was not built; not cuda"
+    )
+    with pytest.raises(gpusim.GpusimError, match="no compiler was found"):
+        choose("cpu", 1, 4, None)
+
+
+def cannot_compile(monkeypatch):
+    def fail(_):
+        raise RuntimeError("libnvrtc.so.12: cannot open shared object file")
+
+    monkeypatch.setattr("gpusim._backends.cuda._launcher", fail)
+    return "a kernel does not compile or run on GPU 0", "cuda12 or cuda13"
+
+
+def has_no_cupy(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    return "CuPy is not installed", "cuda12 or cuda13"
+
+
+def has_a_read_only_home(monkeypatch):
+    class Finder:
+        def find_spec(name, *_):
+            if name == "cupy":
+                raise OSError(30, "Read-only file system")
+
+    monkeypatch.delitem(sys.modules, "cupy")
+    monkeypatch.setattr(sys, "meta_path", [Finder, *sys.meta_path])
+    return "CuPy does not import", "CUPY_CACHE_DIR"
+
+
+@pytest.mark.parametrize("breakage", [cannot_compile, has_no_cupy, has_a_read_only_home])
+def test_auto_falls_back_and_says_why_and_cuda_fails_with_advice(cuda, tmp_path, breakage):
+    source = case_file(tmp_path, quick_case({"ensemble.realizations": 100}))
+    with pytest.MonkeyPatch.context() as patch:
+        reason, advice = breakage(patch)
+        refusal = command("run", source, "-o", tmp_path / "out.h5", "--backend", "cuda", expect=1).err
+        assert names_in(tmp_path) == ["case.json"]
+        said = command("run", source, "-o", tmp_path / "out.h5", "--threads", 1).err
+        diagnosis = command("doctor").out
+    (line,) = [line for line in said.splitlines() if line.startswith("Backend: cpu")]
+    assert line.endswith(f"; not cuda, as {reason}")
+    for text in (refusal, diagnosis):
+        assert reason in text
+        assert advice in text
+
+
+def test_two_devices_share_a_sweep_and_change_no_bit(cuda_double, tmp_path, monkeypatch):
+    cuda_double.devices = 2
+    sweep(quick_sweep(), tmp_path / "expected")
+    both, waited = threading.Barrier(2), set()
+
+    def wait_for_the_other(_, worker):
+        if worker not in waited:
+            waited.add(worker)
+            both.wait(PATIENCE_SECONDS)
+
+    after_each_slice(monkeypatch, wait_for_the_other)
+    sweep(quick_sweep(), tmp_path / "out", backend="cuda")
+    assert {each.device for each in cuda_double.launches if each.kernel == "reduce_bins"} == {0, 1}
+    assert_same_sweep(tmp_path / "out", tmp_path / "expected")
+
+
+def test_devices_chooses_among_those_visible(cuda_double):
+    cuda_double.devices = 2
+    run(quick_case(), backend="auto", devices="1")
+    assert {each.device for each in cuda_double.launches} == {1}
+    with pytest.raises(gpusim.InputError, match="GPU 2, but those visible are 0, 1"):
+        run(quick_case(), backend="auto", devices=[0, 2])
+
+
+def test_the_points_of_a_sweep_share_their_launches(cuda_double, tmp_path):
+    def launches(name, **options):
+        cuda_double.launches.clear()
+        sweep(case, tmp_path / name, backend="cuda", **options)
+        return Counter(each.kernel for each in cuda_double.launches)["advance_realizations"]
+
+    # So few droplets that one launch reaches the next of the four outputs.
+    case = quick_case({"ensemble.realizations": 4, "sweep": {"box.droplets": list(range(2, 10))}})
+    assert launches("packed") == 4
+    assert launches("one by one", batch=4) == 8 * 4
+    assert_same_sweep(tmp_path / "packed", tmp_path / "one by one")
+
+
+def test_out_of_memory_halves_the_batch_and_goes_on(cuda_double, capsys):
+    case = quick_case({"ensemble.realizations": 64})
+    cuda_double.memory = 100_000
+    assert_same_result(run(case, backend="cuda", batch=64), run(case))
+    assert "Out of memory; going on with a batch of" in capsys.readouterr().err
+
+
+def test_by_default_the_batch_fits_the_device(cuda_double, capsys):
+    cuda_double.memory = 100_000
+    run(quick_case({"ensemble.realizations": 64}), backend="cuda")
+    assert "Out of memory" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("step", ["_start", "_advance", "_record"])
+def test_out_of_memory_within_a_slice_changes_no_bit(cuda, monkeypatch, capsys, step):
+    backend = CudaBackend
+    original, calls = getattr(backend, step), itertools.count()
+
+    def short_once(*arguments):
+        if next(calls) == (0 if step == "_start" else 1):
+            raise MemoryError
+        return original(*arguments)
+
+    monkeypatch.setattr(backend, step, short_once)
+    assert_same_result(run(quick_case(), backend="cuda"), run(quick_case()))
+    assert "a batch of 5 realizations" in capsys.readouterr().err
+
+
+def test_a_unit_that_can_be_admitted_but_never_advanced_ends_the_run(cuda, monkeypatch):
+    calls = itertools.count()
+
+    def always_short(*_):
+        assert next(calls) < 20, "the batch is halved for ever"
+        raise MemoryError
+
+    monkeypatch.setattr(CudaBackend, "_advance", always_short)
+    with pytest.raises(gpusim.GpusimError, match="too little memory for even one work unit"):
+        run(quick_case(), backend="cuda")
+
+
+def test_a_device_too_small_for_one_unit_says_so(cuda_double):
+    choose("cuda", 1, 1, None)
+    cuda_double.memory = 8_000
+    with pytest.raises(gpusim.GpusimError, match="too little memory for even one work unit"):
+        run(quick_case(), backend="cuda")
+
+
+@pytest.mark.parametrize("devices", [1, 2])
+@pytest.mark.parametrize("kernel", ["advance_realizations", "reduce_bins"])
+def test_a_device_error_keeps_the_last_checkpoint_and_exits_with_1(cuda_double, tmp_path, devices, kernel):
+    path, source = tmp_path / "out.h5", case_file(tmp_path, quick_case())
+    cuda_double.devices = devices
+    cuda_double.fail_launch(kernel, 3)
+    error = command("run", source, "-o", path, "--backend", "cuda", "--checkpoint-every", 0, expect=1).err
+    assert "The last checkpoint is kept" in error
+    assert any(header and header["recorded"] for header in map(Parts.find(path).peek, range(3)))
+    assert_same_result(run(quick_case(), path), run(quick_case()))
