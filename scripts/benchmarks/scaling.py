@@ -7,10 +7,13 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
+from unittest import mock
 
 from cases import Usage, describe_machine, print_table, standard_case, start_command, wait_for, whole_command
 
 import gpusim
+from gpusim._storage.parts import Parts
 
 ONE_THREAD = ("--threads", "1")
 Row = list[str]
@@ -63,10 +66,27 @@ def memory() -> list[Row]:
 
 
 def checkpoints() -> list[Row]:
-    """The whole ensemble is in flight, so each checkpoint writes all of it."""
-    case, options = standard_case("hall", 1e5, 4096), (*ONE_THREAD, "--batch", "4096")
-    often, never = least_of(2, alone(case, *options, "--checkpoint-every", "10s"), alone(case, *options))
-    return [["checkpoints every 10 s / none, time", f"{often.seconds / never.seconds:.3f}", "under 1.05"]]
+    """Times the checkpoints themselves, since two whole runs differ by more through noise alone.
+
+    The whole ensemble is in flight, so each checkpoint writes all of it.
+    """
+    spent: list[float] = []
+
+    def timed(method: Callable[..., Any]) -> Callable[..., Any]:
+        def wrapper(*arguments: Any) -> Any:
+            began = time.perf_counter()
+            snapshot = method(*arguments)
+            if not (snapshot or arguments[-1]).finished:
+                spent.append(time.perf_counter() - began)
+            return snapshot
+
+        return wrapper
+
+    case, began = standard_case("hall", 1e5, 8192), time.perf_counter()
+    with mock.patch.multiple(Parts, snapshot=timed(Parts.snapshot), save=timed(Parts.save)):
+        gpusim.run(case, backend="cpu", threads=1, batch=8192, checkpoint_every=10, quiet=True)
+    share = sum(spent) / (time.perf_counter() - began)
+    return [["checkpoints of 8,192 realizations every 10 s, share of the time", f"{share:.1%}", "under 5%"]]
 
 
 def sweep_of(points: int, realizations: int, droplets: float) -> gpusim.Case:
