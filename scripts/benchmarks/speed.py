@@ -124,7 +124,7 @@ def time_whole_command() -> Timing:
 
 
 def print_results(timings: dict[str, Timing]) -> None:
-    others = {name: each for name, each in timings.items() if name.split()[0] not in ("cpu", "numpy", "cuda")}
+    others = {name: each for name, each in timings.items() if not set(name.split()) & set(KERNELS)}
     print_table(
         ["Golovin kernel, droplets", "ns per collision", ""],
         [[name, f"{each.nanoseconds:,.0f}", each.remark] for name, each in others.items()],
@@ -132,7 +132,7 @@ def print_results(timings: dict[str, Timing]) -> None:
     rows = [
         [backend, kernel, f"{droplets:,}"]
         + [
-            f"{timings[f'{backend} {kernel} {droplets} {bins}'].nanoseconds:,.4g}"
+            f"{timings[f'{backend} {kernel} {droplets} {bins}'].nanoseconds:,.0f}"
             for bins in BINS_PER_DOUBLING
         ]
         for backend, kernel, droplets in itertools.product(("cuda", "cpu", "numpy"), KERNELS, DROPLETS)
@@ -192,7 +192,7 @@ def main() -> None:
         for name, measure in [*quick.items(), *list(slow.items())[round_number::ROUNDS]]:
             timing = measure()
             timings[name] = min(timing, timings.get(name, timing))
-    print_results(timings)
+    print_results({name: timings[name] for name in quick | slow})
     print_ratios(timings)
 
 

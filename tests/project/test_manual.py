@@ -1,7 +1,7 @@
 """Runs the manual.
 
 A page's `sh` and `python` blocks run in order in one folder, where each block that starts with a comment
-naming a file has been saved. Commands that need a checkout, a GPU or a cluster are in `bash` blocks.
+naming a file has been saved. What needs a checkout, a GPU or a cluster is in `bash` and `py` blocks.
 """
 
 import os
