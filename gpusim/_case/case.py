@@ -1,6 +1,5 @@
 """The case: everything that defines a run, checked and in SI."""
 
-import contextlib
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -118,13 +117,13 @@ def _sweep(tables: Mapping[str, Any], files: Files) -> Sweep | None:
     return build_sweep(entries, len(modes_of(tables.get("initial"))), files)
 
 
-def _completed_by_sweep(tables: Mapping[str, Any], sweep: Sweep, files: Files) -> dict[str, Any]:
+def _completed_by_sweep(
+    tables: Mapping[str, Any], sweep: Sweep, files: Files, problems: Problems
+) -> dict[str, Any]:
     """A required key may be left to the sweep. The case itself then takes the first point's values."""
-    problems = Problems()
+    problems.sentences = [sentence for sentence in problems.sentences if " required" not in sentence]
     first = next(settings_of_points(sweep))
-    resolved = _resolved(apply_changes(tables, first.items(), problems), files, problems)
-    problems.check()
-    return resolved
+    return _resolved(apply_changes(tables, first.items(), problems), files, problems)
 
 
 def build_case(given: Mapping[str, Any], files: Files, changes: Iterable[tuple[str, Any]] = ()) -> Case:
@@ -141,9 +140,8 @@ def build_case(given: Mapping[str, Any], files: Files, changes: Iterable[tuple[s
     resolved = _resolved(tables, files, in_tables)
     with in_sweep.gathering():
         sweep = _sweep(tables, files)
-    if sweep and in_tables.sentences and all(" required" in sentence for sentence in in_tables.sentences):
-        with contextlib.suppress(InputError):
-            resolved, in_tables = _completed_by_sweep(tables, sweep, files), Problems()
+    if sweep and any(" required" in sentence for sentence in in_tables.sentences):
+        resolved = _completed_by_sweep(tables, sweep, files, in_tables)
     problems.sentences += in_tables.sentences + in_sweep.sentences
     problems.check()
     case = object.__new__(Case)

@@ -93,3 +93,13 @@ def test_points_share_the_contents_of_a_table(spectrum_case, write):
     spectra = [point.case.initial[0].measured for point in points]
     assert [spectrum.concentration for spectrum in spectra[::2]] == [(5, 6), (1, 2), (3, 4)]
     assert spectra[0] is spectra[1]
+
+
+@pytest.mark.parametrize(
+    ("end", "volume", "expected"), [("soon", "1 L", "time.end: "), ("1 h", "1 kg", "box.volume: ")]
+)
+def test_a_key_left_to_the_sweep_is_not_blamed_for_another_mistake(make_case, refusal, end, volume, expected):
+    changes = {"box": None, "time.end": end, "sweep.box.volume": [volume]}
+    message = refusal(make_case().replace, changes)
+    assert message.startswith(expected)
+    assert "required" not in message
