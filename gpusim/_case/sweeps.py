@@ -2,15 +2,17 @@
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gpusim._case.case import Case, build_case, files_of, tables_of
+from gpusim._case.keys import address, flattened, table_name
 from gpusim._case.problems import Problems, shown
 from gpusim._case.queries import value_at
+from gpusim._case.schema import ALTERNATIVES
 from gpusim._case.sweep_table import settings_of_points
 from gpusim._errors import InputError
 
@@ -58,13 +60,34 @@ def point_seed(seed: int, identity: str) -> int:
     return int.from_bytes(_digest(f"{seed}:{identity}"), "big")
 
 
+def refuse_overridden(case: Case, settings: Mapping[str, Any]) -> None:
+    """A setting that every point replaces would be lost without a word."""
+    if case.sweep is None:
+        return
+
+    def slot(name: str) -> tuple[Any, ...]:
+        table, mode, key = address(name, len(case.initial))
+        group = ALTERNATIVES.get(table, ())
+        return table, mode or 0, group[0] if key in group else key
+
+    first, *others = settings_of_points(case.sweep)
+    swept = {slot(key): key for key in first if all(key in other for other in others)}
+    for name, value in flattened(settings):
+        table, _, rest = name.partition(".")
+        if rest and value is not None and table_name(table) != "sweep" and (key := swept.get(slot(name))):
+            raise InputError(
+                f"--set {name} would have no effect, because the sweep sets {key} at every point. "
+                f"Change the sweep instead; for a list, use --set 'sweep.{key}=[...]'."
+            )
+
+
 def sweep_points(case: Case) -> list[Point]:
     """Every point, checked, with the last list varying fastest.
 
     All points' `values` have the same keys, even where single points set different ones.
     """
     if case.sweep is None:
-        raise InputError("The case has no [sweep] table.")
+        raise InputError("The case has no [sweep] table. Add one, or use run in place of sweep.")
     tables, files = tables_of(case) | {"sweep": None}, files_of(case)
     all_settings = list(settings_of_points(case.sweep))
     keys = list(dict.fromkeys(key for settings in all_settings for key in settings))

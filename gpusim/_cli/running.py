@@ -128,9 +128,11 @@ def sweep(
     """
     with _stoppable() as stop:
         from gpusim._api import sweep_and_summarise
+        from gpusim._case.sweeps import refuse_overridden
         from gpusim._ensemble import sweeps
 
         options, case = _options(context), _case(case_file, settings)
+        refuse_overridden(case, _changes(settings))
         if dry_run:
             _print_dry_run(*sweeps.dry_run(case, output and _required(output, "DIR")))
             return
@@ -177,9 +179,14 @@ def _options(context: Context) -> "Options":
 
 def _case(path: Path, settings: list[str] | None) -> "Case":
     from gpusim._api import case_with_settings
+
+    return case_with_settings(path, _changes(settings))
+
+
+def _changes(settings: list[str] | None) -> dict[str, Any]:
     from gpusim._case import parse_setting
 
-    return case_with_settings(path, dict(map(parse_setting, settings or ())))
+    return dict(map(parse_setting, settings or ()))
 
 
 def _required(output: Path | None, example: str) -> Path:

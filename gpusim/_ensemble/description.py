@@ -27,13 +27,20 @@ def describe_box(tables: Tables) -> str:
     )
 
 
+def describe_work(plans: list[Plan]) -> str:
+    """A plan's cost is that of running to the end, since nobody knows beforehand when rain will start."""
+    collisions = sum(plan.cost * plan.case.ensemble.realizations for plan in plans)
+    stops_early = any(plan.case.time.stop != "end" for plan in plans)
+    return f"about {collisions:.1e} collisions{', less those that time.stop saves' if stops_early else ''}"
+
+
 def describe_plan(plan: Plan, tables: Tables) -> list[str]:
     outputs, realizations = len(plan.times), plan.case.ensemble.realizations
     memory = unit_bytes(tables.box.bins, outputs, plan.size(0), plan.kept(0))
     return [
         describe_box(tables),
         f"{realizations:,} realizations with {outputs:,} outputs, in {plan.units:,} work units",
-        f"Collisions: about {plan.cost * realizations:.1e}",
+        f"Work: {describe_work([plan])}",
         f"Memory: {size_in_words(memory)} for each unit in flight",
         f"File size: up to {size_in_words(sizing.result_bytes(plan.case, tables, outputs))}",
     ]

@@ -83,15 +83,15 @@ def dry_run(case: Case, path: Path | None) -> tuple[list[str], list[str]]:
     points, folder = sweep_points(case), SweepFolder(path or temporary_name(Path.cwd()))
     requests = _requests(case, points, folder, _seed(case, folder), overwrite=True)
     preparation = Preparation(requests, lambda: None)
-    lines, realizations, collisions = [], 0, 0.0
+    lines, plans = [], []
     for request, decision in preparation.decisions.items():
         state = "started" if decision.plan else "finished"
         lines.append(labelled(request, decision.summary or state))
         if decision.plan:
-            realizations += decision.plan.case.ensemble.realizations
-            collisions += decision.plan.case.ensemble.realizations * decision.plan.cost
+            plans.append(decision.plan)
+    realizations = sum(plan.case.ensemble.realizations for plan in plans)
     lines += [
-        f"{len(points):,} points; to go: {realizations:,} realizations, about {collisions:.1e} collisions",
+        f"{len(points):,} points; to go: {realizations:,} realizations, {description.describe_work(plans)}",
         f"File size: up to {description.size_in_words(preparation.result_bytes)} for the new points",
     ]
     return lines, notice_lines(preparation)

@@ -129,6 +129,20 @@ def test_a_dry_run_describes_the_case_and_writes_nothing(run_words):
     assert names_in() == ["case.json"]
 
 
+@pytest.mark.parametrize(("verb", "make"), [("run", quick_case), ("sweep", quick_sweep)])
+def test_a_dry_run_says_that_a_stop_rule_saves_work(tmp_path, verb, make):
+    words = (verb, case_file(tmp_path, make()), "--dry-run")
+    assert "time.stop" not in command(*words).out
+    assert "less those that time.stop saves" in command(*words, "--set", "time.stop=onset").out
+
+
+def test_a_setting_that_the_sweep_would_replace_is_refused(tmp_path):
+    words = ("sweep", case_file(tmp_path, quick_sweep()), "--dry-run", "--set")
+    for setting in ("Box.Droplets=50", "box.volume=1 cc"):
+        assert "the sweep sets box.droplets" in command(*words, setting, expect=2).err
+    assert "2 points" in command(*words, "sweep.box.droplets=[50]").out
+
+
 def test_a_dry_run_of_a_sweep_says_what_is_left(tmp_path):
     words = ("sweep", case_file(tmp_path, quick_sweep()), "--dry-run")
     assert "4 points; to go: 40 realizations" in command(*words).out
