@@ -96,6 +96,8 @@ def read_tables(path: Path) -> Tables:
 
 def read_header(path: Path) -> ResultHeader:
     with reading(path) as file:
+        if "point" in file:
+            raise DamagedFile(f"{path} is a sweep's summary. Its results are under points/, beside it.")
         text = file.attrs["case"]
         if text_checksum(text) != file.attrs["case_crc32"]:
             raise DamagedFile(f"{path} is damaged: its case does not match its checksum.")
