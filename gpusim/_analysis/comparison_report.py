@@ -28,7 +28,8 @@ def describe_comparison(figures: Figures) -> Report:
         report += ["", "Events (s):", Table(("", *_HEADINGS), rows)]
     for name, each in figures["variables"].items():
         columns = zip(map(figure, each["time"]), *(each[key] for key in _COLUMNS), strict=True)
-        rows = [_row(*values) for values in columns]
+        # Once every realization has stopped, the rows would hold nothing but dashes.
+        rows = [_row(time, mean, *rest) for time, mean, *rest in columns if mean is not None]
         report += ["", f"{name} ({each['units']}):", Table(("time (s)", *_HEADINGS), rows)]
     if figures["spectra"]:
         report += ["", *_spectra(figures["spectra"])]

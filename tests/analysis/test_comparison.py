@@ -147,3 +147,12 @@ def test_remapping_keeps_the_water_where_it_was(old, inner, data):
 def test_something_to_compare_with_is_needed(hall, command):
     assert "bulk" in command("compare", hall, code=2)
     assert "none.csv" in command("compare", hall, "none.csv", code=2)
+
+
+def test_times_after_the_last_realization_stopped_are_not_printed(simulate):
+    time = {"end": 40_000, "outputs": [60, 30_000], "stop": "onset"}
+    path = simulate(initial=CLOUD, collisions={"kernel": "hall"}, method={"counts": "poisson"}, time=time)
+    comparison = gpusim.compare(path, path)
+    assert comparison.summary()["variables"]["collisions"]["mean"][2:] == [None, None]
+    labels = {line.split()[0] for line in str(comparison).splitlines() if line}
+    assert labels & {"60", "30000", "40000"} == {"60"}
