@@ -35,7 +35,6 @@ def _local_cluster(workers: int) -> Iterator[Any]:
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
             memory_limit=None,
-            preload=["gpusim._ensemble.dask_cluster"],  # in all workers at once, not in turn
             silence_logs=logging.CRITICAL,
         ) as cluster,
     ):
