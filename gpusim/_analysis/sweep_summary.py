@@ -93,7 +93,9 @@ def _event_columns(event: str, figures: list[Figures]) -> Iterator[_Column]:
     name = event.removesuffix("_time")
     words = name.replace("_", " ")
     fractions = [each[event]["reached"] / each["realizations"] for each in figures]
-    yield _Column(f"{name}_fraction", "1", f"fraction of the realizations that reached {words}", fractions)
+    yield _Column(
+        f"{name}_reached_fraction", "1", f"fraction of the realizations that reached {words}", fractions
+    )
     for statistic, text in (_STATISTICS | {"std_standard_error": "standard error of the spread"}).items():
         values = [each[event][statistic] for each in figures]
         yield _Column(

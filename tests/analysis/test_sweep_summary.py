@@ -47,7 +47,7 @@ def test_swept_values_and_figures(mixed, engine):
     assert np.isnan(data["collisions_std"][2])
     result = gpusim.open_result(mixed.parent / data.coords["file"].item(0))
     onset = result["rain_onset_time"]
-    assert data["rain_onset_fraction"][0] == np.mean(~np.isnan(onset))
+    assert data["rain_onset_reached_fraction"][0] == np.mean(~np.isnan(onset))
     assert data["rain_onset_time_std"].item(0) == pytest.approx(np.nanstd(onset, ddof=1))
     assert data["rain_onset_time_q10"][0] == np.sort(onset)[19]
     assert data["collisions_mean"].item(0) == pytest.approx(result["collisions"][:, -1].mean())

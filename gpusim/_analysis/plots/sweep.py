@@ -58,7 +58,7 @@ def sweep_figure(path: Path) -> Figure:
     with reading(summary) as file:
         keys = [_key(file[name]) for name in file.attrs["coordinates"].split() if name != "file"]
         rows = {title: [file[name][()] for name in names] for title, names in _ROWS.items()}
-        fraction = file["rain_onset_fraction"][()]
+        fraction = file["rain_onset_reached_fraction"][()]
     keys = [key for key in keys if max(key.levels())] or keys[:1]
 
     title = f"{style.file_label(str(summary.resolve().parent))}: onset of rain (bars: ± one standard error)"
