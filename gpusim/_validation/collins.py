@@ -56,6 +56,6 @@ def fractional_cloud(backend: Backend) -> list[Measurement]:
     unit = simulate(backend, case, kept=0)
     water = observed(unit, "water") + observed(unit, "outflow")
     return [
-        Measurement("unphysical realizations", 0, (unit.ledgers["unphysical_bin"] >= 0).sum(), 0),
+        Measurement("unphysical realizations", 0, int((unit.ledgers["unphysical_bin"] >= 0).sum()), 0),
         Measurement("relative change in water, with outflow", 0, np.abs(water / water[0] - 1).max(), 1e-12),
     ]
