@@ -13,16 +13,15 @@ from gpusim._analysis.result import Result, open_result
 from gpusim._analysis.sweep_summary import write_sweep_summary
 from gpusim._case import Case, read_case
 from gpusim._ensemble.options import Options, parse_options
-from gpusim._ensemble.runs import resolved, run_case, stored_case
+from gpusim._ensemble.runs import run_case, stored_case
 from gpusim._ensemble.stopping import StopRequest
 from gpusim._ensemble.sweeps import run_sweep
 from gpusim._errors import GpusimError, InputError, Stopped
+from gpusim._paths import PathLike, resolved
 from gpusim._storage.result_file import read_header
 
 if TYPE_CHECKING:
     import xarray
-
-PathLike = str | os.PathLike[str]
 
 
 def load_case(path: PathLike) -> Case:
@@ -32,8 +31,9 @@ def load_case(path: PathLike) -> Case:
 
 def case_with_settings(path: PathLike, settings: Mapping[str, Any]) -> Case:
     # Not for a pipe, which can be read only once.
-    if os.access(resolved(path), os.R_OK) and resolved(path).is_file() and h5py.is_hdf5(resolved(path)):
-        return read_header(resolved(path)).case.replace(settings)
+    file = resolved(path)
+    if os.access(file, os.R_OK) and file.is_file() and h5py.is_hdf5(file):
+        return read_header(file).case.replace(settings)
     return read_case(path, settings)
 
 

@@ -13,9 +13,9 @@ from gpusim._analysis.report import as_html, as_text
 from gpusim._analysis.result import Result, open_result
 from gpusim._analysis.scheme_table import read_scheme_table
 from gpusim._analysis.solution import Series, Solution, Spectrum
-from gpusim._analysis.source import PathLike, user_path
 from gpusim._analysis.summary import EVENTS, without_nan
 from gpusim._errors import InputError
+from gpusim._paths import PathLike, user_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpusim._analysis.report import Report, as_html, as_text
-from gpusim._analysis.source import PathLike, Source, user_path
+from gpusim._analysis.source import Source
 from gpusim._analysis.summary import summarise
 from gpusim._analysis.summary_report import describe_summary
 from gpusim._case import TIME_SERIES, Case
 from gpusim._case.problems import shown, suggestion
+from gpusim._paths import PathLike, user_path
 from gpusim._storage.variables import variables_of
 
 if TYPE_CHECKING:

@@ -13,14 +13,6 @@ from gpusim._errors import InputError
 from gpusim._storage.parts import parts_folder, plan_folders
 from gpusim._storage.result_file import ResultHeader, read_header, reading
 
-PathLike = str | os.PathLike[str]
-
-
-def user_path(path: PathLike) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"A path is needed, not {type(path).__name__}.")
-    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises for an unknown user)
-
 
 class Source:
     """HDF5 sees only a stream. So it takes no lock, and has no quarrel with other readers in this process."""
@@ -49,14 +41,10 @@ class Source:
         return cast(BinaryIO, _Stream(self))
 
     def header(self) -> ResultHeader:
-        return read_header(self._as_path())
+        return read_header(_Stream(self))
 
     def open(self) -> AbstractContextManager[h5py.File]:
-        return reading(self._as_path())
-
-    def _as_path(self) -> Path:
-        """The readers only give their path to h5py, which also takes a stream, and print it."""
-        return cast(Path, self.stream())
+        return reading(_Stream(self))
 
 
 class _Stream(io.RawIOBase):

@@ -1,7 +1,6 @@
 """Reads a case from TOML or JSON, and single settings from the command line."""
 
 import json
-import os
 import re
 import tomllib
 from collections.abc import Callable, Mapping
@@ -13,6 +12,7 @@ from gpusim._case.files import Files
 from gpusim._case.problems import shown
 from gpusim._case.text_files import decoded, read_bytes
 from gpusim._errors import InputError
+from gpusim._paths import PathLike, user_path
 
 _TOML_HINTS = {
     "[“”„‘’]": "Use straight quotes.",  # noqa: RUF001
@@ -67,9 +67,9 @@ def _json_tables(text: str, source: str, kernel_function: Callable[..., Any] | N
     return tables
 
 
-def read_case(path: str | os.PathLike[str], settings: Mapping[str, Any] | None = None) -> Case:
+def read_case(path: PathLike, settings: Mapping[str, Any] | None = None) -> Case:
     """Reads a TOML case file, or the JSON of `Case.to_json`. `settings` are applied before checking."""
-    path = Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises for an unknown user)
+    path = user_path(path)
     text = decoded(read_bytes(path, "case file"), path)
     is_json = text.lstrip().startswith("{")
     tables = _json_tables(text, str(path), None) if is_json else _toml_tables(text, str(path))

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from gpusim._paths import user_path
+
 if TYPE_CHECKING:
     from gpusim._analysis.comparison import Comparison
     from gpusim._analysis.result import Result
@@ -40,7 +42,6 @@ def plot(
     """Draw a result's spectra, onset and moments, or a sweep's onset."""
     from gpusim._analysis.plots import style, sweep
     from gpusim._analysis.result import open_result
-    from gpusim._analysis.source import user_path
 
     path, output = user_path(path), user_path(output)
     style.check_figure_path(output, overwrite)
@@ -59,7 +60,6 @@ def export(
     """Write the time series, the spectra or the onset times as CSV."""
     from gpusim._analysis.export import export_table
     from gpusim._analysis.result import open_result
-    from gpusim._analysis.source import user_path
     from gpusim._analysis.writing import check_output
 
     output = user_path(output)
@@ -84,7 +84,6 @@ def compare(
     moments, or time, radius and spectrum (water per unit ln radius).
     """
     from gpusim._analysis import comparison
-    from gpusim._analysis.source import user_path
 
     if output:
         from gpusim._analysis.plots import style

@@ -11,6 +11,7 @@ from typer import Argument, Context, Option
 
 from gpusim._ensemble.stopping import StopRequest
 from gpusim._errors import InputError
+from gpusim._paths import resolved
 
 if TYPE_CHECKING:
     from gpusim._case import Case
@@ -98,7 +99,7 @@ def resume(
     with _stoppable() as stop:
         from gpusim._ensemble import runs
 
-        options, path = _options(context), runs.resolved(output)
+        options, path = _options(context), resolved(output)
         runs.run_case(runs.stored_case(path, until), path, options, stop)
     _print_summary(path, options)
 
@@ -145,7 +146,6 @@ def status(
     path: Annotated[Path, Argument(metavar="PATH", help="A result file or a sweep's folder.")],
 ) -> None:
     """Say what is done, what is left, and how long it should take."""
-    from gpusim._ensemble.runs import resolved
     from gpusim._ensemble.status import describe_status
 
     print("\n".join(describe_status(resolved(path))))
@@ -190,8 +190,6 @@ def _changes(settings: list[str] | None) -> dict[str, Any]:
 
 
 def _required(output: Path | None, example: str) -> Path:
-    from gpusim._ensemble.runs import resolved
-
     if output is None:
         raise InputError(f"Say where the output goes, with -o {example}.")
     return resolved(output)

@@ -1,6 +1,5 @@
 """A single ensemble: running it, resuming it, and saying what it would take."""
 
-import os
 from pathlib import Path
 
 from gpusim._case import Case, parse_duration
@@ -13,13 +12,6 @@ from gpusim._errors import InputError
 from gpusim._model.model import build_tables
 from gpusim._storage.parts import Parts
 from gpusim._storage.result_file import read_header
-
-
-def resolved(path: str | os.PathLike[str]) -> Path:
-    """Absolute, for workers elsewhere, and through links, so that a link's target is what gets replaced."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"A path is needed, not {type(path).__name__}.")
-    return Path(os.path.expanduser(path)).resolve()  # noqa: PTH111 (Path.expanduser raises for an unknown user)
 
 
 def _refuse_sweep(case: Case) -> None:

@@ -17,10 +17,13 @@ from gpusim._storage import encoding
 from gpusim._storage.variables import Variable, variables_of
 from gpusim._storage.versions import check_format
 
+# A stream names itself in messages through str().
+Location = Path | io.RawIOBase
+
 
 @dataclass(frozen=True, eq=False)
 class ResultHeader:
-    path: Path
+    path: Location
     case: Case
     times: Floats
     token: str  # of the plan that made it
@@ -54,7 +57,7 @@ def refuse_special_file(path: Path) -> None:
 
 
 @contextmanager
-def opened(source: Path | io.RawIOBase) -> Iterator[h5py.File]:
+def opened(source: Location) -> Iterator[h5py.File]:
     """HDF5 sees only a stream. Given a name, it refuses a file that this process has open with a lock."""
     if not isinstance(source, Path):
         with h5py.File(source, "r") as file:
@@ -66,7 +69,7 @@ def opened(source: Path | io.RawIOBase) -> Iterator[h5py.File]:
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[h5py.File]:
+def reading(path: Location) -> Iterator[h5py.File]:
     """Opens a result with no lock. Whatever HDF5 cannot read inside the block becomes a DamagedFile."""
     try:
         with opened(path) as file:
@@ -79,22 +82,18 @@ def reading(path: Path) -> Iterator[h5py.File]:
     except NotADirectoryError as error:
         raise FileNotFoundError(path) from error
     except (PermissionError, IsADirectoryError) as error:
-        reason = "it is a folder" if path.is_dir() else "permission denied"
+        reason = "it is a folder" if isinstance(path, Path) and path.is_dir() else "permission denied"
         raise InputError(f"Cannot read {path}: {reason}.") from error
     except (OSError, KeyError, RuntimeError, ValueError, TypeError, OverflowError) as error:
         raise DamagedFile(f"{path} is damaged, or is not a gpusim result ({error}).") from error
 
 
-def stored_tables(file: h5py.File) -> Tables:
-    return encoding.decode_tables({name: dataset[()] for name, dataset in file["tables"].items()})
-
-
-def read_tables(path: Path) -> Tables:
+def read_tables(path: Location) -> Tables:
     with reading(path) as file:
-        return stored_tables(file)
+        return encoding.decode_tables({name: dataset[()] for name, dataset in file["tables"].items()})
 
 
-def read_header(path: Path) -> ResultHeader:
+def read_header(path: Location) -> ResultHeader:
     with reading(path) as file:
         if "point" in file:
             raise DamagedFile(f"{path} is a sweep's summary. Its results are under points/, beside it.")

@@ -2,7 +2,6 @@
 
 from functools import cache
 from importlib import metadata
-from pathlib import Path
 
 from gpusim._errors import InputError
 
@@ -17,7 +16,7 @@ def gpusim_version() -> str:
         return "unknown"
 
 
-def check_format(path: Path, version: int) -> None:
+def check_format(path: object, version: int) -> None:
     if version > FORMAT_VERSION:
         raise InputError(
             f"{path} has format_version {version}, and this gpusim reads up to {FORMAT_VERSION}. "

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import gpusim
 
-FLOW = "_errors physics _examples _case _model _backends _storage _ensemble _analysis"
+FLOW = "_errors _paths physics _examples _case _model _backends _storage _ensemble _analysis"
 FLOW += " _api _validation _cli __main__"
 PACKAGE = Path(gpusim.__file__).parent
 
