@@ -13,9 +13,10 @@ import gpusim
 from gpusim._model.model import STREAM_VERSION
 from gpusim._storage.variables import VARIABLES
 from tests.support.commands import command
-from tests.support.format_samples import SAMPLES
+from tests.support.format_samples import DATA
 from tests.support.runs import assert_same_result, contents, quick_case, run, saved, variables, watch_units
 
+SAMPLES = DATA / "format-1"
 SHAPES = {
     "full": {},
     "bare": {"output.spectra": 0, "output.variables": ["collisions"], "output.final_state": False},
@@ -128,5 +129,5 @@ def test_the_sample_checkpoint_resumes(samples, monkeypatch, backend):
 
 def test_the_samples_are_small_and_name_no_path():
     files = contents(SAMPLES).values()
-    assert sum(map(len, files)) < 200_000
+    assert sum(map(len, files)) < 700_000
     assert not any(word in content for content in files for word in (b"/tmp", b"/home", bytes(SAMPLES)))

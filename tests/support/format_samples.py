@@ -1,24 +1,36 @@
-"""Writes the samples in tests/data/format-1: `python -m tests.support.format_samples`."""
+"""Writes samples of this release's format from the case files in a folder of tests/data.
+
+python -m tests.support.format_samples tests/data/format-N
+"""
 
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
 
-from tests.support.runs import cut_finely, quick_case, run, run_partly
+import gpusim
+from tests.support.runs import cut_finely, run, run_partly, sweep
 
-SAMPLES = Path(__file__).parents[1] / "data" / "format-1"
+DATA = Path(__file__).parents[1] / "data"
 
 
-def write_samples():
-    (SAMPLES / "finished.h5").unlink(missing_ok=True)
-    shutil.rmtree(SAMPLES / "unfinished.h5.parts", ignore_errors=True)
-    case = quick_case()
+def write_samples(folder):
+    """NAME.toml gives a finished NAME and a stopped NAME-unfinished. Samples that exist are left alone."""
     with pytest.MonkeyPatch.context() as patch:
         cut_finely(patch)
-        run(case, SAMPLES / "finished.h5")
-        run_partly(case, SAMPLES / "unfinished.h5", slices=6)
+        for case_file in sorted(folder.glob("*.toml")):
+            case = gpusim.load_case(case_file)
+            runner, suffix = (sweep, "") if case.sweep else (run, ".h5")
+            finished, unfinished = (folder / f"{case_file.stem}{end}{suffix}" for end in ("", "-unfinished"))
+            if finished.exists():
+                continue
+            runner(case, finished)
+            if case.sweep:  # so that both have the same seed
+                (unfinished / "points").mkdir(parents=True)
+                shutil.copy(finished / "points" / "sweep.json", unfinished / "points")
+            run_partly(case, unfinished, slices=10 if case.sweep else 6, runner=runner)
 
 
 if __name__ == "__main__":
-    write_samples()
+    write_samples(Path(sys.argv[1]))
