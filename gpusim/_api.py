@@ -12,10 +12,9 @@ import h5py
 from gpusim._analysis.result import Result, open_result
 from gpusim._analysis.sweep_summary import write_sweep_summary
 from gpusim._case import Case, read_case
+from gpusim._ensemble.commands import run_case, run_sweep, stored_case
 from gpusim._ensemble.options import Options, parse_options
-from gpusim._ensemble.runs import run_case, stored_case
 from gpusim._ensemble.stopping import StopRequest
-from gpusim._ensemble.sweeps import run_sweep
 from gpusim._errors import GpusimError, InputError, Stopped
 from gpusim._paths import PathLike, resolved
 from gpusim._storage.result_file import read_header

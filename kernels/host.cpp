@@ -1,27 +1,11 @@
-// The CPU entry points, built once for each instruction set. Several Python threads call one of them at the
-// same time, and share out its work through `cursors`, which holds a zero for each unit.
-#include <chrono>
-#include <optional>
+// The CPU entry points, built once for each instruction set. Each algorithm brings its own advance_NAME.
+#include <vector>
 
-#include "host_loop.hpp"
-#include "statistics.hpp"
-
-#define GPUSIM_EXPORT extern "C" __attribute__((visibility("default")))
+#include "exact/host_loop.hpp"
+#include "host_threads.hpp"
+#include "start.hpp"
 
 namespace gpusim {
-
-using Clock = std::chrono::steady_clock;
-
-constexpr i64 kProposalsBetweenClockReadings = 1 << 16;
-
-// Calls `work` for those of the indices below `count` that no other thread claims first.
-template <class Work>
-void share_out(i64* cursor, int count, Work work) {
-    const i64 claim = count / 256 + 1;
-    for (i64 first; (first = __atomic_fetch_add(cursor, claim, __ATOMIC_RELAXED)) < count;) {
-        for (i64 index = first; index < lesser<i64>(first + claim, count); ++index) work(int(index));
-    }
-}
 
 GPUSIM_EXPORT const char* source_hash() { return GPUSIM_SOURCE_HASH; }
 
@@ -39,26 +23,6 @@ GPUSIM_EXPORT int vector_level() {
 GPUSIM_EXPORT void start_realizations(const Unit* units, int count, i64* cursors) {
     for (int index = 0; index < count; ++index) {
         share_out(cursors + index, units[index].size, [&](int member) { start(units[index], member); });
-    }
-}
-
-// Each realization that falls short of the output time writes its clock to its unit's slot; any one may win.
-GPUSIM_EXPORT void advance_realizations(const Unit* units, int count, i64* cursors, double seconds,
-                                        double* lagging_clocks) {
-    const auto deadline = Clock::now() + std::chrono::duration<double>(seconds);
-    bool in_time = true;
-    for (int index = 0; index < count; ++index) {
-        const Unit& unit = units[index];
-        std::optional<HostRunner> runner;
-        share_out(cursors + index, unit.size, [&](int member) {
-            bool arrived = has_arrived(unit, unit.ledgers[member]);
-            for (; !arrived && in_time; in_time = Clock::now() < deadline) {
-                if (!runner) runner.emplace(unit);
-                arrived = runner->advance(member, kProposalsBetweenClockReadings);
-            }
-            if (!arrived)
-                __atomic_store(lagging_clocks + index, &unit.ledgers[member].clock, __ATOMIC_RELAXED);
-        });
     }
 }
 

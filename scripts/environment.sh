@@ -17,7 +17,8 @@ find_python() {
 # Changes whenever installing again would give something else.
 fingerprint() {
     {
-        cat pyproject.toml scripts/build_kernels.py kernels/*
+        cat pyproject.toml scripts/build_kernels.py
+        find kernels -type f | sort | xargs cat
         echo "$PWD $1 ${CXX:-} ${CXXFLAGS:-} $(command -v c++ || true)"
         ls gpusim/_backends/lib 2>/dev/null || true
     } | cksum

@@ -9,8 +9,8 @@ import numpy as np
 from gpusim._analysis.moments import moments_of, row_blocks
 from gpusim._case import Case
 from gpusim._errors import InputError
-from gpusim._model.box import Floats
 from gpusim.physics._air import Air
+from gpusim.physics._water import Floats
 
 PROCESSES = ("autoconversion", "accretion")
 _STATE = ("water_content", "rain_water_content", "number_concentration", "rain_number_concentration")

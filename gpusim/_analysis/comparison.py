@@ -7,12 +7,12 @@ import numpy as np
 
 from gpusim._analysis.bulk import SCHEMES, bulk_rates
 from gpusim._analysis.comparison_report import describe_comparison
-from gpusim._analysis.differences import Figures, differences_from, event_differences
+from gpusim._analysis.differences import differences_from, event_differences
 from gpusim._analysis.moments import series_moments, spectrum_moments
-from gpusim._analysis.report import as_html, as_text
+from gpusim._analysis.report import Figures, as_html, as_text
 from gpusim._analysis.result import Result, open_result
 from gpusim._analysis.scheme_table import read_scheme_table
-from gpusim._analysis.solution import Series, Solution, Spectrum
+from gpusim._analysis.solution import Series, Solution, WaterSpectrum
 from gpusim._analysis.summary import EVENTS, without_nan
 from gpusim._errors import InputError
 from gpusim._paths import PathLike, user_path
@@ -33,7 +33,7 @@ class Comparison:
 
     def plot(self) -> "Figure":
         """A Matplotlib figure, which `savefig` writes."""
-        from gpusim._analysis.plots.comparison import comparison_figure
+        from gpusim._analysis.plots.comparison_plot import comparison_figure
 
         return comparison_figure(self._figures)
 
@@ -106,7 +106,7 @@ def _solution_of(result: Result) -> Solution:
         edges, spectra = file["radius_edges"][()], spectrum_moments(file)
     errors = np.nan_to_num(spectra.standard_error)
     for index in np.flatnonzero(spectra.members).tolist():
-        solution.spectra[index] = Spectrum(edges, spectra.mean[index], errors[index])
+        solution.spectra[index] = WaterSpectrum(edges, spectra.mean[index], errors[index])
     return solution
 
 

@@ -1,11 +1,8 @@
 """A comparison in words."""
 
-from typing import Any
-
 from gpusim._analysis.bulk import PROCESSES, SCHEMES
-from gpusim._analysis.report import Report, Table, figure, with_error
+from gpusim._analysis.report import Figures, Report, Table, figure, with_error
 
-Figures = dict[str, Any]
 _SCALES = {
     "per_cent": "per cent",
     "in_standard_errors": "standard errors",

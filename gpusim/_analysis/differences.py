@@ -1,22 +1,18 @@
 """Differences of another solution from an ensemble: in per cent, in standard errors and in spreads."""
 
-from typing import Any
-
 import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpusim._analysis.moments import ROUNDING, Moments, series_moments, spectrum_moments
-from gpusim._analysis.report import counted
-from gpusim._analysis.solution import Solution, Spectrum, remapped, water_in_bins
+from gpusim._analysis.moments import NO_SPREAD_BELOW, Moments, series_moments, spectrum_moments
+from gpusim._analysis.report import Figures, counted
+from gpusim._analysis.solution import Solution, WaterSpectrum, remapped, water_in_bins
 from gpusim._analysis.summary import EVENTS
 from gpusim._errors import InputError
-from gpusim._model.box import Floats
-from gpusim._storage.variables import VARIABLES
+from gpusim._quantities import VARIABLES
+from gpusim.physics._water import Floats
 
 _TIME_TOLERANCE = 1e-5  # relative; tables are often written with six digits
-
-Figures = dict[str, Any]
 
 
 def _scaled(difference: ArrayLike, mean: ArrayLike, error: ArrayLike, std: ArrayLike) -> Figures:
@@ -32,7 +28,7 @@ def _scaled(difference: ArrayLike, mean: ArrayLike, error: ArrayLike, std: Array
 def _differences(mean: Floats, error: Floats, std: Floats, other: Floats, other_error: Floats) -> Figures:
     """Two ensembles are taken as independent, so their errors add in quadrature."""
     columns = {"mean": mean, "standard_error": error, "std": std, "other": other}
-    difference = np.where(abs(other - mean) < ROUNDING * abs(mean), 0, other - mean)
+    difference = np.where(abs(other - mean) < NO_SPREAD_BELOW * abs(mean), 0, other - mean)
     return {
         **{name: values.tolist() for name, values in columns.items()},
         **_scaled(difference, mean, np.hypot(error, other_error), std),
@@ -83,7 +79,7 @@ def differences_from(file: h5py.File, other: Solution) -> Figures:
     return {"variables": variables, "radius_edges": edges.tolist(), "spectra": spectra, "notes": notes}
 
 
-def _spectrum(moments: Moments, edges: Floats, other: Spectrum) -> Figures:
+def _spectrum(moments: Moments, edges: Floats, other: WaterSpectrum) -> Figures:
     moved = remapped(other, edges)
 
     def total(values: Floats) -> float:
@@ -91,7 +87,7 @@ def _spectrum(moments: Moments, edges: Floats, other: Spectrum) -> Figures:
 
     whole = float(water_in_bins(other.values, other.radius_edges).sum())
     outside = whole - total(moved.values)
-    outside = outside if abs(outside) > ROUNDING * abs(whole) else 0.0
+    outside = outside if abs(outside) > NO_SPREAD_BELOW * abs(whole) else 0.0
     error = np.hypot(moments.standard_error, moved.standard_error)
     distance = total(abs(moved.values - moments.mean)) + abs(outside)
     return {

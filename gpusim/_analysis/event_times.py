@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincc
 
-from gpusim._model.box import Floats
+from gpusim.physics._water import Floats
 
 CONFIDENCE = 0.95
 PROBABILITIES = (0.0001, 0.001, 0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99)

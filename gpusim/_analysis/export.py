@@ -12,8 +12,7 @@ from gpusim._analysis.moments import Moments, row_blocks, series_moments, spectr
 from gpusim._analysis.result import Result
 from gpusim._analysis.scheme_table import EDGE_COLUMNS
 from gpusim._analysis.writing import heading, write_csv
-from gpusim._case import TIME_SERIES
-from gpusim._storage.variables import MILESTONES, VARIABLES
+from gpusim._quantities import MILESTONES, TIME_SERIES, VARIABLES
 
 Block = dict[str, Any]  # some rows of a table, as columns under their headings
 

@@ -7,11 +7,11 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim._model.box import Floats
+from gpusim.physics._water import Floats
 
 _BLOCK_VALUES = 1 << 17
 # Conserved quantities differ between realizations by rounding, which is no spread.
-ROUNDING = 1e-9
+NO_SPREAD_BELOW = 1e-9
 
 
 class Moments(NamedTuple):
@@ -47,7 +47,7 @@ def moments_of(blocks: Iterable[Floats]) -> Moments:
         mean, members = mean + shift * share, members + added
     std = np.sqrt(squares / np.where(members > 1, members - 1, np.nan))
     return Moments(
-        members, np.where(members > 0, mean, np.nan), np.where(std < ROUNDING * abs(mean), 0.0, std)
+        members, np.where(members > 0, mean, np.nan), np.where(std < NO_SPREAD_BELOW * abs(mean), 0.0, std)
     )
 
 

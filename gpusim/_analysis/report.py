@@ -2,7 +2,7 @@
 
 import html
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Table(NamedTuple):
@@ -10,6 +10,7 @@ class Table(NamedTuple):
     rows: list[tuple[str, ...]]
 
 
+Figures = dict[str, Any]  # numbers by name, ready for JSON
 Report = list[str | Table]  # an empty string parts paragraphs
 
 

@@ -10,10 +10,10 @@ from gpusim._analysis.report import Report, as_html, as_text
 from gpusim._analysis.source import Source
 from gpusim._analysis.summary import summarise
 from gpusim._analysis.summary_report import describe_summary
-from gpusim._case import TIME_SERIES, Case
-from gpusim._case.problems import shown, suggestion
+from gpusim._case import Case
+from gpusim._input.problems import shown, suggestion
 from gpusim._paths import PathLike, user_path
-from gpusim._storage.variables import variables_of
+from gpusim._quantities import TIME_SERIES, variables_with
 
 if TYPE_CHECKING:
     import xarray
@@ -49,7 +49,7 @@ class Result:
 
     def __iter__(self) -> Iterator[str]:
         """The names of the variables."""
-        return iter(variables_of(self._case))
+        return iter(variables_with(self._case.output.variables))
 
     def to_xarray(self) -> "xarray.Dataset":
         """Every variable, with its dimensions and units. Values are read when they are used."""
@@ -64,7 +64,7 @@ class Result:
 
     def plot(self) -> "Figure":
         """A Matplotlib figure of the spectra, the onset times and the moments, which `savefig` writes."""
-        from gpusim._analysis.plots.result import result_figure
+        from gpusim._analysis.plots.result_plot import result_figure
 
         with self._source.open() as file:
             return result_figure(file, self._case, self._source.name)

@@ -6,27 +6,17 @@ from pathlib import Path
 import numpy as np
 
 from gpusim._analysis.report import counted
-from gpusim._analysis.solution import Series, Solution, Spectrum
-from gpusim._case import TIME_SERIES, TextTable, read_text_table
-from gpusim._case.numerals import plain_characters
-from gpusim._case.problems import shown
-from gpusim._case.tables.text_table import bare_name
-from gpusim._case.units import Kind, unit_scale
+from gpusim._analysis.solution import Series, Solution, WaterSpectrum
 from gpusim._errors import InputError
-from gpusim._model.box import Floats
-from gpusim._storage.variables import VARIABLES
+from gpusim._input.numerals import plain_characters
+from gpusim._input.problems import shown
+from gpusim._input.table_layout import read_text_table
+from gpusim._input.text_table import TextTable, bare_name
+from gpusim._input.units import kind_in, unit_scale
+from gpusim._quantities import TIME_SERIES, VARIABLES
+from gpusim.physics._water import Floats
 
 EDGE_COLUMNS = ("lower_radius", "upper_radius")
-_DIMENSIONS = {  # powers of length, mass, time and temperature
-    "1": (0, 0, 0, 0),
-    "s": (0, 0, 1, 0),
-    "m": (1, 0, 0, 0),
-    "kg": (0, 1, 0, 0),
-    "m-3": (-3, 0, 0, 0),
-    "kg m-3": (-3, 1, 0, 0),
-    "kg2 m-3": (-3, 2, 0, 0),
-    "mm6 m-3": (3, 0, 0, 0),
-}
 _UNITS = {
     **{name: VARIABLES[name].units for name in ("time", "radius", *TIME_SERIES)},
     **dict.fromkeys(EDGE_COLUMNS, "m"),
@@ -76,7 +66,7 @@ def _is_unknown(name: str, place: int, places: dict[str, int]) -> bool:
 def _scale(table: TextTable, name: str, place: int) -> float:
     """Honours a unit in brackets after the name, or in a row below the names."""
     units = _UNITS[name.removesuffix(_ERROR)]
-    kind = Kind("a quantity in units", _DIMENSIONS[units], units, units)
+    kind = kind_in(units)
     rows = sorted({row for row in table.name_rows if not row.is_comment or row == table.name_rows[0]})
     names = next((row for row in table.name_rows if bare_name(row.cells[place]) == name), rows[0])
     stated = [(names.line, unit) for unit in re.findall(r"[(\[](.*)[)\]]", names.cells[place])]
@@ -126,7 +116,7 @@ def _spectra(table: TextTable, lines: np.ndarray, columns: Columns) -> Solution:
         if not missing.all():
             _refuse(table, lines[rows], missing, "spectrum is missing; write 0 for an empty bin")
             edges = _edges(table, lines[rows], at_time)
-            solution.spectra[index] = Spectrum(edges, *_series(at_time, "spectrum"))
+            solution.spectra[index] = WaterSpectrum(edges, *_series(at_time, "spectrum"))
     if empty := len(times) - len(solution.spectra):
         solution.notes.append(f"The column spectrum is empty at {counted(empty, 'time')}.")
     return solution

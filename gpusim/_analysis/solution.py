@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from gpusim._model.box import Floats
+from gpusim.physics._water import Floats
 
 
 class Series(NamedTuple):
@@ -16,7 +16,7 @@ class Series(NamedTuple):
     standard_error: Floats
 
 
-class Spectrum(NamedTuple):
+class WaterSpectrum(NamedTuple):
     """Water per unit ln(radius) in each bin."""
 
     radius_edges: Floats
@@ -29,7 +29,7 @@ class Solution:
     name: str
     times: Floats
     series: dict[str, Series] = field(default_factory=dict)
-    spectra: dict[int, Spectrum] = field(default_factory=dict)  # by the index of the time
+    spectra: dict[int, WaterSpectrum] = field(default_factory=dict)  # by the index of the time
     notes: list[str] = field(default_factory=list)
 
 
@@ -37,7 +37,7 @@ def water_in_bins(values: Floats, radius_edges: Floats) -> Floats:
     return values * np.diff(np.log(radius_edges))
 
 
-def remapped(spectrum: Spectrum, radius_edges: Floats) -> Spectrum:
+def remapped(spectrum: WaterSpectrum, radius_edges: Floats) -> WaterSpectrum:
     """The same water on other bins, less any that lies outside them.
 
     The cumulative water is interpolated by a monotone cubic, so that no water is made, lost or negative.
@@ -58,4 +58,4 @@ def remapped(spectrum: Spectrum, radius_edges: Floats) -> Spectrum:
     # Bins are taken as independent, and their variance as proportional to their width.
     variances = cumulative(water_in_bins(spectrum.standard_error, spectrum.radius_edges) ** 2)
     error = np.sqrt(np.maximum(np.diff(np.interp(inside, old, variances)), 0))
-    return Spectrum(radius_edges, water / np.diff(new), error / np.diff(new))
+    return WaterSpectrum(radius_edges, water / np.diff(new), error / np.diff(new))

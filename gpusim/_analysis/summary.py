@@ -10,8 +10,8 @@ import numpy as np
 from gpusim._analysis.event_times import CONFIDENCE, describe_event
 from gpusim._analysis.moments import moments_of, row_blocks
 from gpusim._case import Case
-from gpusim._model.box import Floats
-from gpusim._storage.variables import VARIABLES
+from gpusim._quantities import VARIABLES
+from gpusim.physics._water import Floats
 
 EVENTS = ("rain_onset_time", "first_raindrop_time")
 _STOPPING_EVENT = dict(zip(("onset", "first-raindrop"), EVENTS, strict=True))

@@ -10,13 +10,13 @@ import h5py
 import numpy as np
 
 from gpusim._analysis.event_times import CONFIDENCE, PROBABILITIES
+from gpusim._analysis.report import Figures
 from gpusim._analysis.summary import EVENTS, ensemble_figures
 from gpusim._analysis.swept_keys import column_of, units_of_key
 from gpusim._analysis.writing import heading, write_csv, writing
-from gpusim._case import TIME_SERIES
+from gpusim._quantities import TIME_SERIES, VARIABLES
 from gpusim._storage import netcdf
 from gpusim._storage.result_file import reading
-from gpusim._storage.variables import VARIABLES
 from gpusim._storage.versions import FORMAT_VERSION, gpusim_version
 
 SUMMARY_FILE = "summary.h5"
@@ -31,8 +31,6 @@ _QUANTILE_PARTS = {
     "lower": f"lower end of the {CONFIDENCE:.0%} confidence interval of the {{}}",
     "upper": f"upper end of the {CONFIDENCE:.0%} confidence interval of the {{}}",
 }
-
-Figures = dict[str, Any]
 
 
 class _Column(NamedTuple):

@@ -6,34 +6,14 @@ from typing import Any
 
 import numpy as np
 
-_UNITS = {
-    "m": (
-        *("radius", "median_radius", "min_radius", "max_radius", "unit_radius"),
-        *("radius_step", "radius_edges"),
-    ),
-    "kg": ("mass_edges",),
-    "m3": ("volume",),
-    "m-3": ("concentration",),
-    "kg m-3": ("water_content",),
-    "s": ("end", "every", "outputs"),
-    "K": ("temperature",),
-    "Pa": ("pressure",),
-    "1": (
-        *("nu", "geometric_std", "mass_multiple", "droplets", "bins_per_doubling"),
-        *("realizations", "fraction"),
-    ),
-}
-_COEFFICIENT_UNITS = {"golovin": "s-1", "constant": "m3 s-1", "product": "m3 kg-2 s-1"}
+from gpusim._case.keys import kind_of_key
+from gpusim._input.units import netcdf_spelling
 
 
 def units_of_key(key: str, kernels: set[str]) -> str:
     """Empty if the key has none, or if they differ between the points' kernels."""
-    name = key.rpartition(".")[2]
-    if name == "coefficient":
-        found = [units for kernel, units in _COEFFICIENT_UNITS.items() if kernel in kernels]
-    else:
-        found = [units for units, names in _UNITS.items() if name in names]
-    return found[0] if len(found) == 1 else ""
+    kinds = {kind for kernel in kernels if (kind := kind_of_key(key, kernel))}
+    return netcdf_spelling(kinds.pop()) if len(kinds) == 1 else ""
 
 
 def column_of(values: Sequence[Any]) -> np.ndarray:

@@ -3,9 +3,8 @@
 import re
 from dataclasses import dataclass, replace
 
-from gpusim._backends import cpu, cuda
-from gpusim._backends.reference.backend import NumpyBackend
-from gpusim._backends.unit import Backend
+from gpusim._backends import Backend, cpu, cuda
+from gpusim._backends.numpy_backend import NumpyBackend
 from gpusim._errors import BackendUnavailable, GpusimError, InputError
 
 # One GPU thread is far slower than one core. An estimate, not a measurement.

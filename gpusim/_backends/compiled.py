@@ -1,22 +1,38 @@
 """What the two backends built from kernels/ have in common."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim._backends.layout import UNIT
-from gpusim._backends.packing import describe, table_arrays
-from gpusim._backends.unit import Unit
-from gpusim._model.box import Floats
+from gpusim._method import ALGORITHMS
+from gpusim._method.algorithm import Algorithm
+from gpusim._method.records import UNIT, common_arrays, unit_record
+from gpusim._method.unit import Unit
+from gpusim._model.model import Tables
+from gpusim.physics._water import Floats
 
-Records = NDArray[np.void]
+UnitRecords = NDArray[np.void]
+
+
+def table_arrays(tables: Tables) -> dict[str, NDArray]:
+    """The read-only arrays that a unit's record points to, by field."""
+    return common_arrays(tables) | ALGORITHMS[tables.algorithm].arrays(tables)
+
+
+def describe(unit: Unit, addresses: Mapping[str, int]) -> UnitRecords:
+    """The record of a unit whose arrays lie at `addresses`, but for its next output."""
+    algorithm = ALGORITHMS[unit.model.tables.algorithm]
+    return unit_record(unit, algorithm.record, {**addresses, **algorithm.numbers(unit.model)})
 
 
 @dataclass
 class Resident:
+    algorithm: Algorithm
     tables: dict[str, Any]  # buffers that the units of one model share
     buffers: dict[str, Any]
     record: bytes
@@ -27,29 +43,32 @@ class CompiledBackend(ABC):
         self._residents: dict[Unit, Resident] = {}
 
     def admit(self, unit: Unit) -> None:
-        tables = self._tables_of(unit)
-        buffers = self._buffers_of(unit)
-        record = describe(unit, {name: self._address(buffer) for name, buffer in (tables | buffers).items()})
-        self._residents[unit] = Resident(tables, buffers, record.tobytes())
+        algorithm = ALGORITHMS[unit.model.tables.algorithm]
+        tables, buffers = self._tables_of(unit), self._buffers_of(unit, algorithm)
+        addresses = {name: self._address(buffer) for name, buffer in (tables | buffers).items()}
+        self._residents[unit] = Resident(algorithm, tables, buffers, describe(unit, addresses).tobytes())
 
     def advance(self) -> None:
         if fresh := [unit for unit in self._residents if not unit.started]:
             self._start(self._records(fresh))
             for unit in fresh:
                 unit.started = True
-        running = [unit for unit in self._residents if not unit.finished]
-        if not running:
-            return
-        records = self._records(running)
-        lagging_clocks = self._advance(records)
-        arrived = np.isnan(lagging_clocks)
-        if arrived.any():
-            self._record(records[arrived])
-        for unit, has_arrived, clock in zip(running, arrived, lagging_clocks.tolist(), strict=True):
-            if has_arrived:
-                unit.note_output()
-            else:
-                unit.clock = max(unit.clock, clock)
+        running: dict[Algorithm, list[Unit]] = {}
+        for unit, resident in self._residents.items():
+            if not unit.finished:
+                running.setdefault(resident.algorithm, []).append(unit)
+        arrived = []
+        for algorithm, units in running.items():
+            lagging_clocks = self._advance(algorithm, self._records(units, algorithm.record))
+            for unit, clock in zip(units, lagging_clocks.tolist(), strict=True):
+                if math.isnan(clock):
+                    arrived.append(unit)
+                else:
+                    unit.clock = max(unit.clock, clock)
+        if arrived:
+            self._record(self._records(arrived))
+        for unit in arrived:
+            unit.note_output()
 
     def release(self, unit: Unit) -> None:
         del self._residents[unit]
@@ -63,11 +82,12 @@ class CompiledBackend(ABC):
                 return resident.tables
         return {name: self._place(array) for name, array in table_arrays(unit.model.tables).items()}
 
-    def _buffers_of(self, unit: Unit) -> dict[str, Any]:
+    def _buffers_of(self, unit: Unit, algorithm: Algorithm) -> dict[str, Any]:
         return {name: self._place(array) for name, array in unit.arrays().items()}
 
-    def _records(self, units: list[Unit]) -> Records:
-        records = np.frombuffer(bytearray().join(self._residents[unit].record for unit in units), UNIT)
+    def _records(self, units: list[Unit], record: np.dtype = UNIT) -> UnitRecords:
+        content = bytearray().join(self._residents[unit].record[: record.itemsize] for unit in units)
+        records = np.frombuffer(content, record)
         records["output"] = [unit.recorded for unit in units]
         records["until"] = [unit.until for unit in units]
         return records
@@ -80,11 +100,11 @@ class CompiledBackend(ABC):
     def _address(self, buffer: Any) -> int: ...
 
     @abstractmethod
-    def _start(self, records: Records) -> None: ...
+    def _start(self, records: UnitRecords) -> None: ...
 
     @abstractmethod
-    def _advance(self, records: Records) -> Floats:
+    def _advance(self, algorithm: Algorithm, records: UnitRecords) -> Floats:
         """For each unit, the clock of a realization that is short of the output time, or NaN if none is."""
 
     @abstractmethod
-    def _record(self, records: Records) -> None: ...
+    def _record(self, records: UnitRecords) -> None: ...

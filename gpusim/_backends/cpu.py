@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim._backends import sources
-from gpusim._backends.compiled import CompiledBackend, Records
-from gpusim._backends.unit import SLICE_SECONDS, Unit
+from gpusim._backends import SLICE_SECONDS, sources
+from gpusim._backends.compiled import CompiledBackend, UnitRecords
 from gpusim._errors import BackendUnavailable
-from gpusim._model.box import Floats
+from gpusim._method.algorithm import Algorithm
+from gpusim._method.unit import Unit
+from gpusim.physics._water import Floats
 
 # Enough that threads seldom wait for each other at an output time.
 _REALIZATIONS_PER_THREAD = 16
@@ -83,19 +84,21 @@ class CpuBackend(CompiledBackend):
     def _address(self, buffer: NDArray) -> int:
         return buffer.ctypes.data
 
-    def _start(self, records: Records) -> None:
+    def _start(self, records: UnitRecords) -> None:
         self._on_all_threads(self._library.start_realizations, records)
 
-    def _advance(self, records: Records) -> Floats:
+    def _advance(self, algorithm: Algorithm, records: UnitRecords) -> Floats:
         clocks = np.full(len(records), np.nan)
         seconds = ctypes.c_double(SLICE_SECONDS)
-        self._on_all_threads(self._library.advance_realizations, records, seconds, clocks.ctypes)
+        self._on_all_threads(
+            getattr(self._library, f"advance_{algorithm.name}"), records, seconds, clocks.ctypes
+        )
         return clocks
 
-    def _record(self, records: Records) -> None:
+    def _record(self, records: UnitRecords) -> None:
         self._on_all_threads(self._library.record_outputs, records)
 
-    def _on_all_threads(self, function: Any, records: Records, *further: Any) -> None:
+    def _on_all_threads(self, function: Any, records: UnitRecords, *further: Any) -> None:
         cursors = np.zeros(len(records), np.int64)
         arguments = (records.ctypes, ctypes.c_int(len(records)), cursors.ctypes, *further)
         helpers = min(self._threads, int(records["size"].sum())) - 1

@@ -1,6 +1,7 @@
 """The cuda backend: kernels/ compiled by CuPy, one thread for each realization."""
 
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -9,14 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim._backends.compiled import CompiledBackend, Records
-from gpusim._backends.launch import Launcher, blocks_covering
-from gpusim._backends.pacing import Pacer
-from gpusim._backends.unit import Unit
+from gpusim._backends.compiled import CompiledBackend, UnitRecords
+from gpusim._backends.launch import Launcher, Pacer, blocks_covering
 from gpusim._errors import BackendUnavailable, GpusimError
-from gpusim._model.box import Floats
+from gpusim._method.algorithm import Algorithm
+from gpusim._method.unit import Unit
+from gpusim.physics._water import Floats
 
-_SUMS_PER_GROUP = 4
 _MEMORY_SHARE = 0.8
 
 
@@ -74,7 +74,7 @@ class CudaBackend(CompiledBackend):
         super().__init__()
         self._cupy = cupy
         self._device = cupy.cuda.Device(device)
-        self._pacer = Pacer()
+        self._pacers: defaultdict[Algorithm, Pacer] = defaultdict(Pacer)
         self._pool = cupy.cuda.MemoryPool()  # our own, so that its size and its freeing concern nobody else
         with self._on_device():
             self._launcher = _launcher(device)
@@ -132,26 +132,28 @@ class CudaBackend(CompiledBackend):
     def _address(self, buffer: Any) -> int:
         return int(buffer.data.ptr)
 
-    def _buffers_of(self, unit: Unit) -> dict[str, Any]:
-        groups = len(unit.model.tables.bounds.coupling)
-        return super()._buffers_of(unit) | {"scratch": self._cupy.empty(groups * _SUMS_PER_GROUP * unit.size)}
+    def _buffers_of(self, unit: Unit, algorithm: Algorithm) -> dict[str, Any]:
+        scratch = self._cupy.empty(algorithm.scratch(unit.model.tables) * unit.size)
+        return super()._buffers_of(unit, algorithm) | {"scratch": scratch}
 
-    def _launch(self, kernel: str, records: Records, threads: str, *further: Any) -> None:
+    def _launch(self, kernel: str, records: UnitRecords, threads: str, *further: Any) -> None:
         blocks = blocks_covering(records[threads])
         self._launcher.launch(kernel, len(blocks), self._place(records), self._place(blocks), *further)
 
-    def _start(self, records: Records) -> None:
+    def _start(self, records: UnitRecords) -> None:
         self._launch("start_realizations", records, "size")
 
-    def _advance(self, records: Records) -> Floats:
+    def _advance(self, algorithm: Algorithm, records: UnitRecords) -> Floats:
         on_device = self._place(np.full(len(records), np.nan))
-        budget = self._pacer.budget(records)
+        kernel, pacer = f"advance_{algorithm.name}", self._pacers[algorithm]
+        self._launcher.prepare(kernel)  # outside the time that steers the budget
+        budget = pacer.budget(records)
         began = time.perf_counter()
-        self._launch("advance_realizations", records, "size", np.int64(budget), on_device)
+        self._launch(kernel, records, "size", np.int64(budget), on_device)
         clocks = on_device.get().view(np.float64)
-        self._pacer.learn(time.perf_counter() - began, lagging=records[~np.isnan(clocks)])
+        pacer.learn(time.perf_counter() - began, lagging=records[~np.isnan(clocks)])
         return clocks
 
-    def _record(self, records: Records) -> None:
+    def _record(self, records: UnitRecords) -> None:
         self._launch("observe_realizations", records, "size")
         self._launch("reduce_bins", records, "bin_count")

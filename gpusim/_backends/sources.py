@@ -1,12 +1,14 @@
 """Finds the C++ sources. The build runs this file too, so it imports only the standard library."""
 
 import hashlib
+import posixpath
 import re
 from pathlib import Path
 
 LIBRARY_FOLDER = Path(__file__).with_name("lib")
 # In the order of vector_level() in kernels/host.cpp.
 INSTRUCTION_SETS = ("portable", "avx2", "avx512")
+_INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 
 
 def kernels_folder() -> Path:
@@ -24,7 +26,8 @@ def joined_source(entry: str) -> str:
             return ""
         seen.add(name)
         text = (kernels_folder() / name).read_text(encoding="utf-8").replace("#pragma once\n", "")
-        return re.sub(r'^#include "(.+)"$', lambda found: paste(found[1]), text, flags=re.MULTILINE)
+        beside = posixpath.dirname(name)
+        return _INCLUDE.sub(lambda found: paste(posixpath.normpath(posixpath.join(beside, found[1]))), text)
 
     return paste(entry)
 

@@ -2,18 +2,24 @@
 
 import json
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gpusim._case import schema
 from gpusim._case.changes import apply_changes, modes_of
-from gpusim._case.files import Files
-from gpusim._case.keys import mode_label, table_name
-from gpusim._case.problems import Problems, shown
+from gpusim._case.defaults import Settings, following_defaults, with_settings
+from gpusim._case.keys import CONTENT_KEYS, address, mode_label, table_name
 from gpusim._case.rules import build_table, entries_of
+from gpusim._case.schema import times_of
 from gpusim._case.sweep_table import Sweep, build_sweep, settings_of_points, sweep_entries
 from gpusim._errors import InputError
+from gpusim._input.files import Files
+from gpusim._input.problems import Omission, Problems, shown
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -34,20 +40,21 @@ class Case:
     """
 
     initial: tuple[schema.Mode, ...]
-    box: schema.Box
-    collisions: schema.Collisions
-    air: schema.Air
-    grid: schema.Grid
-    method: schema.Method
-    time: schema.Time
-    ensemble: schema.Ensemble
-    rain: schema.Rain
-    output: schema.Output
+    box: schema.BoxKeys
+    collisions: schema.CollisionsKeys
+    air: schema.AirKeys
+    grid: schema.GridKeys
+    method: schema.MethodKeys
+    time: schema.TimeKeys
+    ensemble: schema.EnsembleKeys
+    rain: schema.RainKeys
+    output: schema.OutputKeys
     sweep: Sweep | None
     _folder: Path = field(compare=False)
+    _defaulted: Settings = field(compare=False)  # as they were written; see defaults.py
 
     def __init__(self, /, **tables: Any) -> None:
-        vars(self).update(vars(build_case(tables, Files(Path.cwd()))))
+        vars(self).update(vars(case_of_tables(tables, Files(Path.cwd()))))
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **tables: Any) -> "Case":
         """A copy with changes, as in `replace({"box.droplets": 1e4})` or `replace(box={"droplets": 1e4})`.
@@ -61,14 +68,30 @@ class Case:
 
     def to_json(self) -> str:
         """The resolved case, with the contents of its table files. A Python kernel is "function"."""
-        return json.dumps(_entries(self), default=_json_value)
+        return json.dumps(_entries(self) | {"defaults": self._defaulted}, default=_json_value)
 
     def __repr__(self) -> str:
         return f"Case({', '.join(f'{name}={table!r}' for name, table in _entries(self).items())})"
 
 
 def tables_of(case: Case) -> dict[str, Any]:
-    return {name: getattr(case, name) for name in (*schema.TABLES, "sweep")}
+    """With the keys that follow others left to their defaults again."""
+    return with_settings({name: getattr(case, name) for name in (*schema.TABLES, "sweep")}, case._defaulted)
+
+
+def with_defaulted(case: Case, written: Settings, values: Settings) -> Case:
+    """A copy that counts keys as left to their defaults, and has these values for them."""
+    changed = copy(case)
+    vars(changed).update(with_settings(vars(case), values), _defaulted=case._defaulted | written)
+    return changed
+
+
+def with_defaults_of(stored: Case, wanted: Case) -> Case:
+    """Where both cases leave a key to its default, the stored value stands."""
+    shared = {
+        key: form for key, form in wanted._defaulted.items() if (key, form) in stored._defaulted.items()
+    }
+    return with_defaulted(wanted, shared, {key: value_at(stored, key) for key in shared})
 
 
 def files_of(case: Case) -> Files:
@@ -121,7 +144,7 @@ def _completed_by_sweep(
     tables: Mapping[str, Any], sweep: Sweep, files: Files, problems: Problems
 ) -> dict[str, Any]:
     """A required key may be left to the sweep. The case itself then takes the first point's values."""
-    problems.sentences = [sentence for sentence in problems.sentences if " required" not in sentence]
+    problems.sentences = [sentence for sentence in problems.sentences if not isinstance(sentence, Omission)]
     first = next(settings_of_points(sweep))
     return _resolved(apply_changes(tables, first.items(), problems), files, problems)
 
@@ -140,10 +163,82 @@ def build_case(given: Mapping[str, Any], files: Files, changes: Iterable[tuple[s
     resolved = _resolved(tables, files, in_tables)
     with in_sweep.gathering():
         sweep = _sweep(tables, files)
-    if sweep and any(" required" in sentence for sentence in in_tables.sentences):
+    if sweep and any(isinstance(sentence, Omission) for sentence in in_tables.sentences):
         resolved = _completed_by_sweep(tables, sweep, files, in_tables)
     problems.sentences += in_tables.sentences + in_sweep.sentences
     problems.check()
     case = object.__new__(Case)
-    vars(case).update(resolved, sweep=sweep, _folder=files.folder)
-    return case
+    vars(case).update(resolved, sweep=sweep, _folder=files.folder, _defaulted={})
+    defaults = following_defaults(resolved)
+    return with_defaulted(case, {key: value_at(case, key) for key in defaults}, defaults)
+
+
+def case_of_tables(given: Mapping[str, Any], files: Files, changes: Iterable[tuple[str, Any]] = ()) -> Case:
+    """As `build_case`, but also for the tables of `Case.to_json`, whose values may since have been edited."""
+    tables = dict(given)
+    written = tables.pop("defaults", None)
+    if not written:
+        return build_case(tables, files, changes)
+    if not isinstance(written, Mapping):
+        raise InputError(f"defaults must be the table that Case.to_json wrote, not {shown(written)}.")
+    case = build_case(tables, files)
+    for key, form in written.items():
+        with suppress(InputError):
+            if (candidate := case.replace({key: form})) == case:
+                case = candidate
+    return build_case(tables_of(case), files, changes)
+
+
+def value_at(case: Case, key: str) -> Any:
+    """The resolved value of a dotted key."""
+    if key == "sweep.seeds":
+        return case.sweep.seeds if case.sweep else None
+    table, mode, name = address(key, len(case.initial))
+    return getattr(case.initial[mode or 0] if table == "initial" else getattr(case, table), name)
+
+
+def output_times(case: Case) -> np.ndarray:
+    """The times at which a run records its state, in seconds, from 0 to the end."""
+    return times_of(case.time)
+
+
+def notices(case: Case) -> tuple[str, ...]:
+    """What the user should hear about input that was accepted."""
+    return tuple(
+        f"{mode_label(index, len(case.initial))}.file: {notice}"
+        for index, mode in enumerate(case.initial)
+        if mode.measured
+        for notice in mode.measured.notices
+    )
+
+
+def _comparable(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _comparable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_comparable(item) for item in value]
+    return "function" if callable(value) else value
+
+
+def _values_by_key(case: Case, with_modes: bool) -> dict[str, Any]:
+    modes = list(enumerate(case.initial)) if with_modes else []
+    tables = {mode_label(index, len(modes)): mode for index, mode in modes}
+    tables |= {name: getattr(case, name) for name in schema.TABLES if name != "initial"}
+    values = {
+        # The contents come after the path, and take its place.
+        f"{label}.{'file' if key in CONTENT_KEYS else key}": value
+        for label, table in tables.items()
+        for key, value in vars(table).items()
+    }
+    sweep = sweep_entries(case.sweep) if case.sweep else {}
+    return _comparable(values | {f"sweep.{key}": value for key, value in sweep.items()})
+
+
+def differences(one: Case, other: Case) -> list[str]:
+    """The dotted keys whose resolved values differ; "initial" if the numbers of modes do.
+
+    Two Python kernels count as equal. A table file counts by its contents, not by its path.
+    """
+    alike = len(one.initial) == len(other.initial)
+    ours, theirs = _values_by_key(one, alike), _values_by_key(other, alike)
+    return ([] if alike else ["initial"]) + [key for key in ours | theirs if ours.get(key) != theirs.get(key)]

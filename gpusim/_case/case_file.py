@@ -7,11 +7,13 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from gpusim._case.case import Case, build_case
-from gpusim._case.files import Files
-from gpusim._case.problems import shown
-from gpusim._case.text_files import decoded, read_bytes
+from gpusim._case.case import Case, build_case, case_of_tables, value_at, with_defaulted
+from gpusim._case.defaults import FORMAT_1_DEFAULTS
 from gpusim._errors import InputError
+from gpusim._input.files import Files
+from gpusim._input.problems import shown
+from gpusim._input.text_files import decoded, read_bytes
+from gpusim._input.validators import plain
 from gpusim._paths import PathLike, user_path
 
 _TOML_HINTS = {
@@ -73,12 +75,22 @@ def read_case(path: PathLike, settings: Mapping[str, Any] | None = None) -> Case
     text = decoded(read_bytes(path, "case file"), path)
     is_json = text.lstrip().startswith("{")
     tables = _json_tables(text, str(path), None) if is_json else _toml_tables(text, str(path))
-    return build_case(tables, Files(path.absolute().parent), (settings or {}).items())
+    return case_of_tables(tables, Files(path.absolute().parent), (settings or {}).items())
 
 
 def case_from_json(text: str, kernel_function: Callable[..., Any] | None = None) -> Case:
-    """The inverse of `Case.to_json`. `kernel_function` stands in for a kernel stored as "function"."""
-    return build_case(_json_tables(text, "The stored case", kernel_function), Files(Path.cwd()))
+    """The inverse of `Case.to_json`, which keeps every stored value whatever the defaults are today.
+
+    `kernel_function` stands in for a kernel stored as "function".
+    """
+    tables = _json_tables(text, "The stored case", kernel_function)
+    written = tables.pop("defaults", None)
+    case = build_case(tables, Files(Path.cwd()))
+    if written is None:
+        written = {
+            key: form for key, (form, value) in FORMAT_1_DEFAULTS.items() if value_at(case, key) == value
+        }
+    return with_defaulted(case, plain(written), {})
 
 
 def parse_setting(text: str) -> tuple[str, Any]:

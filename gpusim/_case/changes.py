@@ -6,12 +6,14 @@ from dataclasses import is_dataclass
 from typing import Any
 
 from gpusim._case import schema
-from gpusim._case.fields import one_of
-from gpusim._case.keys import address, flattened, spelling, table_name
-from gpusim._case.problems import Problems, shown
+from gpusim._case.keys import address, flattened, keys_of, spelling, table_name
 from gpusim._case.rules import entries_of, keys_of_distribution
 from gpusim._case.sweep_table import changed_sweep
 from gpusim._errors import InputError
+from gpusim._input.problems import Problems, shown
+from gpusim._input.spectrum_source import SOURCE_KEYS
+from gpusim._input.validators import one_of
+from gpusim.physics._catalogue import PARAMETER_KEYS
 
 
 def modes_of(initial: Any) -> list[Any]:
@@ -38,11 +40,11 @@ def _outdated(table: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> set
         outdated.update(("min_radius", "max_radius"))
     if table == "collisions":
         if "kernel" in given and not _same_name(old.get("kernel"), new["kernel"]):
-            outdated.update(("coefficient", "file", "efficiency"))
+            outdated.update((*PARAMETER_KEYS, "file", "efficiency"))
         if "file" in new:
             outdated.add("efficiency")
     if table == "initial":
-        if not outdated.isdisjoint(schema.READING_KEYS):
+        if not outdated.isdisjoint(SOURCE_KEYS):
             outdated.add("measured")
         if "edges" in given:
             outdated.update(("centres", "widths"))
@@ -53,7 +55,7 @@ def _outdated(table: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> set
                 kept = keys_of_distribution(one_of(*schema.KEYS_OF_DISTRIBUTION)(new["distribution"]))
                 outdated.update(
                     key
-                    for key in schema.Mode.__annotations__
+                    for key in keys_of("initial")
                     if key not in kept or (key != "max_radius" and isinstance(old.get(key), list | tuple))
                 )
     return outdated

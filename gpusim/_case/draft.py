@@ -7,16 +7,16 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from gpusim._case.fields import plain
-from gpusim._case.keys import CONTENT_KEYS, key_name, keys_of, spelling
-from gpusim._case.problems import Problems, nearest, shown
+from gpusim._case.keys import CONTENT_KEYS, annotations_of, key_name, keys_of, spelling
 from gpusim._case.schema import TABLES
 from gpusim._errors import InputError
+from gpusim._input.problems import Omission, Problems, nearest, shown
+from gpusim._input.validators import plain
 
 
 @functools.cache
 def _adapter(table: str, key: str) -> TypeAdapter[Any]:
-    return TypeAdapter(TABLES[table].__annotations__[key])
+    return TypeAdapter(annotations_of(table)[key])
 
 
 def _validated(table: str, key: str, value: Any) -> Any:
@@ -56,7 +56,7 @@ class Draft:
             self.given[key] = value
             with self.problems.gathering(f"{self.label}.{key}: "):
                 value = self.given[key] = plain(value)
-                self.valid[key] = value if key == "coefficient" else _validated(self.table, key, value)
+                self.valid[key] = _validated(self.table, key, value)
 
     def refuse(self, key: str, reason: str) -> None:
         self.valid.pop(key, None)
@@ -69,7 +69,7 @@ class Draft:
     def require(self, *keys: str, purpose: str = "") -> None:
         for key in keys:
             if not self.has(key):
-                self.problems.add(f"{self.label}.{key} is required{purpose and ' for ' + purpose}")
+                self.problems.add(Omission(f"{self.label}.{key} is required{purpose and ' for ' + purpose}"))
 
     def names(self, keys: list[str] | tuple[str, ...], conjunction: str = "and") -> str:
         *most, last = (f"{self.label}.{key}" for key in keys)

@@ -4,11 +4,14 @@ import functools
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import fields
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
-from gpusim._case.problems import nearest, shown, suggestion
 from gpusim._case.schema import TABLES
 from gpusim._errors import InputError
+from gpusim._input.problems import nearest, shown, suggestion
+from gpusim._input.units import Kind
+from gpusim._input.validators import Measuring
+from gpusim.physics._catalogue import KERNELS
 
 # The contents of a table file, which stand beside its `file` key.
 CONTENT_KEYS = ("measured", "efficiency")
@@ -29,7 +32,22 @@ def spelling(name: object) -> str:
 
 @functools.cache
 def keys_of(table: str) -> tuple[str, ...]:
-    return tuple(field.name for field in fields(TABLES[table]))
+    """A table's own keys come before those that it inherits."""
+    return tuple(dict.fromkeys([*TABLES[table].__annotations__, *annotations_of(table)]))
+
+
+@functools.cache
+def annotations_of(table: str) -> dict[str, Any]:
+    return {field.name: field.type for field in fields(TABLES[table])}
+
+
+def kind_of_key(dotted: str, kernel: str) -> Kind | None:
+    """What a key measures, in a case with that kernel."""
+    table, *_, key = dotted.split(".")
+    if table == "collisions" and kernel in KERNELS and key in KERNELS[kernel].parameters:
+        return KERNELS[kernel].parameters[key].kind
+    conversions = [getattr(each, "func", None) for each in get_args(annotations_of(table)[key])]
+    return next((each.kind for each in conversions if isinstance(each, Measuring)), None)
 
 
 def _dotted_keys() -> dict[str, str]:

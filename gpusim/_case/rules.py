@@ -3,14 +3,16 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from gpusim._case import schema, units
+from gpusim._case import schema
 from gpusim._case.draft import Draft
-from gpusim._case.fields import Quantity
-from gpusim._case.files import Files
 from gpusim._case.keys import keys_of
-from gpusim._case.problems import shown
-from gpusim._case.tables.spectrum import values_kind
-from gpusim._case.times import SAME_TIME, times_of
+from gpusim._case.schema import SAME_TIME, times_of
+from gpusim._input import units
+from gpusim._input.files import Files
+from gpusim._input.found_spectrum import values_kind
+from gpusim._input.problems import Omission, shown
+from gpusim._input.validators import Bounded
+from gpusim.physics._catalogue import KERNELS, PARAMETER_KEYS
 
 MOST_DROPLETS = 1e12
 MOST_REALIZATIONS = 10**9
@@ -50,7 +52,7 @@ def _analytic(draft: Draft, distribution: str) -> None:
     if all(key in draft.given for key in three):
         draft.problems.add(f"{draft.names(three)} over-determine the spectrum: give only two of them")
     elif sum(draft.has(key) for key in three) < 2:
-        draft.problems.add(f"Two of {draft.names(three)} are required")
+        draft.problems.add(Omission(f"Two of {draft.names(three)} are required"))
     elif draft.valid.get("mass_multiple", 1) != 1 and not draft.has("radius"):
         draft.refuse("mass_multiple", f"it multiplies the mass of {draft.label}.radius, which is not given")
 
@@ -103,7 +105,7 @@ def _measured(draft: Draft, files: Files) -> None:
 
 def _box(draft: Draft, files: Files) -> None:
     if not (draft.has("droplets") or draft.has("volume")):
-        draft.problems.add("box.droplets or box.volume is required")
+        draft.problems.add(Omission("box.droplets or box.volume is required"))
     if draft.valid.get("droplets", 0) > MOST_DROPLETS:
         draft.refuse("droplets", f"{shown(draft.given['droplets'])} is over the limit of 1e12 droplets")
 
@@ -114,17 +116,18 @@ def _collisions(draft: Draft, files: Files) -> None:
         return
     name = kernel if isinstance(kernel, str) else "function"
     purpose = f'kernel = "{name}"'
-    if name in schema.COEFFICIENT_OF_KERNEL:
-        if name == "golovin":
-            draft.valid.setdefault("coefficient", 1500.0)
+    parameters = KERNELS[name].parameters if name in KERNELS else {}
+    for key in PARAMETER_KEYS:
+        if key not in parameters:
+            if key in draft.given:
+                draft.refuse(key, f"it does not apply to {purpose}")
+        elif key in draft.valid:
+            with draft.problems.gathering(f"collisions.{key}: "):
+                draft.valid[key] = Bounded(parameters[key].kind, zero_allowed=True)(draft.valid[key])
+        elif parameters[key].default is None:
+            draft.require(key, purpose=purpose)
         else:
-            draft.require("coefficient", purpose=purpose)
-        if "coefficient" in draft.valid:
-            convert = Quantity(schema.COEFFICIENT_OF_KERNEL[name], zero_allowed=True)
-            with draft.problems.gathering("collisions.coefficient: "):
-                draft.valid["coefficient"] = convert(draft.valid["coefficient"])
-    elif "coefficient" in draft.given:
-        draft.refuse("coefficient", f"it does not apply to {purpose}")
+            draft.valid[key] = parameters[key].default
     if name == "table":
         draft.require("file", purpose=purpose)
         if "file" in draft.valid and "efficiency" not in draft.given:
@@ -150,11 +153,11 @@ def _time(draft: Draft, files: Files) -> None:
     if last > end * (1 + SAME_TIME):
         draft.refuse("outputs", f"{last:g} s is after time.end, {end:g} s")
     with draft.problems.gathering():
-        times_of(schema.Time(**draft.valid))
+        times_of(schema.TimeKeys(**draft.valid))
 
 
 def _ensemble(draft: Draft, files: Files) -> None:
-    ensemble = schema.Ensemble(**draft.valid)
+    ensemble = schema.EnsembleKeys(**draft.valid)
     if ensemble.realizations > MOST_REALIZATIONS:
         draft.refuse("realizations", f"{shown(ensemble.realizations)} is over the limit of 1e9 realizations")
     elif ensemble.first + ensemble.realizations > 2**32:
@@ -184,4 +187,4 @@ def build_table(table: str, label: str, entries: Mapping[Any, Any], files: Files
 def entries_of(table: Any) -> dict[str, Any]:
     """The inverse of `build_table`: the keys that build this table again."""
     keys = keys_of_distribution(table.distribution) if isinstance(table, schema.Mode) else vars(table)
-    return {key: value for key, value in vars(table).items() if value is not None and key in keys}
+    return {key: value for key in keys if (value := getattr(table, key)) is not None}

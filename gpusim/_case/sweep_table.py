@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from gpusim._case.fields import one_of, plain
-from gpusim._case.files import Files
 from gpusim._case.keys import address, flattened, spelling
-from gpusim._case.problems import Problems, nearest, shown
 from gpusim._errors import InputError
+from gpusim._input.files import Files
+from gpusim._input.problems import Problems, nearest, shown
+from gpusim._input.validators import one_of, plain
 
 MOST_POINTS = 10_000
 Setting = tuple[str, Any]

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from gpusim._case.case import Case, build_case, files_of, tables_of
+from gpusim._case.case import Case, build_case, files_of, tables_of, value_at
 from gpusim._case.keys import address, flattened, table_name
-from gpusim._case.problems import Problems, shown
-from gpusim._case.queries import value_at
-from gpusim._case.schema import ALTERNATIVES
+from gpusim._case.schema import ALL_VARIABLES, ALTERNATIVES
 from gpusim._case.sweep_table import settings_of_points
 from gpusim._errors import InputError
+from gpusim._input.problems import Problems, shown
+from gpusim._quantities import FORMAT_1_SERIES
 
 # Droplets of about 1 um to 2 mm, in kg.
 _PROBE_MASSES = (4e-15, 5e-13, 4e-12, 3e-11, 3e-10, 4e-9, 5e-7, 3e-5)
@@ -49,6 +49,11 @@ def _identity(values: dict[str, Any]) -> str:
     # Keys without a value are left out, so that a column for new points renames no old one.
     present = {key: value for key, value in values.items() if value is not None}
     return _digest(json.dumps(present, sort_keys=True, default=_json_value)).hex()
+
+
+def _lasting(point: Case, key: str) -> Any:
+    """A release that adds a variable must not rename a point that stores them all."""
+    return FORMAT_1_SERIES if point._defaulted.get(key) == ALL_VARIABLES else value_at(point, key)
 
 
 def _json_value(value: Any) -> Any:
@@ -99,9 +104,13 @@ def sweep_points(case: Case) -> list[Point]:
         with problems.gathering():
             point = build_case(tables, files, settings.items())
             values = {key: value_at(point, key) for key in keys}
-            identity = _identity({key: values[key] for key in settings})
+            identity = _identity({key: _lasting(point, key) for key in settings})
             # Points that set different keys can still be the same case.
-            whole = identity if len(settings) == len(keys) else _identity(values)
+            whole = (
+                identity
+                if len(settings) == len(keys)
+                else _identity({key: _lasting(point, key) for key in keys})
+            )
             if (twin := index_of_identity.setdefault(whole, index)) != index:
                 raise InputError(f"it repeats point {twin}")
             points.append(Point(values, identity, point))

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gpusim._cli import analysing, installation, running, validating
+from gpusim._cli import analysing, installation, running
 from gpusim._errors import GpusimError, InputError, Stopped
 
 _EXIT_CODES = ((InputError, 2), (Stopped, 75))
@@ -48,7 +48,7 @@ def _application() -> typer.Typer:
         analysing.plot,
         analysing.export,
         analysing.compare,
-        validating.validate,
+        installation.validate,
         installation.doctor,
         installation.example,
     ):

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from gpusim._analysis.result import Result
 
 
-class Table(StrEnum):
+class ExportedTable(StrEnum):
     series = "series"
     spectra = "spectra"
     onset = "onset"
@@ -23,7 +23,7 @@ class Table(StrEnum):
 
 ResultFile = Annotated[Path, Argument(metavar="OUT.h5", help="A finished result.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON in SI, with null for what cannot be known.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace the output if it exists.")]
+Replace = Annotated[bool, Option("--overwrite", help="Replace the output if it exists.")]
 _FIGURE = Option("--output", "-o", metavar="FIG.png", help="The figure: .png, .pdf or .svg.")
 
 
@@ -37,15 +37,17 @@ def summary(result: ResultFile, as_json: AsJson = False) -> None:
 def plot(
     path: Annotated[Path, Argument(metavar="PATH", help="A result file or a sweep's folder.")],
     output: Annotated[Path, _FIGURE],
-    overwrite: Overwrite = False,
+    overwrite: Replace = False,
 ) -> None:
     """Draw a result's spectra, onset and moments, or a sweep's onset."""
-    from gpusim._analysis.plots import style, sweep
+    from gpusim._analysis.plots import style, sweep_plot
     from gpusim._analysis.result import open_result
 
     path, output = user_path(path), user_path(output)
     style.check_figure_path(output, overwrite)
-    style.save(sweep.sweep_figure(path) if sweep.is_sweep(path) else open_result(path).plot(), output)
+    style.save(
+        sweep_plot.sweep_figure(path) if sweep_plot.is_sweep(path) else open_result(path).plot(), output
+    )
     _announce(output)
 
 
@@ -53,9 +55,10 @@ def export(
     result: ResultFile,
     output: Annotated[Path, Option("--output", "-o", metavar="TABLE.csv", help="The file to write.")],
     table: Annotated[
-        Table, Option(help="Statistics by time, or by time and bin, or each realization's event times.")
-    ] = Table.series,
-    overwrite: Overwrite = False,
+        ExportedTable,
+        Option(help="Statistics by time, or by time and bin, or each realization's event times."),
+    ] = ExportedTable.series,
+    overwrite: Replace = False,
 ) -> None:
     """Write the time series, the spectra or the onset times as CSV."""
     from gpusim._analysis.export import export_table
@@ -76,7 +79,7 @@ def compare(
     bulk: Annotated[bool, Option("--bulk", help="Set the rates of three bulk schemes beside ours.")] = False,
     output: Annotated[Path | None, _FIGURE] = None,
     as_json: AsJson = False,
-    overwrite: Overwrite = False,
+    overwrite: Replace = False,
 ) -> None:
     """Hold another result or scheme against the ensemble.
 

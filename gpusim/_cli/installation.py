@@ -1,9 +1,62 @@
-"""The commands about this installation: doctor and example."""
+"""The commands about this installation: validate, doctor and example."""
 
 import platform
-from typing import Annotated
+import sys
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument
+from typer import Argument, Option
+
+from gpusim._errors import GpusimError
+
+if TYPE_CHECKING:
+    from gpusim._backends import Backend
+
+_ROW = "{:<48}{:>12}{:>12}{:>12}  {}"
+_BACKEND_HELP = "cuda, cpu or numpy. Default: the first of them that works here."
+
+
+def validate(
+    backend: Annotated[
+        str | None, Option("--backend", metavar="NAME", help=_BACKEND_HELP, show_default=False)
+    ] = None,
+) -> None:
+    """Check this installation against exact solutions.
+
+    It takes a minute at most for each GPU or other backend, and exits with 1 if a check fails. A statistical
+    tolerance is four standard errors.
+    """
+    from gpusim._backends.choice import choose
+    from gpusim._ensemble.options import parse_options
+
+    # As for a huge ensemble, so that a GPU is what gets checked wherever there is one.
+    choice = choose(parse_options(backend=backend).backend, sys.maxsize, None, None)
+    reason = f": {choice.reason}" if choice.reason and choice.name != "cuda" else ""
+    print(f"Validating the {choice.name} backend ({choice.hardware}){reason}.")
+    verdicts = []
+    with ExitStack() as stack:
+        for index, opened in enumerate(choice.open()):
+            stack.callback(opened.close)
+            verdicts += _print_checks(opened, f"GPU {choice.devices[index]}" if choice.devices else "")
+    if failures := verdicts.count(False):
+        raise GpusimError(
+            f"{failures} of {len(verdicts)} checks failed. Do not rely on the {choice.name} backend here."
+        )
+    print(f"\nAll {len(verdicts)} checks passed.")
+
+
+def _print_checks(backend: "Backend", heading: str) -> list[bool]:
+    from gpusim._validation import CHECKS
+
+    print("\n" + _ROW.format(heading, "expected", "measured", "tolerance", "").rstrip())
+    verdicts = []
+    for title, check in CHECKS.items():
+        print(title, flush=True)
+        for each in check(backend):
+            figures = f"{each.expected:.6g}", f"{each.measured:.6g}", f"{each.tolerance:.2g}"
+            print(_ROW.format(f"  {each.name}", *figures, "ok" if each.passed else "FAILED"), flush=True)
+            verdicts.append(each.passed)
+    return verdicts
 
 
 def doctor() -> None:

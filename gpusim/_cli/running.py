@@ -23,7 +23,7 @@ def _option(name: str, metavar: str, text: str) -> Any:
 
 
 CaseFile = Annotated[Path, Argument(metavar="CASE", help="A case file, or a result whose case to take.")]
-Backend = Annotated[str | None, _option("--backend", "NAME", "auto (the default), cuda, cpu or numpy.")]
+BackendName = Annotated[str | None, _option("--backend", "NAME", "auto (the default), cuda, cpu or numpy.")]
 Threads = Annotated[int | None, _option("--threads", "N", "For cpu. Default: every core that we may use.")]
 Devices = Annotated[
     str | None, _option("--devices", "0,1", "The GPUs to use. Default: all that are visible.")
@@ -38,7 +38,7 @@ Scheduler = Annotated[
     str | None, _option("--scheduler", "ADDRESS", "A Dask scheduler, or local to start one.")
 ]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only notices and errors.")]
-Settings = Annotated[list[str] | None, _option("--set", "TABLE.KEY=VALUE", "Change a key. Repeatable.")]
+KeyChanges = Annotated[list[str] | None, _option("--set", "TABLE.KEY=VALUE", "Change a key. Repeatable.")]
 DryRun = Annotated[bool, Option("--dry-run", help="Say what the case implies, and compute nothing.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Discard another case's work at the output.")]
 
@@ -51,10 +51,10 @@ def run(
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="OUT.h5", help="The result file.")
     ] = None,
-    settings: Settings = None,
+    settings: KeyChanges = None,
     dry_run: DryRun = False,
     overwrite: Overwrite = False,
-    backend: Backend = None,
+    backend: BackendName = None,
     threads: Threads = None,
     devices: Devices = None,
     batch: Batch = None,
@@ -70,14 +70,14 @@ def run(
     realizations extend it.
     """
     with _stoppable() as stop:
-        from gpusim._ensemble import runs
+        from gpusim._ensemble import commands
 
         options, case = _options(context), _case(case_file, settings)
         if dry_run:
-            _print_dry_run(*runs.dry_run(case))
+            _print_dry_run(*commands.dry_run_of_case(case))
             return
         path = _required(output, "OUT.h5")
-        runs.run_case(case, path, options, stop)
+        commands.run_case(case, path, options, stop)
     _print_summary(path, options)
 
 
@@ -85,7 +85,7 @@ def resume(
     context: Context,
     output: Annotated[Path, Argument(metavar="OUT.h5", help="The result file, finished or not.")],
     until: Annotated[str | None, _option("--until", "TIME", "Extend the run to this time.")] = None,
-    backend: Backend = None,
+    backend: BackendName = None,
     threads: Threads = None,
     devices: Devices = None,
     batch: Batch = None,
@@ -97,10 +97,10 @@ def resume(
 ) -> None:
     """Continue or extend a run from its stored data alone."""
     with _stoppable() as stop:
-        from gpusim._ensemble import runs
+        from gpusim._ensemble import commands
 
         options, path = _options(context), resolved(output)
-        runs.run_case(runs.stored_case(path, until), path, options, stop)
+        commands.run_case(commands.stored_case(path, until), path, options, stop)
     _print_summary(path, options)
 
 
@@ -110,10 +110,10 @@ def sweep(
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="DIR", help="The sweep's folder.")
     ] = None,
-    settings: Settings = None,
+    settings: KeyChanges = None,
     dry_run: DryRun = False,
     overwrite: Overwrite = False,
-    backend: Backend = None,
+    backend: BackendName = None,
     threads: Threads = None,
     devices: Devices = None,
     batch: Batch = None,
@@ -130,12 +130,12 @@ def sweep(
     with _stoppable() as stop:
         from gpusim._api import sweep_and_summarise
         from gpusim._case.sweeps import refuse_overridden
-        from gpusim._ensemble import sweeps
+        from gpusim._ensemble import commands
 
         options, case = _options(context), _case(case_file, settings)
         refuse_overridden(case, _changes(settings))
         if dry_run:
-            _print_dry_run(*sweeps.dry_run(case, output and _required(output, "DIR")))
+            _print_dry_run(*commands.dry_run_of_sweep(case, output and _required(output, "DIR")))
             return
         summary = sweep_and_summarise(case, _required(output, "DIR"), options, stop)
     if not options.quiet:

@@ -1,1 +1,1 @@
-"""Plans work units, runs them, and assembles their results."""
+"""Runs ensembles. `commands` makes requests, `deciding` finds what they need, and `doing` or Dask does it."""

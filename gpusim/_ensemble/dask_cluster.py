@@ -1,10 +1,13 @@
 """Runs tasks on a Dask cluster. Its workers read plans from, and write parts to, the shared file system."""
 
+import logging
+import os
 import time
 import uuid
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -12,16 +15,73 @@ from typing import Any
 
 from gpusim._backends.choice import Choice, choose
 from gpusim._backends.cpu import usable_cores
-from gpusim._ensemble.dask_connection import connected, import_distributed
-from gpusim._ensemble.job import Job, Replan, Task
+from gpusim._ensemble.deciding.sizing import deal
+from gpusim._ensemble.doing.job import Job, Replan, Task
+from gpusim._ensemble.doing.worker import Hooks, Worker
 from gpusim._ensemble.options import Options
-from gpusim._ensemble.sizing import deal
-from gpusim._ensemble.worker import Hooks, Worker
 from gpusim._errors import GpusimError
 from gpusim._storage.parts import Parts
 
 _REALIZATIONS_FOR_A_GPU = 100_000
 _POLL_SECONDS = 0.25
+
+
+def import_distributed() -> Any:
+    try:
+        import distributed
+    except ModuleNotFoundError as error:
+        raise GpusimError("A scheduler needs Dask. Install gpusim with its dask extra.") from error
+    return distributed
+
+
+@contextmanager
+def _local_cluster(workers: int) -> Iterator[Any]:
+    distributed = import_distributed()
+    import dask
+
+    # Even with no dashboard Dask opens web servers, by default on every interface and with its logs on show.
+    no_pages: dict[str, list[str]] = {
+        f"distributed.{server}.http.routes": [] for server in ("scheduler", "worker")
+    }
+    with (
+        dask.config.set(no_pages),
+        distributed.LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+            memory_limit=None,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+    ):
+        yield cluster
+
+
+def _leave_process_group() -> None:
+    """Leaves the terminal's signals to the main process, which has the workers save."""
+    with suppress(OSError):
+        os.setpgid(0, 0)
+
+
+@contextmanager
+def connected(scheduler: Any, workers: int) -> Iterator[Any]:
+    """A client for an address, for "local" with this many workers, or the one given, which stays open."""
+    distributed = import_distributed()
+    if isinstance(scheduler, distributed.Client):
+        yield scheduler
+        return
+    with ExitStack() as stack:
+        address = scheduler
+        if scheduler == "local":
+            address = stack.enter_context(_local_cluster(workers))
+        try:
+            client = stack.enter_context(distributed.Client(address, set_as_default=False))
+        except (OSError, TypeError, ValueError) as error:
+            raise GpusimError(f"Cannot reach the Dask scheduler at {scheduler}: {error}.") from error
+        if scheduler == "local":
+            client.run(_leave_process_group)
+        yield client
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from gpusim._case import parse_duration
 from gpusim._errors import InputError
+from gpusim._input.units import parse_duration
 
 BACKENDS = ("auto", "cuda", "cpu", "numpy")
 _MOST_THREADS = 4096

@@ -1,1 +1,1 @@
-"""A case as plain read-only arrays: the grid, the initial bins, the kernel table and its bounds."""
+"""A case as plain read-only arrays: the grid, the initial bins and the kernel table."""

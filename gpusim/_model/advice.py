@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpusim._case import Case
+from gpusim._case.spectrum import initial_spectrum
 from gpusim._model.box import Box
 from gpusim._model.grid import TAIL_SHARE, describe_range, range_keys
-from gpusim._model.spectrum import initial_spectrum
 from gpusim.physics._water import mass_of_radius
 
 # Each limit lies a decade or more beyond what is measured, so that only a slip of the unit passes it.

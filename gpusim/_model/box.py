@@ -1,8 +1,19 @@
 """A case laid out on its grid."""
 
+import math
 from dataclasses import dataclass
 
-from gpusim.physics._water import Floats
+import numpy as np
+
+from gpusim._case import Case
+from gpusim._case.rules import MOST_DROPLETS
+from gpusim._case.spectrum import initial_spectrum
+from gpusim._errors import InputError
+from gpusim._model.grid import POSSIBLE_MASSES, TAIL_SHARE, build_edges, describe_range, range_keys
+from gpusim.physics._spectra import Spectrum
+from gpusim.physics._water import MASS_TOLERANCE, Floats, mass_of_radius
+
+_SMALLEST_COUNT = 1e-30
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,3 +29,79 @@ class Box:
     @property
     def bins(self) -> int:
         return len(self.counts)
+
+
+def build_box(case: Case) -> Box:
+    """The grid, the volume and the expected droplets. Counts are fractional whatever method.counts is."""
+    spectrum = initial_spectrum(case)
+    _check_sizes(spectrum)
+    edges = build_edges(case, spectrum, _most_water(case, spectrum))
+    number, water = _on_grid(case, spectrum, edges)
+    volume = _volume(case, math.fsum(number))
+
+    counts = _snap_counts(number * volume)
+    means = np.divide(water, number, out=np.zeros_like(water), where=counts > 0)
+    if edges[0] == 0:
+        edges[0] = _edge_below(means[0], edges[1])
+    masses = counts * np.clip(means, edges[:-1], edges[1:])
+    rain_bin = np.searchsorted(edges[:-1], mass_of_radius(case.rain.radius) * (1 - MASS_TOLERANCE))
+    for array in (edges, counts, masses):
+        array.flags.writeable = False
+    return Box(volume, edges, counts, masses, int(rain_bin))
+
+
+def _check_sizes(spectrum: Spectrum) -> None:
+    concentration, water = spectrum.totals()
+    if concentration < _SMALLEST_COUNT:
+        raise InputError("The spectrum in [initial] is empty: check its values and any initial.max_radius.")
+    possible = spectrum.split(np.array(POSSIBLE_MASSES)).water[1]
+    if not (0 < water < math.inf and possible >= water * (1 - TAIL_SHARE)):
+        raise InputError(
+            "The spectrum in [initial] has sizes that no droplet has: check its width and units."
+        )
+
+
+def _most_water(case: Case, spectrum: Spectrum) -> float:
+    """At least the box's expected water in kg, before its grid is known."""
+    limits = mass_of_radius([case.grid.min_radius or 0, case.grid.max_radius or math.inf])
+    concentration, water = spectrum.totals()
+    # A cut in number enlarges a box of so many droplets. A range that misses them is refused later.
+    in_range = float(spectrum.split(limits).number[1])
+    return water * _volume(case, in_range if in_range >= TAIL_SHARE * concentration else concentration)
+
+
+def _on_grid(case: Case, spectrum: Spectrum, edges: Floats) -> tuple[Floats, Floats]:
+    number, water = spectrum.split(edges)
+    if all(values[1:-1].sum() < TAIL_SHARE * values.sum() for values in (number, water)):
+        raise InputError(
+            f"The spectrum in [initial] misses the grid, which covers {describe_range(edges)}: "
+            f"check its sizes, and {range_keys(case)}."
+        )
+    return number[1:-1], water[1:-1]
+
+
+def _volume(case: Case, concentration: float) -> float:
+    if case.box.volume is None:
+        assert case.box.droplets is not None
+        return case.box.droplets / concentration
+    droplets = case.box.volume * concentration
+    if droplets > MOST_DROPLETS * (1 + 1e-9):
+        raise InputError(
+            f"box.volume of {case.box.volume:.4g} m^3 would hold {droplets:.4g} droplets, "
+            "and the limit is 1e12."
+        )
+    return case.box.volume
+
+
+def _snap_counts(counts: Floats) -> Floats:
+    """Rounding must not turn 20 droplets into 19.999..., of which the last could never collide."""
+    whole = np.rint(counts)
+    is_whole = (whole >= 1) & (np.abs(counts - whole) <= np.maximum(1e-9, 1e-14 * whole))
+    return np.where(is_whole, whole, np.where(counts < _SMALLEST_COUNT, 0.0, counts))
+
+
+def _edge_below(mean_mass: float, upper_edge: float) -> float:
+    """A positive lower edge, below its mean, for a first bin that takes everything smaller."""
+    # Whole halvings keep the edge the same on machines whose integrals differ in the last bit.
+    halvings = math.ceil(math.log2(upper_edge / mean_mass) + 0.5) if mean_mass > 0 else 1
+    return math.ldexp(upper_edge, -halvings)

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from gpusim import physics
 from gpusim._case import Case
 from gpusim._errors import InputError
+from gpusim._input.contents import Efficiency
+from gpusim.physics._catalogue import KERNELS
 from gpusim.physics._efficiency import EfficiencyTable
 from gpusim.physics._interpolation import interpolate
 from gpusim.physics._water import Floats
@@ -57,19 +59,16 @@ def _nodes(mass_edges: Floats) -> Floats:
 
 
 def _named_kernel(case: Case, name: str) -> Kernel:
-    air = physics.Air(case.air.temperature, case.air.pressure)
-    if name == "table":
-        return partial(physics.gravitational, efficiency=_efficiency_table(case), air=air)
-    if name == "long-polynomial":
-        return physics.long_polynomial
-    if name in ("golovin", "constant", "product"):
-        return partial(getattr(physics, name), coefficient=case.collisions.coefficient)
-    return partial(getattr(physics, name), air=air)
+    kernel = KERNELS[name]
+    arguments = {key: getattr(case.collisions, key) for key in kernel.parameters}
+    if kernel.needs_air:
+        arguments["air"] = physics.Air(case.air.temperature, case.air.pressure)
+    if case.collisions.efficiency:
+        arguments["efficiency"] = _efficiency_table(case.collisions.efficiency)
+    return partial(kernel.function, **arguments)
 
 
-def _efficiency_table(case: Case) -> EfficiencyTable:
-    given = case.collisions.efficiency
-    assert given is not None
+def _efficiency_table(given: Efficiency) -> EfficiencyTable:
     by_ratio = given.ratio is not None
     columns = given.ratio if by_ratio else given.collected_radius
     return EfficiencyTable(

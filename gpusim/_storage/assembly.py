@@ -8,16 +8,17 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim._backends.layout import COUNT, MASS
 from gpusim._errors import DamagedFile
-from gpusim._model.model import STREAM_VERSION, Tables
+from gpusim._method import ALGORITHMS
+from gpusim._method.unit import COUNT, MASS
+from gpusim._model.model import Tables
+from gpusim._quantities import MILESTONES, SERIES, variables_with
 from gpusim._storage import encoding, netcdf
-from gpusim._storage.final_state import State, StateWriter, read_state
-from gpusim._storage.moments import BinMoments
+from gpusim._storage.bin_statistics import BinMoments
 from gpusim._storage.parts import Parts
 from gpusim._storage.plan import kept_realizations
 from gpusim._storage.result_file import labels_checksum, text_checksum
-from gpusim._storage.variables import MILESTONES, series_values, variables_of
+from gpusim._storage.state import StateWriter, state_in_result
 from gpusim._storage.versions import FORMAT_VERSION, gpusim_version
 from gpusim.physics._water import radius_of_mass
 
@@ -66,7 +67,7 @@ class _Writer:
             "edge": box.bins + 1,
             "bin": box.bins,
         }
-        self._datasets = netcdf.define_variables(file, variables_of(self._case), lengths)
+        self._datasets = netcdf.define_variables(file, variables_with(self._case.output.variables), lengths)
         self._state = (
             StateWriter(file, lengths["realization"], box.bins) if self._case.output.final_state else None
         )
@@ -95,23 +96,22 @@ class _Writer:
             self._write(name, rows, np.concatenate(earlier + ([fresh[name]] if fresh else []), axis=1))
 
     def _add_part(self, index: int, members: slice) -> dict[str, NDArray]:
-        header, part = self._parts.read_part(index)
-        self._backends.update(header["backends"])
-        self._moments.add_unit(part["statistics"])
-        ledgers = part["ledgers"]
+        part = self._parts.read_part(index)
+        self._backends.update(part.effort.backends)
+        self._moments.add_unit(part.statistics)
+        ledgers = part.state.ledgers
         self.mishaps.with_outflow += int(np.count_nonzero(ledgers["outflow"]))
         self.mishaps.unphysical += int(np.count_nonzero(ledgers["unphysical_bin"] >= 0))
         for name in MILESTONES:
             self._write(name, members, ledgers[name])
         if self._state:
-            encoding.adapt_to_this_stream(ledgers, header["stream_version"])
-            self._state.write(members, State(ledgers, part["occupied"], part["bins"]))
-        volume, trajectories = self._tables.box.volume, part["trajectories"].swapaxes(0, 1)
+            self._state.write(members, part.state)
+        volume, trajectories = self._tables.box.volume, part.trajectories.swapaxes(0, 1)
         return {
             "bin_count": trajectories[..., COUNT],
             "bin_mass": trajectories[..., MASS],
             **{
-                name: series_values(name, self._case, part["observations"], volume)
+                name: SERIES[name].values(part.observations[SERIES[name].observed].T, volume)
                 for name in self._case.output.variables
             },
         }
@@ -121,9 +121,7 @@ class _Writer:
         for name in MILESTONES:
             self._write(name, members, self._base[name][members])
         if self._state:
-            state = read_state(self._base, members)
-            encoding.adapt_to_this_stream(state.ledgers, self._base.attrs["stream_version"])
-            self._state.write(members, state)
+            self._state.write(members, state_in_result(self._base, members, self._plan.algorithm))
         return {}
 
     def _write(self, name: str, rows: slice, values: NDArray) -> None:
@@ -152,14 +150,15 @@ class _Writer:
         texts = {
             "gpusim_version": gpusim_version(),
             "backend": ", ".join(sorted(self._backends)),
+            "algorithm": self._plan.algorithm,
             "case": case,
             "run_id": self._plan.token,
             "coordinates": "radius",
         }
         self._file.attrs.update(
             format_version=FORMAT_VERSION,
-            stream_version=STREAM_VERSION,
+            stream_version=ALGORITHMS[self._plan.algorithm].stream_version,
             **texts,
             case_crc32=text_checksum(case),
-            labels_crc32=labels_checksum(texts, variables_of(self._case)),
+            labels_crc32=labels_checksum(texts, variables_with(self._case.output.variables)),
         )

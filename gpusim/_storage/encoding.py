@@ -1,4 +1,4 @@
-"""How tables, bins and cases are stored, alike in parts and in results."""
+"""How tables and cases are stored, alike in parts and in results."""
 
 from collections.abc import Callable
 from functools import cache
@@ -6,40 +6,40 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim._backends.layout import COUNT
 from gpusim._case import Case, case_from_json
-from gpusim._model.bounds import Bounds
-from gpusim._model.box import Box, Floats
+from gpusim._model.box import Box
 from gpusim._model.kernel_table import tabulated_function
-from gpusim._model.model import STREAM_VERSION, Tables
+from gpusim._model.model import Tables
 from gpusim._storage.sealed import Arrays
+from gpusim._storage.versions import FORMAT_1_ALGORITHM
+from gpusim.physics._water import Floats
 
-_PER_BIN_BOUNDS = ("row", "column", "inner", "same_bin")
 _SAME_MASS = 1e-9  # relative; grids differ in their last bits between processors
 
 
 def encode_tables(tables: Tables) -> dict[str, NDArray]:
-    box, bounds = tables.box, tables.bounds
+    box = tables.box
     return {
         "volume": np.array([box.volume]),
         "rain_bin": np.array([box.rain_bin]),
         "mass_edges": box.mass_edges,
         "initial_bins": np.stack([box.counts, box.masses], axis=1),
         "kernel": tables.kernel[np.tri(len(tables.kernel), dtype=bool)],
-        "group_start": bounds.group_start,
-        "bound_factors": np.stack([getattr(bounds, name) for name in _PER_BIN_BOUNDS], axis=1),
-        "coupling": bounds.coupling,
+        "algorithm": np.frombuffer(tables.algorithm.encode(), np.uint8),
+        **tables.derived,
     }
 
 
-def decode_tables(arrays: Arrays) -> Tables:
-    counts, masses = arrays["initial_bins"].T.copy()
-    box = Box(float(arrays["volume"][0]), arrays["mass_edges"], counts, masses, int(arrays["rain_bin"][0]))
+def decode_tables(stored: Arrays) -> Tables:
+    arrays = dict(stored)
+    counts, masses = arrays.pop("initial_bins").T.copy()
+    volume, rain_bin = float(arrays.pop("volume")[0]), int(arrays.pop("rain_bin")[0])
+    box = Box(volume, arrays.pop("mass_edges"), counts, masses, rain_bin)
     lower = np.tri(2 * box.bins + 1, dtype=bool)
     kernel = np.empty(lower.shape)
-    kernel[lower] = kernel.T[lower] = arrays["kernel"]
-    factors = dict(zip(_PER_BIN_BOUNDS, arrays["bound_factors"].T.copy(), strict=True))
-    return Tables(box, kernel, Bounds(arrays["group_start"], coupling=arrays["coupling"], **factors))
+    kernel[lower] = kernel.T[lower] = arrays.pop("kernel")
+    algorithm = arrays.pop("algorithm").tobytes().decode() if "algorithm" in arrays else FORMAT_1_ALGORITHM
+    return Tables(box, kernel, algorithm, arrays)
 
 
 def decode_case(text: str, load_tables: Callable[[], Tables]) -> Case:
@@ -59,26 +59,3 @@ def decode_case(text: str, load_tables: Callable[[], Tables]) -> Case:
         return interpolate(x, y)
 
     return case_from_json(text, stored_kernel)
-
-
-def _as_records(bins: Floats) -> NDArray:
-    """Each (count, mass) as one item, which NumPy selects several times faster."""
-    return bins.view(np.complex128)[..., 0]
-
-
-def encode_bins(bins: Floats) -> tuple[NDArray[np.uint8], Floats]:
-    """One bit for each bin, set if it holds anything, and the count and mass of those that do."""
-    occupied = bins[..., COUNT] > 0
-    return np.packbits(occupied, axis=1), _as_records(bins)[occupied].view(np.float64).reshape(-1, 2)
-
-
-def decode_bins(occupied: NDArray[np.uint8], values: Floats, bins: Floats) -> None:
-    """Fills `bins`, which holds zeros."""
-    _as_records(bins)[np.unpackbits(occupied, axis=1, count=bins.shape[1]).view(bool)] = _as_records(values)
-
-
-def adapt_to_this_stream(ledgers: NDArray[np.void], stream_version: int) -> None:
-    """Another stream's next proposal could fall in time already covered. Waits can restart at any time."""
-    if stream_version != STREAM_VERSION:
-        running = ledgers["halted"] == 0
-        ledgers["clock"][running] = np.maximum(ledgers["clock"], ledgers["advanced_to"])[running]

@@ -9,8 +9,8 @@ from typing import Any
 
 import h5py
 
+from gpusim._quantities import Variable
 from gpusim._storage.sealed import HDF5_LAYOUT
-from gpusim._storage.variables import Variable
 
 _CHUNK_VALUES = 1 << 15
 

@@ -12,13 +12,17 @@ from pathlib import Path
 
 import numpy as np
 
-from gpusim._backends.unit import Unit
 from gpusim._errors import DamagedFile, GpusimError
-from gpusim._model.model import STREAM_VERSION, Tables
+from gpusim._method import ALGORITHMS
+from gpusim._method.unit import Unit
+from gpusim._model.model import Tables
+from gpusim._quantities import OBSERVED, observed_for
 from gpusim._storage import atomic, encoding
 from gpusim._storage.plan import Base, Plan
 from gpusim._storage.sealed import Arrays, Header, seal, unseal
-from gpusim._storage.variables import observed_columns
+from gpusim._storage.state import State, state_in_part
+from gpusim._storage.versions import FORMAT_1_ALGORITHM
+from gpusim.physics._water import Floats
 
 # Nothing else can be read without the plan, so there are two.
 _PLAN_COPIES = ("plan.h5", "plan-copy.h5")
@@ -40,6 +44,19 @@ class Snapshot:
     finished: bool
     header: Header
     arrays: Arrays
+
+
+@dataclass(frozen=True)
+class SavedUnit:
+    """A checkpoint or a finished part, as this release has it."""
+
+    recorded: int
+    clock: float
+    effort: Effort
+    state: State
+    observations: dict[str, Floats]  # as [output, realization]
+    statistics: Floats
+    trajectories: Floats
 
 
 def parts_folder(result_path: Path) -> Path:
@@ -102,6 +119,7 @@ class Parts:
             "cost": plan.cost,
             "base": plan.base and asdict(plan.base),
             "replaces": plan.replaces,
+            "algorithm": plan.algorithm,
             "stream_version": plan.stream_version,
         }
         content = seal(header, encoding.encode_tables(tables))
@@ -133,16 +151,20 @@ class Parts:
         return self._path("part", index).exists()
 
     def snapshot(self, unit: Unit, effort: Effort) -> Snapshot:
-        done = slice(unit.recorded)
-        arrays = {
-            "ledgers": unit.ledgers.copy(),
-            "observations": np.take(unit.observations[done], observed_columns(self.plan.case), axis=2),
+        done, observed = slice(unit.recorded), observed_for(self.plan.case.output.variables)
+        arrays: dict[str, np.ndarray] = {
+            "observations": np.take(unit.observations[done], list(map(OBSERVED.index, observed)), axis=2),
             "statistics": unit.statistics[done],
             "trajectories": unit.trajectories[done],
         }
-        if not unit.finished or self.plan.case.output.final_state:
-            arrays["occupied"], arrays["bins"] = encoding.encode_bins(unit.bins)
-        header = {"recorded": unit.recorded, "clock": unit.clock, "stream_version": STREAM_VERSION}
+        needs_bins = not unit.finished or self.plan.case.output.final_state
+        arrays |= State.of(unit)._asdict() if needs_bins else {"ledgers": unit.ledgers.copy()}
+        header = {
+            "recorded": unit.recorded,
+            "clock": unit.clock,
+            "observed": observed,
+            "stream_version": ALGORITHMS[self.plan.algorithm].stream_version,
+        }
         return Snapshot(unit.finished, header | asdict(effort), arrays)
 
     def save(self, index: int, snapshot: Snapshot) -> None:
@@ -161,7 +183,7 @@ class Parts:
             ("previous", "computing its realizations again"),
         ):
             try:
-                header, arrays = unseal(self._path(kind, index))
+                saved = self._read(kind, index)
             except FileNotFoundError:
                 continue
             except DamagedFile as error:
@@ -169,18 +191,30 @@ class Parts:
                 # Left there, it would take the sound one's place at the next save.
                 self._path(kind, index).unlink(missing_ok=True)
                 continue
-            done = slice(header["recorded"])
-            unit.ledgers[:] = arrays["ledgers"]
-            encoding.adapt_to_this_stream(unit.ledgers, header["stream_version"])
-            encoding.decode_bins(arrays["occupied"], arrays["bins"], unit.bins)
-            unit.observations[done, :, observed_columns(self.plan.case)] = arrays["observations"]
-            unit.statistics[done], unit.trajectories[done] = arrays["statistics"], arrays["trajectories"]
-            unit.started, unit.recorded, unit.clock = True, header["recorded"], header["clock"]
-            return Effort(header["seconds"], header["backends"])
+            done = slice(saved.recorded)
+            saved.state.restore(unit)
+            for name, values in saved.observations.items():
+                unit.observations[done, :, OBSERVED.index(name)] = values
+            unit.statistics[done], unit.trajectories[done] = saved.statistics, saved.trajectories
+            unit.recorded, unit.clock = saved.recorded, saved.clock
+            return saved.effort
         return Effort()
 
-    def read_part(self, index: int) -> tuple[Header, Arrays]:
-        return unseal(self._path("part", index))
+    def read_part(self, index: int) -> SavedUnit:
+        return self._read("part", index)
+
+    def _read(self, kind: str, index: int) -> SavedUnit:
+        header, arrays = unseal(self._path(kind, index))
+        observed = header.get("observed", observed_for(self.plan.case.output.variables))
+        return SavedUnit(
+            header["recorded"],
+            header["clock"],
+            Effort(header["seconds"], header["backends"]),
+            state_in_part(arrays, self.plan.algorithm, header["stream_version"]),
+            dict(zip(observed, np.moveaxis(arrays["observations"], 2, 0), strict=True)),
+            arrays["statistics"],
+            arrays["trajectories"],
+        )
 
     def drop_part(self, index: int) -> None:
         self._path("part", index).unlink(missing_ok=True)
@@ -205,6 +239,7 @@ def _read_plan(folder: Path) -> Plan:
         cost=header["cost"],
         base=header["base"] and Base(**header["base"]),
         replaces=header["replaces"],
+        algorithm=header.get("algorithm", FORMAT_1_ALGORITHM),
         stream_version=header["stream_version"],
         token=folder.name,
     )

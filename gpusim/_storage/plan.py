@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._case import Case
-from gpusim._model.box import Floats
-from gpusim._model.model import STREAM_VERSION
+from gpusim.physics._water import Floats
 
 
 @dataclass(frozen=True)
@@ -25,10 +24,11 @@ class Plan:
     case: Case  # with its seed
     times: Floats
     boundaries: NDArray[np.int64]  # each unit's first member, counted from 0, and then their number
-    cost: float  # of one realization, in collisions
+    cost: float  # of one realization, in the time of one exact collision
+    algorithm: str
+    stream_version: int  # that algorithm's, when the oldest of the work was done
     base: Base | None = None
     replaces: bool = False  # whether the user asked to overwrite what is at the result's path
-    stream_version: int = STREAM_VERSION
     token: str = field(default_factory=lambda: uuid.uuid4().hex[:16])
 
     @property

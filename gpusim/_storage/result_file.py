@@ -11,11 +11,11 @@ import h5py
 
 from gpusim._case import Case
 from gpusim._errors import DamagedFile, InputError
-from gpusim._model.box import Floats
 from gpusim._model.model import Tables
+from gpusim._quantities import Variable, variables_with
 from gpusim._storage import encoding
-from gpusim._storage.variables import Variable, variables_of
 from gpusim._storage.versions import check_format
+from gpusim.physics._water import Floats
 
 # A stream names itself in messages through str().
 Location = Path | io.RawIOBase
@@ -38,6 +38,7 @@ def text_checksum(text: str) -> int:
 def labels_checksum(attributes: Mapping[str, str], variables: Mapping[str, Variable]) -> int:
     """The same holds for the other text, and for each variable's links to its dimensions."""
     labels = [attributes[name] for name in ("gpusim_version", "backend", "run_id", "coordinates")]
+    labels += [attributes["algorithm"]] if "algorithm" in attributes else []
     for _, variable in sorted(variables.items()):
         labels += [variable.units, variable.long_name, *variable.dimensions]
     return text_checksum("\n".join(labels))
@@ -111,11 +112,12 @@ def verify(header: ResultHeader) -> None:
     groups = ["tables", "state"] if header.case.output.final_state else ["tables"]
     with reading(header.path) as file:
         inner = [f"{group}/{name}" for group in groups for name in file[group]]
-        for name in [*variables_of(header.case), *inner]:
+        variables = variables_with(header.case.output.variables)
+        for name in [*variables, *inner]:
             dataset = file[name]
             for chunk in dataset.iter_chunks() if dataset.chunks and dataset.size else ():
                 dataset[chunk]
-        labels = {name: _stored_labels(file[name]) for name in variables_of(header.case)}
+        labels = {name: _stored_labels(file[name]) for name in variables}
         if labels_checksum(file.attrs, labels) != file.attrs["labels_crc32"]:
             raise DamagedFile(f"{header.path} is damaged: its labels do not match their checksum.")
         # A scalar cannot have a checksum.

@@ -43,11 +43,11 @@ class SweepFolder:
         return self._read().get("seed", seed)
 
     def record(self, seed: int, identities: list[str]) -> None:
-        content = _record_content(seed, identities)
+        if self._read() == {"seed": seed, "points": identities}:
+            return
         try:
-            if not self._record.exists() or self._record.read_bytes() != content:
-                with atomic.replacing(self._record) as temporary:
-                    temporary.write_bytes(content)
+            with atomic.replacing(self._record) as temporary:
+                temporary.write_bytes(_record_content(seed, identities))
         except OSError as error:
             raise atomic.write_error(self._record, error) from error
 

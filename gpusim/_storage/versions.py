@@ -5,7 +5,9 @@ from importlib import metadata
 
 from gpusim._errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# Files of format 1 do not name theirs.
+FORMAT_1_ALGORITHM = "exact"
 
 
 @cache

@@ -1,1 +1,18 @@
-"""Checks of a backend against answers that are known without it."""
+"""What `gpusim validate` runs: checks of a backend against answers that are known without it."""
+
+from collections.abc import Callable
+
+from gpusim._backends import Backend
+from gpusim._validation import agreement, collins, exact_laws, master_equation
+from gpusim._validation.measurement import Measurement
+
+CHECKS: dict[str, Callable[[Backend], list[Measurement]]] = {
+    "Collins' example: 1.089 droplets in bin 17": collins.worked_example,
+    "Collins' clamp in a cloud of fractional counts": collins.fractional_cloud,
+    "The wait of two droplets": exact_laws.two_droplets,
+    "Constant kernel: the death chain": exact_laws.death_chain,
+    "Additive kernel: the binomial law": exact_laws.binomial_law,
+    "Additive kernel: Golovin's solution": exact_laws.golovin_second_moment,
+    "Hall kernel: the master equation": master_equation.thirty_droplets,
+    "Realizations with the same bits as on numpy": agreement.same_bits_as_numpy,
+}

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from gpusim._backends.reference.backend import NumpyBackend
-from gpusim._backends.unit import Backend, Unit
+from gpusim._backends import Backend
+from gpusim._backends.numpy_backend import NumpyBackend
+from gpusim._method.unit import Unit
 from gpusim._validation.measurement import Measurement
-from gpusim._validation.units import blank_unit, example_case, finish
+from gpusim._validation.running_units import blank_unit, example_case, finish
 
 _SIZE, _SKIPPED = 100, 3
 _CASES: dict[str, tuple[str, dict[str, object]]] = {

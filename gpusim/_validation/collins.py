@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gpusim._backends.layout import MASS
-from gpusim._backends.unit import Backend
+from gpusim._backends import Backend
 from gpusim._case import Case
+from gpusim._method.unit import MASS
 from gpusim._validation.measurement import Measurement, mean_of, share_of
-from gpusim._validation.units import example_case, observed, simulate
+from gpusim._validation.running_units import example_case, observed, simulate
 from gpusim.physics._water import mass_of_radius
 
 _RADIUS_EDGES = [16e-6, 17e-6, 30e-6]

@@ -3,11 +3,12 @@
 import numpy as np
 from scipy.linalg import expm
 
-from gpusim._backends.unit import Backend, Unit
+from gpusim._backends import Backend
 from gpusim._case import Case
-from gpusim._model.box import Floats
+from gpusim._method.unit import Unit
 from gpusim._validation.measurement import Measurement, mean_and_variance_of, mean_of, share_of
-from gpusim._validation.units import example_case, observed, simulate
+from gpusim._validation.running_units import example_case, observed, simulate
+from gpusim.physics._water import Floats
 
 _GOLOVIN_COEFFICIENT = 1500 / 1000  # b over the density of water, in m^3 / (kg s)
 # What bin means and a finite box may cost the second moment, at 8 bins per mass doubling.

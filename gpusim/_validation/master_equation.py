@@ -2,14 +2,14 @@
 
 from typing import NamedTuple
 
-from gpusim._backends.unit import Backend
+from gpusim._backends import Backend
 from gpusim._validation.measurement import Measurement, mean_and_variance_of
-from gpusim._validation.units import example_case, observed, simulate
+from gpusim._validation.running_units import example_case, observed, simulate
 
 _MASS_UNIT = 1e-11  # kg, which is 1e-8 g
 
 
-class Solution(NamedTuple):
+class MasterSolution(NamedTuple):
     number_mean: float
     number_deviation: float
     largest_mass_mean: float  # kg
@@ -19,8 +19,8 @@ class Solution(NamedTuple):
 # By time in seconds. From the master equation with its 32,185 states, solved by matrix exponential apart
 # from gpusim. A test holds them against the whole table, tests/data/master_equation_summary.csv.
 SOLUTIONS = {
-    1000: Solution(26.062216, 4.312718, 1.1325882e-10, 0.94317005),
-    2500: Solution(9.4375737, 9.2877536, 5.4116277e-10, 0.52724824),
+    1000: MasterSolution(26.062216, 4.312718, 1.1325882e-10, 0.94317005),
+    2500: MasterSolution(9.4375737, 9.2877536, 5.4116277e-10, 0.52724824),
 }
 
 

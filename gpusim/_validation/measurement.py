@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpusim._model.box import Floats
+from gpusim.physics._water import Floats
 
 # Chance alone takes a mean this far once in 16,000 seeds.
 STANDARD_ERRORS = 4.0

@@ -4,12 +4,9 @@ from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpusim.physics._spectra import Contents, Spectrum
-from gpusim.physics._water import MASS_TOLERANCE, Floats, mass_of_radius, radius_of_mass
-
-Indices = NDArray[np.intp]
+from gpusim.physics._water import MASS_TOLERANCE, Floats, Indices, mass_of_radius, radius_of_mass
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +46,7 @@ class _Binned(Spectrum):
         return [float(edges[edges > 0].min()), float(edges.max())] if occupied.any() else []
 
 
-class Measured(_Binned):
+class UniformInSize(_Binned):
     """Droplets that are uniform in size within each bin."""
 
     def __init__(self, lower_radius: Floats, upper_radius: Floats, number: Floats) -> None:

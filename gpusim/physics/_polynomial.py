@@ -5,13 +5,15 @@ from numpy.typing import ArrayLike
 
 from gpusim.physics._water import WATER_DENSITY, Floats, is_below, radius_of_mass
 
+SHIMA_COEFFICIENT = 1500.0  # 1/s
+
 
 def constant(x: ArrayLike, y: ArrayLike, coefficient: float) -> Floats:
     """The kernel that is ``coefficient``, in m^3/s, for all masses."""
     return np.full(np.broadcast_shapes(np.shape(x), np.shape(y)), coefficient, dtype=np.float64)[()]
 
 
-def golovin(x: ArrayLike, y: ArrayLike, coefficient: float = 1500.0) -> Floats:
+def golovin(x: ArrayLike, y: ArrayLike, coefficient: float = SHIMA_COEFFICIENT) -> Floats:
     """``coefficient``, in 1/s, times the two droplets' volume: m^3/s, for masses in kg.
 
     Golovin's (1963) additive kernel, as implemented in PySDM. The default is that of Shima et al. (2009).

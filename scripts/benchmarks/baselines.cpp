@@ -3,10 +3,10 @@
 #include <numeric>
 #include <vector>
 
-#include "host_collision.hpp"
-#include "host_draws.hpp"
-#include "host_sums.hpp"
-#include "initial.hpp"
+#include "exact/host_collision.hpp"
+#include "exact/host_draws.hpp"
+#include "exact/host_sums.hpp"
+#include "start.hpp"
 
 using namespace gpusim;
 
@@ -173,8 +173,8 @@ extern "C" i64 droplets_by_ancestry(u32 realization, u32 droplets, double rate, 
 }
 
 // Gillespie's direct method on bins: every pair's rate, at every event.
-extern "C" i64 direct_method(const Unit* shared_unit) {
-    const Unit unit = *shared_unit;
+extern "C" i64 direct_method(const ExactUnit* shared_unit) {
+    const ExactUnit unit = *shared_unit;
     start(unit, 0);
     Bin* bins = unit.bins_of(0);
     std::vector<int> active(unit.bin_count);
@@ -211,9 +211,9 @@ extern "C" i64 direct_method(const Unit* shared_unit) {
 }
 
 // Random numbers, waiting time and mass update, with no selection: the pairs of bins are given, and repeat.
-extern "C" i64 floor_without_selection(const Unit* shared_unit, const int (*pairs)[2], int pair_count,
+extern "C" i64 floor_without_selection(const ExactUnit* shared_unit, const int (*pairs)[2], int pair_count,
                                        i64 collisions) {
-    const Unit unit = *shared_unit;
+    const ExactUnit unit = *shared_unit;
     start(unit, 0);
     Bin* bins = unit.bins_of(0);
     double clock = 0.0;

@@ -10,10 +10,11 @@ from pathlib import Path
 import numpy as np
 from cases import END, SHIMA_DECAY_RATE, Timing, per_collision, standard_case
 
-from gpusim._backends.packing import describe, table_arrays
+from gpusim._backends.compiled import describe, table_arrays
 from gpusim._backends.sources import kernels_folder
-from gpusim._backends.unit import Unit
-from gpusim._model.model import Model, build_tables
+from gpusim._method import build_tables
+from gpusim._method.unit import Unit
+from gpusim._model.model import Model
 
 
 class Baselines:

@@ -15,12 +15,12 @@ from gpusim._backends.sources import joined_source
 from tests.support import cuda_double
 from tests.support.cuda_double import nvrtc
 
-KERNEL = "advance_realizations"
+KERNEL = "advance_exact"
 WARP = 32
 
 
 def print_resources() -> None:
-    source = joined_source("device.cu")
+    source = joined_source("exact/device.cu")
     usage = {
         name: nvrtc.resource_usage(source, name, COMPILE_OPTIONS)[KERNEL] for name in nvrtc.ARCHITECTURES
     }

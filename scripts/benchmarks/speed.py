@@ -25,7 +25,8 @@ from cases import (
 import gpusim
 from gpusim._backends.choice import probe
 from gpusim._errors import BackendUnavailable
-from gpusim._model.model import build_tables
+from gpusim._method import build_tables
+from gpusim._method.exact import initial_rate
 
 Measurements = dict[str, Callable[[], Timing]]
 
@@ -46,7 +47,7 @@ def time_gpusim(case: gpusim.Case, backend: str) -> Timing:
 
 
 def cut_short(case: gpusim.Case, collisions: float) -> gpusim.Case:
-    end = collisions / build_tables(case).initial_rate()
+    end = collisions / initial_rate(build_tables(case))
     return case.replace({"time.end": min(end, case.time.end)})
 
 

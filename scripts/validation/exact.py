@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 import gpusim
-from gpusim._analysis.exact import exact_solution
+from gpusim._analysis.analytic import exact_solution
 from gpusim._analysis.plots.style import COLOURS
 from scripts.validation import figures
 from scripts.validation.estimates import Estimate, mean_of

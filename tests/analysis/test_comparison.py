@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpusim
-from gpusim._analysis.solution import Spectrum, remapped, water_in_bins
+from gpusim._analysis.solution import WaterSpectrum, remapped, water_in_bins
 from tests.support.units import CLOUD
 
 DATA = Path(__file__).parents[1] / "data"
@@ -137,7 +137,7 @@ _EDGES = st.lists(st.integers(1, 999), min_size=2, max_size=12, unique=True).map
 def test_remapping_keeps_the_water_where_it_was(old, inner, data):
     values = np.array([data.draw(st.floats(0, 1)) for _ in old[1:]])
     new = np.union1d(inner, [0.5, *old, 1000])
-    moved = remapped(Spectrum(old, values, 0 * values), new)
+    moved = remapped(WaterSpectrum(old, values, 0 * values), new)
     assert (moved.values >= 0).all()
     below = np.append(0, np.cumsum(water_in_bins(moved.values, new)))
     np.testing.assert_allclose(np.diff(below[np.isin(new, old)]), water_in_bins(values, old), atol=1e-12)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gpusim
-from gpusim._analysis.exact import exact_solution
+from gpusim._analysis.analytic import exact_solution
 from tests.support.units import SHIMA, small_case
 
 KERNELS = [{"kernel": "golovin"}, {"kernel": "constant", "coefficient": 1e-9}]

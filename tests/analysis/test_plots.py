@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpusim
-from gpusim._analysis.plots.sweep import sweep_figure
+from gpusim._analysis.plots.sweep_plot import sweep_figure
 from tests.support.units import CLOUD, small_case
 
 pytestmark = pytest.mark.filterwarnings("error")

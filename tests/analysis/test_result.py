@@ -80,14 +80,14 @@ def test_what_is_not_a_result_is_explained(hall, tmp_path, command):
     (tmp_path / "cut.h5").write_bytes(hall.read_bytes()[:5000])
     (tmp_path / "empty.h5").touch()
     with h5py.File(shutil.copy(hall, tmp_path / "new.h5"), "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 99
     with pytest.raises(gpusim.Stopped):
         gpusim.run(small_case(box={"droplets": 1e9}), tmp_path / "begun.h5", max_wall=0.2, **QUIETLY)
     reasons = {
         "none.h5": "no result at",
         "cut.h5": "damaged",
         "empty.h5": "damaged",
-        "new.h5": "format_version 2",
+        "new.h5": "format_version 99",
         "begun.h5": "gpusim resume",
         "": "a folder",
     }

@@ -8,6 +8,7 @@ import xarray
 
 import gpusim
 from gpusim._analysis.sweep_summary import write_sweep_summary
+from gpusim._storage.versions import FORMAT_VERSION
 from tests.support.units import small_case
 
 
@@ -36,7 +37,7 @@ def mixed(hall, odd, tmp_path_factory):
 def test_swept_values_and_figures(mixed, engine):
     data = xarray.load_dataset(mixed, engine=engine)
     assert dict(data.sizes) == {"point": 3}
-    assert data.attrs["format_version"] == 1
+    assert data.attrs["format_version"] == FORMAT_VERSION
     np.testing.assert_array_equal(data.coords["initial_radius"], [1e-5, np.nan, 2e-5])
     assert data["initial_radius"].units == "m"
     assert data.coords["collisions_kernel"].values.tolist() == ["<lambda> 1", "<lambda> 2", "hall"]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gpusim._backends.layout import COUNT, MASS
+from gpusim._method.unit import COUNT, MASS
 from tests.support.units import CLOUD, blank_like, blank_unit, finish, observed, planted_unit, small_case
 
 MILESTONES = {"onset": "rain_onset_time", "first-raindrop": "first_raindrop_time"}

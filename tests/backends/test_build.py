@@ -48,7 +48,7 @@ def test_a_damaged_library_is_refused(library_folder):
         cpu.CpuBackend()
 
 
-@pytest.mark.parametrize("edited", ["host.cpp", "collision.hpp", "portable.hpp"])
+@pytest.mark.parametrize("edited", ["host.cpp", "exact/collision.hpp", "portable.hpp"])
 def test_a_stale_library_is_refused(edited, tmp_path, monkeypatch):
     copy = shutil.copytree(sources.kernels_folder(), tmp_path / "kernels")
     monkeypatch.setattr(sources, "kernels_folder", lambda: copy)
@@ -65,7 +65,7 @@ def test_a_stale_library_is_refused(edited, tmp_path, monkeypatch):
 COMPARE_WITH_NUMPY = """
 import pathlib, sys
 from gpusim._backends import cpu, sources
-from gpusim._backends.reference.backend import NumpyBackend
+from gpusim._backends.numpy_backend import NumpyBackend
 from tests.support.units import assert_same_bits, simulate, small_case
 
 expected = simulate(NumpyBackend(), small_case())

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gpusim._backends.layout import COUNT
+from gpusim._method.unit import COUNT
 from tests.support.units import CLOUD, blank_like, finish, observed, planted_unit, simulate, small_case
 
 EDGES = np.array([1.0, 2, 4, 8, 16, 32, 64])

@@ -4,8 +4,8 @@ import numpy as np
 from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
-from gpusim._backends.layout import COUNT, MASS
-from gpusim._backends.reference.backend import NumpyBackend
+from gpusim._backends.numpy_backend import NumpyBackend
+from gpusim._method.unit import COUNT, MASS
 from tests.support.units import assert_same_bits, blank_like, finish, observed, planted_unit
 
 COUNTS = st.one_of(

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
+from gpusim._backends import SLICE_SECONDS
 from gpusim._backends import cuda as cuda_module
 from gpusim._backends.launch import BLOCK_SIZE, COMPILE_OPTIONS, Launcher, blocks_covering
 from gpusim._backends.sources import joined_source
-from gpusim._backends.unit import SLICE_SECONDS
+from gpusim._method import ALGORITHMS
 from tests.support.cuda_double.nvrtc import ARCHITECTURES, compile_cuda, resource_usage
 from tests.support.units import blank_unit, finish, small_case
 
@@ -18,18 +19,20 @@ def nvrtc():
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_the_source_compiles_with_no_spills(nvrtc, architecture):
-    usage = resource_usage(joined_source("device.cu"), architecture, COMPILE_OPTIONS)
-    assert "advance_realizations" in usage
+    usage = {}
+    for source in ("device.cu", *(f"{name}/device.cu" for name in ALGORITHMS)):
+        usage |= resource_usage(joined_source(source), architecture, COMPILE_OPTIONS)
+    assert "advance_exact" in usage
     assert {kernel: spills for kernel, (_, spills, _) in usage.items() if spills} == {}
     if architecture in ("sm_80", "sm_90"):
-        assert usage["advance_realizations"][0] <= 96
+        assert usage["advance_exact"][0] <= 96
 
 
 def test_the_assembler_is_left_nothing_to_fuse(nvrtc):
     """It may fuse a product and a sum that name no rounding mode, which the double would never show."""
 
     def fusable(options):
-        ptx = compile_cuda(joined_source("device.cu"), "compute_80", options)[0]
+        ptx = compile_cuda(joined_source("exact/device.cu"), "compute_80", options)[0]
         return [name for name in ("fma.rn.f64", "mad.rn.f64", "mul.f64", ".approx.") if name in ptx]
 
     assert fusable(COMPILE_OPTIONS) == []
@@ -57,12 +60,12 @@ def test_wrong_arguments_never_reach_a_kernel(cuda_double):
         (buffer[::2], buffer, budget, buffer),
         (np.zeros(1024, np.uint8), buffer, budget, buffer),
     ]:
-        with pytest.raises(TypeError, match="advance_realizations takes"):
-            launcher.launch("advance_realizations", 1, *arguments)
-    launcher.launch("advance_realizations", 0, buffer, buffer, budget, buffer)
+        with pytest.raises(TypeError, match="advance_exact takes"):
+            launcher.launch("advance_exact", 1, *arguments)
+    launcher.launch("advance_exact", 0, buffer, buffer, budget, buffer)
     assert cuda_double.launches == []
-    launcher.launch("advance_realizations", 1, buffer, buffer, budget, buffer)
-    assert [launch.kernel for launch in cuda_double.launches] == ["advance_realizations"]
+    launcher.launch("advance_exact", 1, buffer, buffer, budget, buffer)
+    assert [launch.kernel for launch in cuda_double.launches] == ["advance_exact"]
 
 
 def test_a_few_stragglers_do_not_lengthen_the_next_full_launch(cuda_backend, monkeypatch):

@@ -1,13 +1,14 @@
-"""The records of layout.py against those of layout.hpp, as each compiler lays them out."""
+"""The records in Python against those in C++, as each compiler lays them out."""
 
 import numpy as np
 import pytest
 
-from gpusim._backends import layout
-from gpusim._backends.reference.simulation import COLLISION_KINDS
 from gpusim._backends.sources import joined_source
-from gpusim._backends.unit import unit_bytes
-from gpusim._model.bounds import GROUP_WIDTH
+from gpusim._case import schema
+from gpusim._method import exact, records, unit
+from gpusim._method.exact.bounds import GROUP_WIDTH
+from gpusim._method.unit import unit_bytes
+from gpusim._quantities import BLANK_LEDGER, COLLISION_KINDS, LEDGER, OBSERVED
 from tests.support.probes import device_probe, host_probe
 from tests.support.units import blank_unit, small_case
 
@@ -17,24 +18,26 @@ def doubles(names):
 
 
 RECORDS = {
-    "Bin": doubles(sorted(["count", "mass"], key=lambda name: getattr(layout, name.upper()))),
-    "BinShape": layout.BIN_SHAPE,
-    "BinPair": layout.BIN_PAIR,
-    "Ledger": layout.LEDGER,
-    "Observation": doubles(layout.OBSERVED),
-    "BinStatistics": doubles(layout.STATISTICS),
-    "InitialBin": layout.INITIAL_BIN,
-    "Unit": layout.UNIT,
+    "Bin": doubles(sorted(["count", "mass"], key=lambda name: getattr(unit, name.upper()))),
+    "BinShape": exact.BIN_SHAPE,
+    "BinPair": exact.BIN_PAIR,
+    "Ledger": LEDGER,
+    "Observation": doubles(OBSERVED),
+    "BinStatistics": doubles(unit.STATISTICS),
+    "InitialBin": records.INITIAL_BIN,
+    "Unit": records.UNIT,
+    "ExactUnit": exact.EXACT_UNIT,
 }
 KINDS = dict(zip(COLLISION_KINDS, ["kCloud", "kAutoconversion", "kAccretion", "kRain"], strict=True))
 CONSTANTS = {
     "kGroupWidth": GROUP_WIDTH,
-    "kFractional": layout.COUNT_RULES.index("fractional"),
-    "kRounded": layout.COUNT_RULES.index("rounded"),
-    "kPoissonCounts": layout.COUNT_RULES.index("poisson"),
-    "kAtEnd": layout.STOP_RULES.index("end"),
-    "kAtOnset": layout.STOP_RULES.index("onset"),
-    "kAtFirstRaindrop": layout.STOP_RULES.index("first-raindrop"),
+    **{f"k{law.title()}": index for index, law in enumerate(schema.REMOVAL_LAWS)},
+    "kFractional": schema.COUNT_RULES.index("fractional"),
+    "kRounded": schema.COUNT_RULES.index("rounded"),
+    "kPoissonCounts": schema.COUNT_RULES.index("poisson"),
+    "kAtEnd": schema.STOP_RULES.index("end"),
+    "kAtOnset": schema.STOP_RULES.index("onset"),
+    "kAtFirstRaindrop": schema.STOP_RULES.index("first-raindrop"),
 }
 
 
@@ -49,6 +52,9 @@ def expected_values():
             expected[f"(char*)&{field} - (char*)words"] = offset
             expected[f"sizeof({field})"] = kind.itemsize
             expected[f"sizeof(twice_if_real({field}))"] = 1 + (kind.kind == "f")
+    for name, value in BLANK_LEDGER.items():
+        field = f"Ledger{{}}.collisions[{KINDS[name]}]" if name in KINDS else f"Ledger{{}}.{name}"
+        expected[f"to_bits(double({field}))"] = int(np.float64(value).view(np.uint64))
     return expected
 
 
@@ -56,7 +62,7 @@ def expected_values():
 def test_python_and_cpp_agree_on_every_field(compiler, request, tmp_path):
     expected = expected_values()
     assignments = "".join(f"words[{index}] = {expression};\n" for index, expression in enumerate(expected))
-    source = f"""{joined_source("layout.hpp")}
+    source = f"""{joined_source("exact/records.hpp")}
         using namespace gpusim;
         template <class Other> char twice_if_real(Other);
         short twice_if_real(float);
@@ -69,6 +75,6 @@ def test_python_and_cpp_agree_on_every_field(compiler, request, tmp_path):
 
 
 def test_the_size_of_a_unit_is_known_beforehand():
-    unit = blank_unit(small_case(), size=5, kept=2)
-    actual = sum(array.nbytes for array in unit.arrays().values())
-    assert unit_bytes(unit.model.tables.box.bins, len(unit.times), 5, 2) == actual
+    blank = blank_unit(small_case(), size=5, kept=2)
+    actual = sum(array.nbytes for array in blank.arrays().values())
+    assert unit_bytes(blank.model.tables.box.bins, len(blank.times), 5, 2) == actual

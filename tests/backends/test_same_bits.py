@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 
 from gpusim._backends import cpu
-from gpusim._backends.layout import STATISTICS
-from gpusim._backends.reference.backend import NumpyBackend
-from gpusim._backends.unit import Unit
+from gpusim._backends.numpy_backend import NumpyBackend
+from gpusim._method.unit import STATISTICS, Unit
 from tests.support.boxes import equal_droplets
 from tests.support.units import CLOUD, assert_same_bits, blank_like, blank_unit, finish, observed, small_case
 
@@ -91,7 +90,7 @@ def test_every_compiled_backend_agrees_with_numpy(compiled, name):
 
 
 def test_the_cases_reach_what_they_are_named_for():
-    assert len(on_numpy("chequered").model.tables.bounds.coupling) > 100
+    assert len(on_numpy("chequered").model.tables.derived["coupling"]) > 100
     assert (on_numpy("unclamped").ledgers["unphysical_bin"] >= 0).any()
     assert on_numpy("outflow").ledgers["outflow"].all()
     assert on_numpy("stop at onset").ledgers["halted"].any()

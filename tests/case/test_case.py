@@ -1,11 +1,13 @@
 import dataclasses
+import json
 import pickle
 
 import numpy as np
 import pint
 import pytest
 
-from gpusim._case import TIME_SERIES, case_from_json, differences, output_times, value_at
+from gpusim._case import case_from_json, differences, output_times, value_at
+from gpusim._quantities import TIME_SERIES
 
 GAMMA = {"distribution": "gamma", "concentration": "100 /cc", "radius": "10 um", "nu": 2}
 BINS = {"distribution": "bins", "mass_edges": [1, 2, 4], "concentration": [2, 0], "water_content": [3, 0]}
@@ -173,7 +175,9 @@ def test_a_case_stored_by_the_first_release_loads():
     """
     case = case_from_json(stored)
     assert case.collisions.efficiency.values == ((0.0, 0.1), (0.2, 0.3))
-    assert case.to_json().split() == stored.split()
+    tables, again = json.loads(stored), json.loads(case.to_json())
+    assert again["initial"] == tables.pop("initial")
+    assert all(keys.items() <= again[name].items() for name, keys in tables.items())
 
 
 @pytest.mark.parametrize(

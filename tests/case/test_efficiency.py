@@ -3,7 +3,8 @@ from importlib.resources import files
 import numpy as np
 import pytest
 
-from gpusim._case import Efficiency, case_from_json, differences
+from gpusim._case import case_from_json, differences
+from gpusim._input.contents import Efficiency
 from gpusim._model.kernel_table import tabulate_kernel
 from gpusim.physics._water import mass_of_radius
 

@@ -4,7 +4,8 @@ import netCDF4
 import numpy as np
 import pytest
 
-from gpusim._case import Measured, notices, sweep_points
+from gpusim._case import notices, sweep_points
+from gpusim._input.contents import Measured
 
 NCAR = {"variable": "CCDP_LWII", "edges": "CellSizes", "bins": [1, 30], "row": 3, "values_unit": "#/cm3"}
 

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 
 from gpusim._case import case_from_json, read_case, sweep_points
 from gpusim._case.keys import keys_of
-from gpusim._case.schema import KERNELS, KEYS_OF_DISTRIBUTION, TABLES
+from gpusim._case.schema import KEYS_OF_DISTRIBUTION, TABLES
 from gpusim._errors import InputError
+from gpusim.physics._catalogue import KERNELS
 
 pytestmark = pytest.mark.filterwarnings("error")
 

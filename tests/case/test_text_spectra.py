@@ -3,7 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from gpusim._case import Measured, notices, read_text_table
+from gpusim._case import notices
+from gpusim._input.contents import Measured
+from gpusim._input.table_layout import read_text_table
 
 EXPECTED = Measured((1e-6, 2.5e-6, 4e-6), (2.5e-6, 4e-6, 5.5e-6), (12.25, 1500.0, 0.125))
 PER_SIZE = "diameter (µm),conc\n3.5,12.25\n6.5,1500\n9.5,0.125\n"

@@ -1,7 +1,8 @@
 import pint
 import pytest
 
-from gpusim._case import parse_duration, units
+from gpusim._input import units
+from gpusim._input.units import parse_duration
 
 SPELLINGS = [
     (
@@ -30,7 +31,7 @@ def test_spellings_give_the_very_same_number(kind, expected, text):
 
 
 def test_values_in_si_keep_every_digit():
-    assert units.to_si("1.2345678901234567e-12 kg", units.MASS) == 1.2345678901234567e-12
+    assert units.to_si("1.2345678901234567e-12 kg", units.DROPLET_MASS) == 1.2345678901234567e-12
 
 
 @pytest.mark.parametrize(

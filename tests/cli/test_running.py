@@ -10,8 +10,8 @@ from functools import partial
 import pytest
 
 import gpusim
-from gpusim._backends.unit import Unit
 from gpusim._ensemble import reporting
+from gpusim._method.unit import Unit
 from tests.support.commands import Child, command
 from tests.support.runs import (
     ON_CPU,

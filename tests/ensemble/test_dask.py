@@ -15,10 +15,10 @@ import pytest
 
 import gpusim
 from gpusim._ensemble.dask_cluster import _bundles, _choice_of_worker
-from gpusim._ensemble.job import Job, tasks_of
+from gpusim._ensemble.deciding.decision import new_plan
+from gpusim._ensemble.doing.job import Job, tasks_of
 from gpusim._ensemble.options import Options
-from gpusim._ensemble.planning import new_plan
-from gpusim._model.model import build_tables
+from gpusim._method import build_tables
 from gpusim._storage.parts import Parts
 from tests.support.commands import PATIENCE_SECONDS, wait_until
 from tests.support.runs import (
@@ -135,7 +135,7 @@ def test_a_local_cluster_stays_on_loopback_and_outlives_a_killed_worker(bench):
 
 ASK_FOR_PAGES = """
 from http.client import HTTPConnection
-from gpusim._ensemble.dask_connection import connected
+from gpusim._ensemble.dask_cluster import connected
 
 with connected("local", workers=0) as client:
     server = client.cluster.scheduler.http_server

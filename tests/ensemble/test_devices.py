@@ -127,7 +127,7 @@ def test_the_points_of_a_sweep_share_their_launches(cuda_double, tmp_path):
     def launches(name, **options):
         cuda_double.launches.clear()
         sweep(case, tmp_path / name, backend="cuda", **options)
-        return Counter(each.kernel for each in cuda_double.launches)["advance_realizations"]
+        return Counter(each.kernel for each in cuda_double.launches)["advance_exact"]
 
     # So few droplets that one launch reaches the next of the four outputs.
     case = quick_case({"ensemble.realizations": 4, "sweep": {"box.droplets": list(range(2, 10))}})
@@ -184,7 +184,7 @@ def test_a_device_too_small_for_one_unit_says_so(cuda_double):
 
 
 @pytest.mark.parametrize("devices", [1, 2])
-@pytest.mark.parametrize("kernel", ["advance_realizations", "reduce_bins"])
+@pytest.mark.parametrize("kernel", ["advance_exact", "reduce_bins"])
 def test_a_device_error_keeps_the_last_checkpoint_and_exits_with_1(cuda_double, tmp_path, devices, kernel):
     path, source = tmp_path / "out.h5", case_file(tmp_path, quick_case())
     cuda_double.devices = devices

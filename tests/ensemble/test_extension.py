@@ -7,11 +7,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import gpusim
-from gpusim._ensemble import planning, preparation
-from gpusim._ensemble.job import Job
-from gpusim._model.model import STREAM_VERSION
-from gpusim._storage import assembly, encoding, parts
-from gpusim._storage.final_state import read_state
+from gpusim._ensemble.doing.job import Job
+from gpusim._method.exact import EXACT
+from gpusim._storage import parts
+from gpusim._storage.state import state_in_result
 from tests.support.commands import command
 from tests.support.runs import (
     ON_CPU,
@@ -112,16 +111,15 @@ def test_an_earlier_end_is_refused(tmp_path):
 @pytest.fixture
 def next_release(monkeypatch):
     def upgrade():
-        for module in (planning, preparation, assembly, encoding, parts):
-            monkeypatch.setattr(module, "STREAM_VERSION", STREAM_VERSION + 1)
+        monkeypatch.setattr(EXACT, "stream_version", EXACT.stream_version + 1)
 
     return upgrade
 
 
 def stored_clocks(path):
     with h5py.File(path) as file:
-        assert file.attrs["stream_version"] == STREAM_VERSION + 1
-        return read_state(file, slice(0, 10)).ledgers["clock"]
+        assert file.attrs["stream_version"] == EXACT.stream_version
+        return state_in_result(file, slice(0, 10), "exact").ledgers["clock"]
 
 
 def test_an_older_streams_checkpoint_continues_from_the_time_it_had_reached(tmp_path, next_release):

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gpusim._backends.unit import unit_bytes
-from gpusim._ensemble import sizing
-from gpusim._model.model import build_tables
+from gpusim._ensemble.deciding import sizing
+from gpusim._method import build_tables
+from gpusim._method.unit import unit_bytes
 from tests.support.runs import quick_case, run
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=50)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import gpusim
-from gpusim._ensemble import execution, preparation
+from gpusim._ensemble.deciding import survey
+from gpusim._ensemble.doing import coordinator
 from gpusim._storage.parts import Parts
 from tests.support.commands import command
 from tests.support.file_steps import fill_disk_at_step
@@ -147,7 +148,7 @@ def test_a_stop_does_not_hide_a_failed_point(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("is_disk_full", [False, True])
 def test_tables_are_not_kept_for_points_that_are_waiting_done_or_failed(tmp_path, monkeypatch, is_disk_full):
-    jobs, run_here = [], execution.run_here
+    jobs, run_here = [], coordinator.run_here
 
     def watched(tasks, *arguments):
         jobs.extend({task.job for task in tasks})
@@ -156,8 +157,8 @@ def test_tables_are_not_kept_for_points_that_are_waiting_done_or_failed(tmp_path
             fill_disk_at_step(monkeypatch, 0, ["write"])
         run_here(tasks, *arguments)
 
-    monkeypatch.setattr(preparation, "_TABLE_BYTES_HELD", 0)
-    monkeypatch.setattr(execution, "run_here", watched)
+    monkeypatch.setattr(survey, "_TABLE_BYTES_HELD", 0)
+    monkeypatch.setattr(coordinator, "run_here", watched)
     command(
         "sweep", case_file(tmp_path, quick_sweep()), "-o", tmp_path / "out", *ON_CPU, expect=int(is_disk_full)
     )

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from gpusim._model.advice import advise
-from gpusim._model.initial import build_box
+from gpusim._model.box import build_box
 from tests.support.boxes import CLOUD, case_with, equal_droplets
 
 AEROSOL = {"distribution": "lognormal", "geometric_std": 1.6, "median_radius": 2e-8, "concentration": 1e11}

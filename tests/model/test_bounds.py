@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from gpusim._backends.reference.selection import ceiling
-from gpusim._model.bounds import GROUP_WIDTH, WORST_SLACK, fit_bounds
-from gpusim._model.model import build_tables
+from gpusim._method import build_tables
+from gpusim._method.exact.bounds import GROUP_WIDTH, WORST_SLACK, Bounds, fit_bounds
+from gpusim._method.exact.selection import ceiling
 from tests.support.boxes import case_with
 from tests.support.units import nodes_of
 
@@ -62,7 +62,7 @@ def test_awkward_kernels(name, bins):
 @pytest.mark.parametrize("name", ["hall", "long", "long-polynomial", "geometric", "golovin", "brownian"])
 def test_named_kernels(name, grid):
     tables = build_tables(case_with(collisions={"kernel": name}, grid=grid))
-    assert_sound(tables.bounds, tables.kernel)
+    assert_sound(Bounds.of(tables.derived), tables.kernel)
 
 
 @st.composite

@@ -6,7 +6,7 @@ from gpusim._case import Case
 from gpusim._errors import InputError
 from gpusim._examples import example_names, example_text
 from gpusim._model.advice import advise
-from gpusim._model.initial import build_box
+from gpusim._model.box import build_box
 
 
 def example(name):

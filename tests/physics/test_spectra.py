@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.integrate import quad
 
 from gpusim.physics import mass_of_radius
-from gpusim.physics._binned_spectra import Measured, TwoMoment
+from gpusim.physics._binned_spectra import TwoMoment, UniformInSize
 from gpusim.physics._spectra import Gamma, Lognormal, Monodisperse, Truncated
 
 WIDTH = 3 * math.log(1.3)
@@ -48,7 +48,7 @@ def test_a_cut_does_not_rescale():
 
 
 def test_measured_droplets_are_uniform_in_size():
-    spectrum = Measured(np.array([0.0, 6.0]), np.array([4.0, 8.0]), np.array([8.0, 2.0]))
+    spectrum = UniformInSize(np.array([0.0, 6.0]), np.array([4.0, 8.0]), np.array([8.0, 2.0]))
     number, water = spectrum.split(mass_of_radius([1, 5, 7]))
     assert_allclose(number, [2, 6, 1, 1])
     assert_allclose(water / mass_of_radius(1), np.array([2, 2 * 255, 7**4 - 6**4, 8**4 - 7**4]) / 4)
@@ -75,7 +75,7 @@ def test_moving_bins_keeps_both_totals_and_every_mean_in_its_bin(own, other, pla
     number = np.arange(1.0, len(own))
     lower, upper = mass_of_radius(own[:-1]), mass_of_radius(own[1:])
     if is_measured:
-        spectrum = Measured(own[:-1], own[1:], number)
+        spectrum = UniformInSize(own[:-1], own[1:], number)
     else:
         spectrum = TwoMoment(lower, upper, number, number * (lower + place * (upper - lower)))
     moved = spectrum.split(edges)

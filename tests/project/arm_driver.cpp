@@ -1,25 +1,27 @@
 // Runs one unit to its output time. Reads a Unit whose pointers are offsets into the bytes that follow it,
 // and writes all of that back.
-#include <cstddef>
 #include <cstdio>
 
 #include "host.cpp"
 
+constexpr gpusim::u64 kOffsetMark = 0xA5;  // the top byte of a field that is an offset
 alignas(64) static char memory[1 << 24];
 
 int main() {
     const size_t size = std::fread(memory, 1, sizeof memory, stdin);
-    gpusim::Unit unit;
+    gpusim::ExactUnit unit;
     gpusim::u64 fields[sizeof unit / 8];
     std::memcpy(fields, memory, sizeof unit);
-    for (size_t field = 0; field < offsetof(gpusim::Unit, seed) / 8; ++field)
-        fields[field] += gpusim::u64(memory);
+    for (size_t field = 0; field < sizeof unit / 8; ++field) {
+        if (fields[field] >> 56 == kOffsetMark)
+            fields[field] = (fields[field] << 8 >> 8) + gpusim::u64(memory);
+    }
     std::memcpy(&unit, fields, sizeof unit);
 
     gpusim::i64 cursors[3] = {};
     double lagging_clock;
     gpusim::start_realizations(&unit, 1, cursors);
-    gpusim::advance_realizations(&unit, 1, cursors + 1, 1e6, &lagging_clock);
+    gpusim::advance_exact(&unit, 1, cursors + 1, 1e6, &lagging_clock);
     gpusim::record_outputs(&unit, 1, cursors + 2);
     std::fwrite(memory, 1, size, stdout);
 }

@@ -6,9 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from gpusim._backends.compiled import describe, table_arrays
 from gpusim._backends.cpu import CpuBackend
-from gpusim._backends.layout import UNIT
-from gpusim._backends.packing import describe, table_arrays
 from gpusim._backends.sources import kernels_folder
 from tests.support.probes import build_script
 from tests.support.units import CLOUD, blank_unit, simulate, small_case
@@ -22,14 +21,14 @@ def final_state_on_arm(case, folder, *flags):
     options = [*build_script()["COMMON_FLAGS"], *flags, "-static", '-DGPUSIM_SOURCE_HASH=""']
     subprocess.run([COMPILER, *options, "-I", kernels_folder(), source, "-o", program], check=True)
 
-    unit, memory, offsets = blank_unit(case), bytearray(UNIT.itemsize), {}
+    unit, memory, offsets = blank_unit(case), bytearray(1024), {}
     for name, array in (table_arrays(unit.model.tables) | unit.arrays()).items():
         memory += bytes(-len(memory) % 64)
         offsets[name] = len(memory)
         memory += array.tobytes()
-    record = describe(unit, offsets)
+    record = describe(unit, {name: 0xA5 << 56 | offset for name, offset in offsets.items()})
     record["until"] = case.time.end
-    memory[: UNIT.itemsize] = record.tobytes()
+    memory[: record.nbytes] = record.tobytes()
     after = subprocess.run([EMULATOR, program], input=memory, capture_output=True, check=True).stdout
     return [after[offsets[name] :][: getattr(unit, name).nbytes] for name in ("bins", "ledgers")]
 

@@ -1,14 +1,17 @@
 """The package's shape: which way imports flow, and what is public."""
 
 import ast
+import re
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import gpusim
+from gpusim._method import ALGORITHMS
 
-FLOW = "_errors _paths physics _examples _case _model _backends _storage _ensemble _analysis"
-FLOW += " _api _validation _cli __main__"
+FLOW = "_errors _paths _input physics _quantities _examples _case _model _method _backends _storage"
+FLOW += " _ensemble _analysis _api _validation _cli __main__"
 PACKAGE = Path(gpusim.__file__).parent
 
 
@@ -40,6 +43,26 @@ def test_the_released_names_are_all_there():
     )
     assert set(names.split()) == set(gpusim.__all__)
     assert all(getattr(gpusim, name) for name in names.split())
+
+
+def public_names(path):
+    for node in ast.parse(path.read_text(encoding="utf-8")).body:
+        targets = node.targets if isinstance(node, ast.Assign) else [getattr(node, "target", node)]
+        for target in targets:
+            name = getattr(target, "name", None) or getattr(target, "id", "_")
+            if not name.startswith("_"):
+                yield name
+
+
+def test_no_name_means_two_things():
+    paths = [path for path in PACKAGE.rglob("*.py") if "_cli" not in path.parts]  # commands mirror functions
+    names = Counter(name for path in paths for name in {path.name, *public_names(path)})
+    assert [name for name, count in names.items() if count > 1] == ["__init__.py"]
+
+
+def test_the_backends_name_no_algorithm():
+    for path in (PACKAGE / "_backends").glob("*.py"):
+        assert not re.findall("|".join(ALGORITHMS), path.read_text(encoding="utf-8")), path
 
 
 def test_the_help_imports_nothing_heavy():

@@ -190,20 +190,20 @@ def test_an_extension_whose_result_is_gone_says_so(tmp_path):
 def test_a_newer_format_is_refused_by_name(tmp_path, monkeypatch):
     run(quick_case(), tmp_path / "finished.h5")
     with h5py.File(tmp_path / "finished.h5", "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 99
     with monkeypatch.context() as patch:
-        patch.setattr(sealed, "FORMAT_VERSION", 2)
+        patch.setattr(sealed, "FORMAT_VERSION", 99)
         run_partly(quick_case(), tmp_path / "unfinished.h5", slices=1)
     sweep(quick_sweep(), tmp_path / "sweep", shard="0/4")
-    (tmp_path / "sweep/points/sweep.json").write_text('{"format_version": 2}')
+    (tmp_path / "sweep/points/sweep.json").write_text('{"format_version": 99}')
     source = case_file(tmp_path, quick_case())
     before, computed = contents(tmp_path), watch_units(monkeypatch)
     for name in ("finished.h5", "unfinished.h5"):
         for words in (("status",), ("resume",), ("run", source, "-o")):
             error = command(*words, tmp_path / name, expect=2).err
-            assert "format_version 2" in error
+            assert "format_version 99" in error
             assert name in error
-    with pytest.raises(gpusim.InputError, match="format_version 2"):
+    with pytest.raises(gpusim.InputError, match="format_version 99"):
         sweep(quick_sweep(), tmp_path / "sweep")
     assert contents(tmp_path) == before
     assert not computed

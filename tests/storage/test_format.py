@@ -10,8 +10,9 @@ import pytest
 import xarray
 
 import gpusim
-from gpusim._model.model import STREAM_VERSION
-from gpusim._storage.variables import VARIABLES
+from gpusim._method.exact import EXACT
+from gpusim._quantities import VARIABLES
+from gpusim._storage.versions import FORMAT_VERSION
 from tests.support.commands import command
 from tests.support.format_samples import DATA
 from tests.support.runs import assert_same_result, contents, quick_case, run, saved, variables, watch_units
@@ -30,7 +31,7 @@ def result_path(request, tmp_path):
     return tmp_path / "out.h5"
 
 
-def assert_opens_whole(path, engine):
+def assert_opens_whole(path, engine, version=FORMAT_VERSION):
     __import__(engine)  # what a library says on import is not about our file
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -43,7 +44,7 @@ def assert_opens_whole(path, engine):
         assert data[name].attrs["long_name"]
         np.testing.assert_array_equal(data[name].values, values, strict=True)
     assert data["time"].dtype == data["rain_onset_time"].dtype == float
-    assert data.attrs["format_version"] == 1
+    assert data.attrs["format_version"] == version
     assert {"stream_version", "gpusim_version", "backend", "case"} <= data.attrs.keys()
 
 
@@ -98,7 +99,7 @@ def assert_obeys_the_laws(result):
 
 @pytest.mark.parametrize("engine", ["h5netcdf", "netCDF4"])
 def test_the_sample_result_opens_whole(samples, engine):
-    assert_opens_whole(samples / "finished.h5", engine)
+    assert_opens_whole(samples / "finished.h5", engine, version=1)
     assert "is finished: 10 realizations to 1800 s" in command("status", samples / "finished.h5").out
     assert_obeys_the_laws(gpusim.open_result(samples / "finished.h5"))
 
@@ -122,8 +123,8 @@ def test_the_sample_checkpoint_resumes(samples, monkeypatch, backend):
     assert_obeys_the_laws(result)
     np.testing.assert_array_equal(result["second_moment"][:8, :2], finished["second_moment"][:8, :2])
     with h5py.File(samples / "finished.h5") as file:
-        if file.attrs["stream_version"] == STREAM_VERSION:
-            # If this fails, trajectories have changed and STREAM_VERSION must be raised.
+        if file.attrs["stream_version"] == EXACT.stream_version:
+            # If this fails, trajectories have changed and stream_version must be raised.
             assert_same_result(result, finished)
 
 

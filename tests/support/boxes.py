@@ -1,7 +1,7 @@
 """Cases for tests of the model, which differ from the Hall example in a few tables."""
 
 from gpusim._case import Case
-from gpusim._model.initial import build_box
+from gpusim._model.box import build_box
 
 CLOUD = {"distribution": "exponential", "water_content": "1 g/m^3", "radius": "9.3 um"}
 

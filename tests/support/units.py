@@ -4,12 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpusim._backends.unit import Unit
 from gpusim._case import Case
-from gpusim._model.bounds import fit_bounds
+from gpusim._method.exact.bounds import fit_bounds
+from gpusim._method.unit import Unit
 from gpusim._model.box import Box
 from gpusim._model.model import Model, Tables
-from gpusim._validation.units import blank_unit, finish, observed, simulate  # noqa: F401
+from gpusim._validation.running_units import (
+    blank_unit,  # noqa: F401
+    finish,  # noqa: F401
+    observed,  # noqa: F401
+    simulate,  # noqa: F401
+)
 from tests.support.boxes import CLOUD  # noqa: F401
 
 SHIMA = {"distribution": "exponential", "concentration": 2**23, "radius": "30.531 um"}
@@ -33,7 +38,7 @@ def nodes_of(edges):
 
 
 def tables_of(box, kernel):
-    return Tables(box, kernel, fit_bounds(kernel, box.counts, box.masses))
+    return Tables(box, kernel, "exact", fit_bounds(kernel, box.counts, box.masses).arrays())
 
 
 def unit_kernel(x, y):

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gpusim._backends.layout import COUNT
+from gpusim._method.unit import COUNT
 from gpusim._validation.master_equation import SOLUTIONS, thirty_droplets
 from gpusim._validation.measurement import mean_and_variance_of, mean_of
-from gpusim._validation.units import example_case
+from gpusim._validation.running_units import example_case
 from tests.support.faults import failures, plant, rates_times
 from tests.support.units import observed, simulate
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gpusim._backends.layout import MASS
+from gpusim._method.unit import MASS
 from gpusim._validation import collins
-from gpusim._validation.units import example_case
+from gpusim._validation.running_units import example_case
 from tests.support.faults import failures, no_clamp, no_spread, plant
 from tests.support.statistics import SIGNIFICANCE
 from tests.support.units import finish, observed, planted_unit, simulate

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pytest
 
+from gpusim import _validation as checks
 from gpusim._backends.cpu import CpuBackend
 from gpusim._backends.cuda import CudaBackend
 from gpusim._cli import main
-from gpusim._validation import checks
 from gpusim._validation.agreement import same_bits_as_numpy
 from gpusim._validation.measurement import Measurement
 from tests.support.faults import doubled_same_bin_rate, failures, no_clamp, plant, rates_times

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gpusim._backends.layout import COUNT, MASS
-from gpusim._backends.unit import Unit
+from gpusim._method.unit import COUNT, MASS, Unit
 from gpusim._validation.measurement import Measurement, mean_of
 from tests.support.direct_method import direct_method, pair_rates
 from tests.support.faults import doubled_same_bin_rate, failures, plant, rates_times

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from gpusim._validation.measurement import STANDARD_ERRORS, Measurement
-from gpusim._validation.units import example_case
+from gpusim._validation.running_units import example_case
 from tests.support.faults import failures
 from tests.support.units import simulate
 

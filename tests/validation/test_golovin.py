@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import integrate, special
 
-from gpusim._backends.layout import MASS
+from gpusim._method.unit import MASS
 from gpusim._validation.exact_laws import golovin_exponent, golovin_second_moment, second_moment_growth
 from gpusim._validation.measurement import mean_of
-from gpusim._validation.units import example_case
+from gpusim._validation.running_units import example_case
 from tests.support.faults import failures, plant, rates_times
 from tests.support.units import observed, simulate
 

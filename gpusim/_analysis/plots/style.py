@@ -16,7 +16,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 
 from gpusim._analysis.writing import check_output, writing
 from gpusim._errors import InputError
-from gpusim._model.box import Floats
+from gpusim.physics._water import Floats
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")

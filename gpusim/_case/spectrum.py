@@ -1,0 +1,74 @@
+"""The spectrum that a case's [initial] tables describe."""
+
+import math
+
+import numpy as np
+
+from gpusim._case.case import Case
+from gpusim._case.keys import mode_label
+from gpusim._case.schema import Mode
+from gpusim._errors import InputError
+from gpusim.physics._binned_spectra import TwoMoment, UniformInSize
+from gpusim.physics._spectra import Gamma, Lognormal, Monodisperse, Spectrum, Sum, Truncated
+from gpusim.physics._water import MASS_TOLERANCE, mass_of_radius
+
+_CENTRE_TOLERANCE = 1e-3  # of the unit mass
+
+
+def initial_spectrum(case: Case) -> Spectrum:
+    modes = []
+    for index, mode in enumerate(case.initial):
+        key = mode_label(index, len(case.initial))
+        spectrum = _whole_spectrum(mode)
+        if isinstance(spectrum, Monodisperse) and case.grid.unit_radius is not None:
+            spectrum = _centred(spectrum, float(mass_of_radius(case.grid.unit_radius)), key)
+        modes.append(_cut_off(spectrum, mode.max_radius))
+    return Sum(tuple(modes))
+
+
+def _centred(spectrum: Monodisperse, unit_mass: float, key: str) -> Monodisperse:
+    """Droplets of a whole number of units. An offset would grow with every merger, into the wrong bin."""
+    units = spectrum.mass / unit_mass
+    whole = max(float(np.rint(units)), 1)
+    if abs(units - whole) > _CENTRE_TOLERANCE:
+        raise InputError(
+            f"The droplets of {key}.radius have {units:.6g} times the mass of grid.unit_radius, and must "
+            f"have a whole multiple. Give the unit's radius, with {key}.mass_multiple."
+        )
+    return Monodisperse(spectrum.concentration, whole * unit_mass)
+
+
+def _cut_off(spectrum: Spectrum, max_radius: float | None) -> Spectrum:
+    if max_radius is None:
+        return spectrum
+    largest_mass = float(mass_of_radius(max_radius))
+    # Droplets of exactly that size are kept.
+    if max(spectrum.landmarks(), default=math.inf) <= largest_mass * (1 + MASS_TOLERANCE):
+        return spectrum
+    return Truncated(spectrum, largest_mass)
+
+
+def _whole_spectrum(mode: Mode) -> Spectrum:
+    if mode.measured is not None:
+        table = mode.measured
+        return UniformInSize(*map(np.array, (table.lower_radius, table.upper_radius, table.concentration)))
+    if mode.mass_edges is not None:
+        edges = np.array(mode.mass_edges)
+        return TwoMoment(edges[:-1], edges[1:], np.array(mode.concentration), np.array(mode.water_content))
+
+    mean_mass = _mean_mass(mode)
+    concentration = mode.water_content / mean_mass if mode.concentration is None else mode.concentration
+    if mode.distribution == "monodisperse":
+        return Monodisperse(concentration, mean_mass)
+    if mode.geometric_std is not None:
+        return Lognormal(concentration, mean_mass, mode.geometric_std)
+    return Gamma(concentration, mean_mass, mode.nu or 0.0)
+
+
+def _mean_mass(mode: Mode) -> float:
+    if mode.median_radius is not None:
+        assert mode.geometric_std is not None
+        return float(mass_of_radius(mode.median_radius) * np.exp(4.5 * math.log(mode.geometric_std) ** 2))
+    if mode.radius is not None:
+        return float(mass_of_radius(mode.radius)) * mode.mass_multiple
+    return mode.water_content / mode.concentration

@@ -1,1 +1,0 @@
-"""Readers of users' tables: measured spectra, collision efficiencies and sweep designs."""

@@ -1,0 +1,71 @@
+"""Whether stored work belongs to the case that is asked for."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gpusim._case import Case, differences, value_at
+from gpusim._case.case import with_defaults_of
+from gpusim._model.kernel_table import tabulate_kernel
+from gpusim._model.model import Tables
+
+# NumPy's functions differ in their last bits between processors.
+_SAME_KERNEL = 1e-9
+_LONGEST_VALUE = 40
+
+
+def completed_by(stored: Case, wanted: Case) -> Case:
+    """The wanted case, with the stored one's seed and defaults where it leaves those open."""
+    if wanted.ensemble.seed is None:
+        wanted = wanted.replace({"ensemble.seed": stored.ensemble.seed})
+    return with_defaults_of(stored, wanted)
+
+
+def is_extension(stored: Case, wanted: Case) -> bool:
+    """For cases with no `conflicts`."""
+    return wanted.time.end > stored.time.end or wanted.ensemble.realizations > stored.ensemble.realizations
+
+
+def conflicts(stored: Case, wanted: Case, stored_tables: Callable[[], Tables]) -> list[str]:
+    """A phrase for each key that keeps `wanted` from continuing or extending the stored work."""
+    wanted = completed_by(stored, wanted)
+    found = [
+        _describe(key, stored, wanted)
+        for key in differences(stored, wanted)
+        if not _extends(key, stored, wanted)
+    ]
+    if found:
+        return found
+    if wanted.time.end > stored.time.end and not stored.output.final_state:
+        return ["time.end cannot be extended, because output.final_state is false"]
+    if callable(wanted.collisions.kernel):
+        tables = stored_tables()
+        if not np.allclose(tabulate_kernel(wanted, tables.box.mass_edges), tables.kernel, _SAME_KERNEL, 0):
+            return ["collisions.kernel is a function that now gives other values"]
+    return []
+
+
+def _extends(key: str, stored: Case, wanted: Case) -> bool:
+    if key == "time.outputs":
+        earlier = [
+            [time for time in case.time.outputs or () if 0 < time < stored.time.end]
+            for case in (stored, wanted)
+        ]
+        return earlier[0] == earlier[1]
+    return key in ("time.end", "ensemble.realizations") and value_at(wanted, key) > value_at(stored, key)
+
+
+def _describe(key: str, stored: Case, wanted: Case) -> str:
+    if key == "initial":
+        return "initial has another number of modes"
+    if key.endswith(".file"):
+        return f"{key} holds other values"
+    values = [value_at(case, key) for case in (stored, wanted)]
+    there, here = (
+        "not set" if value is None else "a function" if callable(value) else repr(value) for value in values
+    )
+    return (
+        f"{key} differs"
+        if max(len(there), len(here)) > _LONGEST_VALUE
+        else f"{key} is {there} there and {here} here"
+    )

@@ -1,0 +1,72 @@
+"""What a case should cost in time, memory and disk, and how it is cut into units."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusim._case import Case
+from gpusim._method import ALGORITHMS
+from gpusim._method.unit import unit_bytes
+from gpusim._model.model import Tables
+from gpusim._quantities import LEDGER, MILESTONES
+from gpusim._storage.plan import kept_realizations
+
+# A unit of about a second on one core makes its file cheap, and leaves shards enough to share.
+_UNIT_COLLISIONS = 3e7
+_UNIT_BYTES = 32e6
+_MOST_IN_A_UNIT = 4096
+# Dear realizations still come in units of many, so that a large ensemble is not a flood of files.
+_MOST_UNITS_BY_COST = 1024
+# Reached only by tens of terabytes of output, whose plan must still be small enough to refuse.
+_MOST_UNITS_BY_MEMORY = 1 << 20
+_WARP = 32
+
+
+def realization_cost(tables: Tables, end: float, outputs: int) -> float:
+    """In exact collisions, to two digits, so that unlike machines agree. It steers how work is shared out."""
+    collisions = ALGORITHMS[tables.algorithm].cost(tables, end)
+    return float(f"{collisions + tables.box.bins * outputs / 10:.1e}")
+
+
+def unit_boundaries(case: Case, bins: int, outputs: int, cost: float, inherited: int) -> NDArray[np.int64]:
+    """No unit mixes inherited realizations with new ones."""
+    realizations = case.ensemble.realizations
+    fixed = unit_bytes(bins, outputs, 0, 0)
+    plain, kept = (unit_bytes(bins, outputs, 1, count) - fixed for count in (0, 1))
+    # With very many outputs a unit's statistics alone pass the limit. Tiny units would only multiply them.
+    room = max(_UNIT_BYTES, fixed)
+    # For that reason too, bulky trajectories shrink only the units that keep them.
+    bulky = kept_realizations(case) if kept_realizations(case) * kept > 2 * room else 0
+    largest = min(max(_UNIT_COLLISIONS / cost, realizations / _MOST_UNITS_BY_COST), _MOST_IN_A_UNIT)
+    starts = []
+    for start, stop in pairwise(sorted({0, bulky, inherited, realizations})):
+        fitting = max(room / (kept if start < bulky else plain), realizations / _MOST_UNITS_BY_MEMORY)
+        size = math.ceil(min(largest, fitting))
+        starts.append(np.arange(start, stop, size if size < _WARP else size // _WARP * _WARP))
+    return np.concatenate([*starts, [realizations]])
+
+
+def result_bytes(case: Case, tables: Tables, outputs: int) -> int:
+    """Before compression, which shrinks only the kept trajectories."""
+    box = tables.box
+    each = 8 * (outputs * len(case.output.variables) + len(MILESTONES) + 1)
+    if case.output.final_state:
+        occupied = box.bins if case.method.counts == "fractional" else min(box.bins, box.counts.sum() + 1)
+        each += LEDGER.itemsize + 8 + box.bins // 8 + int(16 * occupied)
+    by_bin = 8 * outputs * box.bins * (6 + 2 * kept_realizations(case))
+    return case.ensemble.realizations * each + by_bin + tables.kernel.nbytes // 2
+
+
+def parts_bytes(case: Case, tables: Tables, outputs: int, units: int) -> int:
+    return result_bytes(case, tables, outputs) + units * unit_bytes(tables.box.bins, outputs, 0, 0)
+
+
+def deal(costs: list[float], hands: int) -> list[int]:
+    """A hand for each cost: the dearest go first, each to the hand that holds least."""
+    loads, dealt = np.zeros(min(hands, len(costs))), [0] * len(costs)
+    for index in sorted(range(len(costs)), key=lambda index: -costs[index]):
+        dealt[index] = int(loads.argmin())
+        loads[dealt[index]] += costs[index]
+    return dealt

@@ -1,0 +1,1 @@
+"""Publishes plans, computes their work units, and assembles the results."""

@@ -1,0 +1,66 @@
+"""Finds the files that a user names, and reads each once however many sweep points use it."""
+
+import os
+import unicodedata
+from collections.abc import Callable, Hashable
+from pathlib import Path
+from typing import Any
+
+from gpusim._errors import InputError
+from gpusim._input.contents import Efficiency, Measured
+from gpusim._input.design import read_design
+from gpusim._input.efficiency import read_efficiency
+from gpusim._input.found_spectrum import measured_spectrum
+from gpusim._input.netcdf_spectrum import NetcdfFile, is_netcdf
+from gpusim._input.problems import nearest
+from gpusim._input.spectrum_source import SOURCE_KEYS, SpectrumSource
+from gpusim._input.table_layout import read_text_table
+from gpusim._input.text_spectrum import Records, text_spectrum
+
+
+class Files:
+    """Lives for one operation only, so a file that was edited since is never served from memory."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._outcomes: dict[Hashable, Any] = {}
+
+    def _once(self, key: Hashable, read: Callable[[], Any]) -> Any:
+        if key not in self._outcomes:
+            try:
+                self._outcomes[key] = read()
+            except InputError as error:
+                self._outcomes[key] = error
+        if isinstance(outcome := self._outcomes[key], InputError):
+            raise outcome.with_traceback(None)
+        return outcome
+
+    def locate(self, name: str) -> Path:
+        """Allows for a case written on Windows, and for macOS's way of storing accents."""
+        # Unlike Path's methods, these raise nothing for an impossible name.
+        expand, exists = os.path.expanduser, os.path.exists
+        name = name.replace("\0", "?")
+        spellings = [name, *(unicodedata.normalize(form, name.replace("\\", "/")) for form in ("NFC", "NFD"))]
+        paths = [self.folder / expand(spelling) for spelling in spellings]
+        if path := next(filter(exists, paths), None):
+            return path
+        siblings = paths[0].parent.glob("*") if exists(paths[0].parent) else ()
+        match = nearest(paths[0].name, (sibling.name for sibling in siblings))
+        raise InputError(f"{paths[0]} does not exist." + (f" Did you mean {match}?" if match else ""))
+
+    def spectrum(self, keys: SpectrumSource) -> Measured:
+        def read() -> Measured:
+            path = self.locate(str(keys.file))
+            if is_netcdf(path):
+                found = self._once((path, NetcdfFile), lambda: NetcdfFile(path)).spectrum(keys)
+            else:
+                found = text_spectrum(self._once(path, lambda: Records(read_text_table(path))), keys)
+            return measured_spectrum(found, keys)
+
+        return self._once(tuple(getattr(keys, key) for key in SOURCE_KEYS), read)
+
+    def efficiency(self, name: str) -> Efficiency:
+        return self._once(name, lambda: read_efficiency(read_text_table(self.locate(name))))
+
+    def design(self, name: str, most: int) -> tuple[dict[str, str], ...]:
+        return read_design(self.locate(name), most)

@@ -1,0 +1,188 @@
+"""Turns the sizes and values found in a file into droplets per bin, in SI."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from gpusim._errors import InputError
+from gpusim._input import units
+from gpusim._input.contents import Measured
+from gpusim._input.numerals import rounded
+from gpusim._input.spectrum_source import SpectrumSource
+
+MOST_MEASURED_BINS = 100_000
+_ROUNDING_OVERLAP = 0.1  # of the narrower bin's width
+_LARGEST_RADIUS = 0.1  # m; hail included
+_USUAL_FILL_VALUE = re.compile(r"-(99+(\.9+)?|7777+|8888+|3276[78])|1e\+20|-?[\d.]+e\+3\d")
+
+
+@dataclass
+class FoundSpectrum:
+    """What a file holds, in its own units and order. `places` says where each value is, for messages."""
+
+    path: Path
+    values: np.ndarray
+    places: Sequence[str]
+    bounds: np.ndarray | None = None  # [bin, (lower, upper)]
+    edges: np.ndarray | None = None
+    centres: np.ndarray | None = None
+    widths: np.ndarray | None = None
+    notices: list[str] = field(default_factory=list)
+
+    def with_given_sizes(self, keys: SpectrumSource, look_up: Callable[[str], np.ndarray]) -> "FoundSpectrum":
+        """Takes the sizes that the case lists, or that it names in the file."""
+        for key in ("edges", "centres", "widths"):
+            if (given := getattr(keys, key)) is not None:
+                setattr(self, key, look_up(given) if isinstance(given, str) else np.array(given, dtype=float))
+        if self.widths is not None and self.centres is None:
+            raise InputError(f"widths needs the centres of the bins in {self.path}.")
+        return self
+
+    def refuse(self, bad: np.ndarray, bins: np.ndarray, reason: str) -> None:
+        if bad.any():
+            more = f" (and {bad.sum() - 1} more)" if bad.sum() > 1 else ""
+            raise InputError(f"{self.path}, {self.places[bins[bad][0]]}{more}: {reason}.")
+
+
+def values_kind(values: str | None) -> units.Kind:
+    return units.SIZE_DENSITY if values == "dN/dsize" else units.CONCENTRATION
+
+
+def _kept_bins(found: FoundSpectrum, keys: SpectrumSource) -> np.ndarray:
+    if not found.values.size:
+        raise InputError(f"no column of values is left in {found.path}; check columns and skip_columns.")
+    first, last = keys.bins or (0, found.values.size - 1)
+    if last >= found.values.size:
+        raise InputError(f"bins goes up to {last}, but {found.path} has bins 0 to {found.values.size - 1}.")
+    return np.arange(first, last + 1)
+
+
+def _present_values(found: FoundSpectrum, bins: np.ndarray, keys: SpectrumSource) -> np.ndarray:
+    values = found.values[bins]
+    is_fill = [_USUAL_FILL_VALUE.fullmatch(f"{value:.7g}") is not None for value in values]
+    missing = np.isnan(values) | is_fill | (values == keys.fill_value)
+    values = np.where(missing, 0.0, values)
+    found.refuse(np.isinf(values), bins, "the value is infinite")
+    found.refuse(values < 0, bins, "the value is negative; if it marks missing data, give it as fill_value")
+    if not values.any():
+        record = "" if keys.row is None else f" in row {keys.row}"
+        held = "zero or missing" if missing.any() else "zero"
+        raise InputError(f"the spectrum{record} of {found.path} is empty: every value is {held}.")
+    if missing.any():
+        found.notices.append(
+            f"{missing.sum()} of {bins.size} values in {found.path.name} are missing or fill values, "
+            f"and count as zero; the first is at {found.places[bins[missing][0]]}."
+        )
+    return values
+
+
+def _bounds_from_edges(found: FoundSpectrum, edges: np.ndarray, bins: np.ndarray) -> np.ndarray:
+    count = found.values.size
+    if edges.size == count + 1:
+        first = bins
+    elif edges.size == bins.size + 1:
+        first = bins - bins[0]
+    elif edges.size == count and bins[0] > 0:  # one upper limit for each bin
+        first = bins - 1
+    else:
+        hint = f" If they are upper limits, add bins = [1, {count - 1}]." if edges.size == count else ""
+        raise InputError(
+            f"{found.path} has {count} values, which need {count + 1} edges, not {edges.size}.{hint}"
+        )
+    bounds = np.column_stack([edges[first], edges[first + 1]])
+    return bounds[:, ::-1] if bounds[0, 0] > bounds[-1, 1] else bounds
+
+
+def _one_per_bin(found: FoundSpectrum, name: str, sizes: np.ndarray, bins: np.ndarray) -> np.ndarray:
+    if sizes.size not in (found.values.size, bins.size):
+        raise InputError(f"{found.path} has {found.values.size} values, but there are {sizes.size} {name}.")
+    kept = sizes if sizes.size == bins.size else sizes[bins]
+    found.refuse(~(np.isfinite(kept) & (kept > 0)), bins, f"the {name} of bins must be positive numbers")
+    return kept
+
+
+def _out_of_order(sizes: np.ndarray) -> np.ndarray:
+    """Marks the sizes that neither rise nor fall with the rest."""
+    steps = np.sign(np.diff(sizes))
+    return np.append(False, steps != (-1 if steps.sum() < 0 else 1))
+
+
+def _bounds_from_centres(found: FoundSpectrum, centres: np.ndarray, bins: np.ndarray) -> np.ndarray:
+    kept = _one_per_bin(found, "centres", centres, bins)
+    if found.widths is not None:
+        bounds = kept[:, None] + np.outer(_one_per_bin(found, "widths", found.widths, bins), [-0.5, 0.5])
+        found.refuse(bounds[:, 0] < -_ROUNDING_OVERLAP * kept, bins, "the bin is wider than twice its centre")
+        return np.maximum(bounds, 0)
+    found.refuse(_out_of_order(kept), bins, "the sizes must all rise or all fall, with none repeated")
+    # Neighbours that `bins` leaves out still say where the kept bins end, unless they are placeholders.
+    use_all = centres.size > bins.size and (centres > 0).all() and not _out_of_order(centres).any()
+    known = centres if use_all else kept
+    if known.size < 2:
+        raise InputError(f"{found.path} has a single size, so give its bin's width as widths = [...].")
+    extended = np.concatenate([[2 * known[0] - known[1]], known, [2 * known[-1] - known[-2]]])
+    edges = np.maximum((extended[:-1] + extended[1:]) / 2, 0)
+    bounds = np.sort(np.column_stack([edges[:-1], edges[1:]]))
+    return bounds[bins] if use_all else bounds
+
+
+def _bounds(found: FoundSpectrum, bins: np.ndarray) -> np.ndarray:
+    if found.edges is not None:
+        bounds = _bounds_from_edges(found, found.edges, bins)
+    elif found.centres is not None:
+        bounds = _bounds_from_centres(found, found.centres, bins)
+    elif found.bounds is not None:
+        bounds = found.bounds[bins]
+    else:
+        raise InputError(f"the sizes of the bins in {found.path} are needed: give edges or centres.")
+    found.refuse(~(np.isfinite(bounds) & (bounds >= 0)).all(axis=1), bins, "a size is missing or negative")
+    found.refuse(bounds[:, 1] <= bounds[:, 0], bins, "the bin's upper size is not above its lower size")
+    return bounds
+
+
+def _per_bin(
+    found: FoundSpectrum, values: np.ndarray, sizes: np.ndarray, bins: np.ndarray, keys: SpectrumSource
+) -> np.ndarray:
+    lower, upper = sizes.T
+    if keys.values == "per-bin":
+        return values
+    if keys.values == "dN/dsize":
+        return values * (upper - lower)
+    found.refuse(
+        (lower == 0) & (values > 0),
+        bins,
+        f"{keys.values} has no meaning in a bin that starts at size 0; give edges, or leave it out with bins",
+    )
+    logarithm = np.log if keys.values == "dN/dln" else np.log10
+    return values * logarithm(upper / np.where(lower > 0, lower, upper))
+
+
+def _without_overlap(
+    found: FoundSpectrum, radii: np.ndarray, bins: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    lower, upper = radii.T.copy()
+    overlap, width = upper[:-1] - lower[1:], upper - lower
+    too_much = overlap > _ROUNDING_OVERLAP * np.minimum(width[:-1], width[1:])
+    found.refuse(too_much, bins[1:], "the bin overlaps the next smaller one")
+    shared = overlap > -1e-9 * np.minimum(width[:-1], width[1:])
+    upper[:-1][shared] = lower[1:][shared] = ((upper[:-1] + lower[1:]) / 2)[shared]
+    return lower, upper
+
+
+def measured_spectrum(found: FoundSpectrum, keys: SpectrumSource) -> Measured:
+    bins = _kept_bins(found, keys)
+    values = _present_values(found, bins, keys)
+    with np.errstate(all="ignore"):  # What overflows is refused below.
+        sizes = _bounds(found, bins) * units.unit_scale(str(keys.size_unit), units.LENGTH)
+        values = values * units.unit_scale(str(keys.values_unit), values_kind(keys.values))
+        concentration = _per_bin(found, values, sizes, bins, keys)
+    radii = sizes / 2 if keys.size == "diameter" else sizes
+    too_large = f"the radius is above {_LARGEST_RADIUS} m; check size_unit, and which column holds the sizes"
+    found.refuse(radii[:, 1] > _LARGEST_RADIUS, bins, too_large)
+    found.refuse(~(concentration < 1e30), bins, "the value is too large; if it marks a gap, set fill_value")
+    order = np.argsort(radii[:, 0], kind="stable")
+    columns = *_without_overlap(found, radii[order], bins[order]), concentration[order]
+    lower, upper, number = (tuple(map(rounded, column)) for column in columns)
+    return Measured(lower, upper, number, tuple(found.notices))

@@ -1,0 +1,144 @@
+"""Finds a spectrum in a NetCDF-3 or NetCDF-4 file."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpusim._errors import InputError
+from gpusim._input import units
+from gpusim._input.found_spectrum import MOST_MEASURED_BINS, FoundSpectrum, values_kind
+from gpusim._input.numerals import rounded
+from gpusim._input.problems import Omission, shown, suggestion
+from gpusim._input.spectrum_source import SpectrumSource
+from gpusim._input.text_files import read_bytes
+
+_LARGEST_READ_WHOLE = 50_000_000  # bytes
+_MOST_VALUES_KEPT = 10_000_000
+_CLASSIC, _CDF5, _HDF5 = (b"CDF\x01", b"CDF\x02"), b"CDF\x05", b"\x89HDF"
+
+
+def is_netcdf(path: Path) -> bool:
+    return read_bytes(path, "table", 4) in (*_CLASSIC, _CDF5, _HDF5)
+
+
+def _named(name: str, choices: dict[str, Any], what: str, path: Path) -> Any:
+    alike = [choice for choice in choices if choice.casefold() == name.casefold()]
+    if name in choices or len(alike) == 1:
+        return choices[name if name in choices else alike[0]]
+    raise InputError(f"{path} has no {what} {shown(name)}. {suggestion(name, choices)}")
+
+
+def _numbers(source: Any, name: str, path: Path) -> np.ndarray:
+    if isinstance(source, str):
+        source = source.replace(",", " ").split()
+    if np.size(source) > 2 * MOST_MEASURED_BINS:
+        raise InputError(f"{name} in {path} is over the limit of {MOST_MEASURED_BINS:,} measured bins.")
+    array = np.atleast_1d(np.squeeze(np.asarray(source)))
+    try:
+        # By way of text, so that 0.359 in single precision stays 0.359.
+        return array.astype(str).astype(float)
+    except ValueError:
+        raise InputError(f"{name} in {path} does not hold numbers.") from None
+
+
+def _record(variable: Any, size_dimensions: set[str], keys: SpectrumSource, path: Path) -> Any:
+    variable = variable.squeeze()
+    shape = ", ".join(f"{name} = {length}" for name, length in variable.sizes.items())
+    described = f"{keys.variable} in {path} has the dimensions ({shape})"
+    if variable.ndim not in (1, 2):
+        raise InputError(f"{described}, but a spectrum has one for size and at most one for time.")
+    if variable.ndim == 1:
+        if keys.row:
+            raise InputError(f"{described}, so it has no row {keys.row}.")
+        return variable
+    along = min(variable.dims, key=lambda name: (name in size_dimensions, "time" not in name.lower()))
+    if keys.row is None or keys.row >= variable.sizes[along]:
+        raise InputError(f"{described}: pick a record with row, from 0 to {variable.sizes[along] - 1}.")
+    return variable.isel({along: keys.row})
+
+
+def _note_other_unit(found: FoundSpectrum, variable: Any, key: str, declared: str, kind: units.Kind) -> None:
+    stated = str(getattr(variable, "attrs", {}).get("units", ""))
+    with contextlib.suppress(InputError):  # Files state units in more ways than can be understood.
+        if rounded(units.unit_scale(stated, kind) / units.unit_scale(declared, kind)) != 1:
+            found.notices.append(
+                f"{key} = {shown(declared)} is used, but {found.path.name} says {shown(stated)}."
+            )
+
+
+def _spectrum_in(variable: Any, sizes: dict[str, Any], keys: SpectrumSource, path: Path) -> FoundSpectrum:
+    name = str(keys.variable)
+    size_dimensions = {dimension for source in sizes.values() for dimension in getattr(source, "dims", ())}
+    values = _numbers(_record(variable, size_dimensions, keys, path), name, path)
+    found = FoundSpectrum(path, values, [f"bin {index} of {name}" for index in range(values.size)])
+    found.with_given_sizes(keys, lambda given: _numbers(sizes[given], given, path))
+    if found.edges is not None and found.edges.shape == (values.size, 2):  # bounds, as CF has them
+        found.bounds, found.edges = np.sort(found.edges), None
+    if any(array is not None and array.ndim > 1 for array in (found.edges, found.centres, found.widths)):
+        raise InputError(f"the sizes in {path} must be one list, the same for every record.")
+    _note_other_unit(found, variable, "values_unit", str(keys.values_unit), values_kind(keys.values))
+    for source in list(sizes.values())[:1]:
+        _note_other_unit(found, source, "size_unit", str(keys.size_unit), units.LENGTH)
+    return found
+
+
+@contextlib.contextmanager
+def _opened(path: Path, group: str) -> Iterator[Any]:
+    import xarray
+
+    signature = read_bytes(path, "table", 4)
+    if signature == _CDF5:
+        raise InputError(f"{path} is in the CDF-5 format; convert it with: nccopy -k nc4 IN OUT.")
+    options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "decode_coords": False}
+    if signature == _HDF5:
+        options |= {"engine": "h5netcdf", "group": group, "phony_dims": "sort"}
+    else:
+        # Mapping saves memory, but SciPy leaves a stray warning behind if a mapped file is cut short.
+        options |= {"engine": "scipy", "mmap": path.stat().st_size > _LARGEST_READ_WHOLE}
+    try:
+        with (
+            warnings.catch_warnings(action="ignore"),
+            path.open("rb") as file,
+            # HDF5 takes no lock on a file that is handed to it open.
+            xarray.open_dataset(file if signature == _HDF5 else path, **options) as dataset,
+        ):
+            yield dataset
+    except InputError:
+        raise
+    except Exception as error:  # The libraries raise nearly anything on a damaged file.
+        raise InputError(f"{path} cannot be read as NetCDF: {type(error).__name__}: {error}") from error
+
+
+class NetcdfFile:
+    """Keeps what it has read, so that a sweep over records opens the file once."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._kept: dict[tuple[str | None, ...], tuple[Any, dict[str, Any]]] = {}
+
+    def spectrum(self, keys: SpectrumSource) -> FoundSpectrum:
+        path = self.path
+        for key in ("columns", "size_row", "skip_columns"):
+            if getattr(keys, key) is not None:
+                raise InputError(f"{key} is for text tables, but {path} is NetCDF.")
+        size_names = [given for given in (keys.edges, keys.centres, keys.widths) if isinstance(given, str)]
+        if (names := (keys.variable, *size_names)) in self._kept:
+            return _spectrum_in(*self._kept[names], keys, path)
+        group, _, name = (keys.variable or "").rpartition("/")
+        with _opened(path, group) as dataset:
+            if not name:
+                spectra = [str(key) for key, data in dataset.items() if data.squeeze().ndim == 2]
+                advice = suggestion("", spectra or map(str, dataset))
+                raise InputError(Omission(f"{path} is NetCDF, so variable is required. {advice}"))
+            variable = _named(name, dict(dataset.variables), "variable", path)
+            sources = {**dataset.attrs, **variable.attrs, **dataset.variables}
+            sizes = {given: _named(given, sources, "variable or attribute", path) for given in size_names}
+            # This leaves the sizes in memory too: xarray caches what it reads.
+            found = _spectrum_in(variable, sizes, keys, path)
+            if variable.size <= _MOST_VALUES_KEPT:
+                self._kept[names] = variable.load(), sizes
+            return found

@@ -1,0 +1,54 @@
+"""The keys that say where in a file a spectrum is, and how it is written."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+from gpusim._errors import InputError
+from gpusim._input import units, validators
+from gpusim._input.validators import Bounded, choice, each, quantity
+
+
+def _bin_range(value: Any) -> tuple[int, ...]:
+    indices = each(validators.index)(value)
+    if len(indices) != 2 or indices[0] > indices[1]:
+        raise InputError("give the first and the last bin to keep, as in [1, 30]")
+    return indices
+
+
+def _sizes(value: Any) -> Any:
+    """Sizes stay in `size_unit`, like those in the file."""
+    return value if isinstance(value, str) else each(Bounded(units.NUMBER, zero_allowed=True))(value)
+
+
+def _skipped(value: Any) -> Any:
+    return each(validators.name_or_index)(value) if isinstance(value, tuple) else validators.index(value)
+
+
+Index = Annotated[int | None, BeforeValidator(validators.index)]
+Text = Annotated[str | None, BeforeValidator(validators.text)]
+Sizes = Annotated[tuple[float, ...] | str | None, BeforeValidator(_sizes)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpectrumSource:
+    file: Text = None
+    size: Annotated[str | None, choice("diameter", "radius")] = None
+    size_unit: Text = None
+    values: Annotated[str | None, choice("per-bin", "dN/dsize", "dN/dln", "dN/dlog10")] = None
+    values_unit: Text = None
+    columns: Annotated[tuple[str | int, ...] | None, BeforeValidator(each(validators.name_or_index))] = None
+    row: Index = None
+    size_row: Index = None
+    skip_columns: Annotated[int | tuple[str | int, ...] | None, BeforeValidator(_skipped)] = None
+    variable: Text = None
+    edges: Sizes = None
+    centres: Sizes = None
+    widths: Sizes = None
+    bins: Annotated[tuple[int, int] | None, BeforeValidator(_bin_range)] = None
+    fill_value: Annotated[float | None, quantity(units.NUMBER, -1e308, 1e308)] = None
+
+
+# Changing one of these reads the file again.
+SOURCE_KEYS = tuple(SpectrumSource.__annotations__)

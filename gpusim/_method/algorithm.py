@@ -1,0 +1,40 @@
+"""What an algorithm gives the rest of the program."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusim._case import Case
+from gpusim._method.unit import Unit
+from gpusim._model.box import Box
+from gpusim._model.model import Model, Tables
+from gpusim.physics._water import Floats
+
+
+class Simulator(Protocol):
+    """Advances a started unit's own arrays, in NumPy."""
+
+    def step(self) -> bool:
+        """Does a little work. False once every realization has halted or reached the next output time."""
+
+
+@dataclass(eq=False)
+class Algorithm:
+    # Its kernels are in kernels/NAME/, and their entry point is advance_NAME.
+    name: str
+    # Raised by any change that alters its trajectories.
+    stream_version: int
+    # The tables that it derives from the case, its box and its kernel table. They are stored with the run.
+    derive: Callable[[Case, Box, Floats], dict[str, NDArray]]
+    # What one realization of so many seconds costs, in the time of one exact collision.
+    cost: Callable[[Tables, float], float]
+    simulator: Callable[[Unit], Simulator]
+    # The record that its kernels read, and the arrays and numbers in it that are its own.
+    record: np.dtype
+    arrays: Callable[[Tables], dict[str, NDArray]]
+    numbers: Callable[[Model], Mapping[str, float]]
+    # The doubles of scratch memory that a GPU thread needs.
+    scratch: Callable[[Tables], int]

@@ -1,0 +1,105 @@
+"""The event loop: each step makes one proposal in every realization of a unit."""
+
+import numpy as np
+
+from gpusim._method.exact import collision
+from gpusim._method.exact.bounds import Bounds
+from gpusim._method.exact.collision import Bins
+from gpusim._method.exact.selection import Selector
+from gpusim._method.outputs import note_milestones
+from gpusim._method.randomness import Draw, draw_proposal
+from gpusim._method.unit import COUNT, MASS, Unit
+from gpusim._quantities import COLLISION_KINDS
+from gpusim.physics._water import Floats, Indices
+
+
+class EventLoop:
+    def __init__(self, unit: Unit) -> None:
+        self._unit, self._model, self._box = unit, unit.model, unit.model.tables.box
+        self._counts, self._masses = unit.bins[..., COUNT], unit.bins[..., MASS]
+        self._ledgers = unit.ledgers
+        self._selector = Selector(Bounds.of(self._model.tables.derived), self._counts)
+
+    def step(self) -> bool:
+        """False once every realization has halted or reached the unit's next output time."""
+        ledgers, until = self._ledgers, self._unit.until
+        members = np.flatnonzero((ledgers["halted"] == 0) & (ledgers["advanced_to"] < until))
+        if not members.size:
+            return False
+        draw = draw_proposal(self._model.seed, self._unit.first + members, ledgers["proposals"][members])
+        with np.errstate(divide="ignore", over="ignore"):
+            clock = ledgers["clock"][members] + draw.wait * (self._box.volume / self._selector.total(members))
+        # A proposal beyond the output time is left for later, untouched.
+        due = clock <= until
+        ledgers["advanced_to"][members[~due]] = until
+        members = members[due]
+        ledgers["clock"][members] = clock[due]
+        ledgers["proposals"][members] += 1
+        self._try_proposal(members, Draw(*(field[due] for field in draw)))
+        ledgers["advanced_to"][members[ledgers["halted"][members] == 1]] = until
+        return True
+
+    def _try_proposal(self, members: Indices, draw: Draw) -> None:
+        larger, smaller, threshold = self._selector.propose(members, draw)
+        rate = collision.rate_times_volume(
+            self._model.tables, self._read(members, larger), self._read(members, smaller)
+        )
+        accepted = threshold < rate
+        offsets = draw.larger_droplet[accepted], draw.smaller_droplet[accepted]
+        self._collide(members[accepted], larger[accepted], smaller[accepted], *offsets)
+
+    def _collide(
+        self,
+        members: Indices,
+        larger: Indices,
+        smaller: Indices,
+        larger_offset: Floats,
+        smaller_offset: Floats,
+    ) -> None:
+        edges, removal = self._box.mass_edges, self._model.removal
+        larger_before, smaller_before = self._read(members, larger), self._read(members, smaller)
+        larger_mass, left, larger_failed = collision.remove_droplet(
+            edges, removal, larger_before, larger_offset
+        )
+        self._write(members, left)
+        smaller_mass, left, smaller_failed = collision.remove_droplet(
+            edges, removal, self._read(members, smaller), smaller_offset
+        )
+        self._write(members, left)
+
+        if (failed := larger_failed | smaller_failed).any():
+            for before in (larger_before, smaller_before):
+                self._write(
+                    members[failed], Bins(before.number[failed], before.droplets[failed], before.mass[failed])
+                )
+            self._halt_as_unphysical(members[failed], np.where(larger_failed, larger, smaller)[failed])
+            members, larger, smaller = members[~failed], larger[~failed], smaller[~failed]
+            larger_mass, smaller_mass = larger_mass[~failed], smaller_mass[~failed]
+
+        mass = larger_mass + smaller_mass
+        product = collision.product_bin(edges, larger, smaller, mass)
+        stays = product < self._box.bins
+        receiver = self._read(members[stays], product[stays])
+        self._write(members[stays], collision.add_droplet(edges, receiver, mass[stays]))
+        self._ledgers["outflow"][members[~stays]] += mass[~stays]
+        self._selector.update(members, larger, smaller, np.where(stays, product, larger))
+        kind = np.count_nonzero(np.stack([larger, smaller, product]) >= self._box.rain_bin, axis=0)
+        self._tally(members, kind, mass, smaller_mass)
+
+    def _tally(self, members: Indices, kind: Indices, product_mass: Floats, smaller_mass: Floats) -> None:
+        for index, name in enumerate(COLLISION_KINDS):
+            self._ledgers[name][members[kind == index]] += 1
+        self._ledgers["autoconversion"][members] += product_mass * (kind == 1)
+        self._ledgers["accretion"][members] += smaller_mass * (kind == 2)
+        note_milestones(self._unit, members, kind > 0)
+
+    def _halt_as_unphysical(self, members: Indices, bins: Indices) -> None:
+        self._ledgers["unphysical_time"][members] = self._ledgers["clock"][members]
+        self._ledgers["unphysical_bin"][members] = bins
+        self._ledgers["halted"][members] = 1
+
+    def _read(self, members: Indices, bins: Indices) -> Bins:
+        return Bins(bins, self._counts[members, bins], self._masses[members, bins])
+
+    def _write(self, members: Indices, bins: Bins) -> None:
+        self._counts[members, bins.number], self._masses[members, bins.number] = bins.droplets, bins.mass

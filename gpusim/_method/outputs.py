@@ -1,0 +1,61 @@
+"""What is recorded of a realization: its milestones when they come, and its totals at each output time."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusim._method.unit import COUNT, MASS, Unit
+from gpusim._quantities import COLLISION_KINDS, OBSERVED
+from gpusim.physics._water import Floats, Indices
+
+
+def ordered_sum(terms: Floats) -> Floats:
+    """Along each row, one term at a time."""
+    return np.cumsum(terms, axis=1)[:, -1] if terms.size else np.zeros(len(terms))
+
+
+def note_milestones(unit: Unit, members: Indices, has_raindrop: NDArray) -> None:
+    """Records the first raindrop and onset once they have come, and halts there if the case says so."""
+    ledgers = unit.ledgers
+    converted = ledgers["autoconversion"][members] + ledgers["accretion"][members]
+    for stop, name, reached in (
+        ("first-raindrop", "first_raindrop_time", has_raindrop),
+        ("onset", "rain_onset_time", converted >= ledgers["onset_deficit"][members]),
+    ):
+        newly = members[reached & np.isnan(ledgers[name][members])]
+        ledgers[name][newly] = ledgers["clock"][newly]
+        if unit.model.stop == stop:
+            ledgers["halted"][newly] = 1
+
+
+def record_output(unit: Unit) -> None:
+    """Realizations that have halted are left out, and their records stay NaN."""
+    members = np.flatnonzero((unit.ledgers["halted"] == 0) | (unit.ledgers["clock"] >= unit.until))
+    bins, ledgers, rain_bin = unit.bins[members], unit.ledgers[members], unit.model.tables.box.rain_bin
+    counts, masses = bins[..., COUNT], bins[..., MASS]
+    means = masses / np.where(counts > 0, counts, 1.0)
+    highest_whole = counts.shape[1] - 1 - np.argmax(counts[:, ::-1] >= 1, axis=1)
+    from_bins = {
+        "number": ordered_sum(counts),
+        "rain_number": ordered_sum(counts[:, rain_bin:]),
+        "water": ordered_sum(masses),
+        "rain_water": ordered_sum(masses[:, rain_bin:]),
+        "second_moment": ordered_sum(masses * means),
+        "largest_mass": (means * (counts >= 1))[np.arange(len(members)), highest_whole],
+        "collisions": sum(ledgers[kind] for kind in COLLISION_KINDS),
+    }
+    for column, name in enumerate(OBSERVED):
+        unit.observations[unit.recorded, members, column] = (
+            from_bins[name] if name in from_bins else ledgers[name]
+        )
+    kept = members[members < unit.kept]
+    unit.trajectories[unit.recorded, kept] = unit.bins[kept]
+    if members.size:
+        # Differences from one member keep the variance of equal values at exactly zero.
+        differences = bins - bins[0]
+        mean, squares = bins[0] + differences.mean(axis=0), differences.var(axis=0) * members.size
+        unit.statistics[unit.recorded] = np.column_stack(
+            np.broadcast_arrays(
+                members.size, mean[:, COUNT], squares[:, COUNT], mean[:, MASS], squares[:, MASS]
+            )
+        )
+    unit.note_output()

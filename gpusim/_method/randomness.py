@@ -1,0 +1,70 @@
+"""Philox4x32-10 and the logarithm. kernels/random.hpp documents the use of each bit."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gpusim.physics._water import Floats
+
+Words = NDArray[np.uint64]
+PAIR, EVENT, ROUNDING, POISSON = range(4)
+_LOW = 0xFFFFFFFF
+
+
+def random_bits(seed: int, realization: ArrayLike, draw: ArrayLike, purpose: int) -> tuple[Words, Words]:
+    number = np.asarray(draw, np.uint64)
+    first, second, third, fourth = np.broadcast_arrays(
+        number & _LOW, number >> 32, np.asarray(realization, np.uint64), np.uint64(purpose)
+    )
+    key_low, key_high = seed & _LOW, seed >> 32
+    for _ in range(10):
+        from_first, from_third = first * 0xD2511F53, third * 0xCD9E8D57
+        first, second = from_third >> 32 ^ second ^ key_low, from_third & _LOW
+        third, fourth = from_first >> 32 ^ fourth ^ key_high, from_first & _LOW
+        key_low, key_high = key_low + 0x9E3779B9 & _LOW, key_high + 0xBB67AE85 & _LOW
+    return first << 32 | second, third << 32 | fourth
+
+
+def uniform(bits: NDArray[np.integer], width: int) -> Floats:
+    """From the top `width` bits. Never 0 or 1."""
+    return ((bits >> 64 - width).astype(np.int64) + 0.5) * 2.0**-width
+
+
+def logarithm(value: Floats) -> Floats:
+    """2 atanh((m - 1) / (m + 1)) of the mantissa m, by its series."""
+    mantissa, exponent = np.frexp(value)
+    low = mantissa < np.sqrt(0.5)
+    mantissa = np.where(low, 2 * mantissa, mantissa)
+    ratio = (mantissa - 1) / (mantissa + 1)
+    square = ratio * ratio
+    series: Floats = np.full_like(square, 2 / 19)
+    for odd in range(17, 0, -2):
+        series = series * square + 2 / odd
+    return (exponent - low) * 0.6931471805599453 + ratio * series
+
+
+class Draw(NamedTuple):
+    """All the chance in one proposal, for each realization."""
+
+    groups: Floats
+    larger_bin: Floats
+    smaller_bin: Floats
+    acceptance: Floats
+    larger_droplet: Floats
+    smaller_droplet: Floats
+    wait: Floats
+
+
+def draw_proposal(seed: int, realization: ArrayLike, proposal: ArrayLike) -> Draw:
+    groups, larger = random_bits(seed, realization, proposal, PAIR)
+    smaller, timing = random_bits(seed, realization, proposal, EVENT)
+    return Draw(
+        groups=uniform(groups, 52),
+        larger_bin=uniform(larger, 48),
+        smaller_bin=uniform(smaller, 48),
+        acceptance=uniform(timing << 32, 32),
+        larger_droplet=2 * uniform(larger << 48, 16) - 1,
+        smaller_droplet=2 * uniform(smaller << 48, 16) - 1,
+        wait=-logarithm(uniform(timing, 32)),
+    )

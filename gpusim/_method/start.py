@@ -1,0 +1,85 @@
+"""The realizations at time zero."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusim._method.outputs import note_milestones, ordered_sum
+from gpusim._method.randomness import POISSON, ROUNDING, logarithm, random_bits, uniform
+from gpusim._method.records import initial_bins
+from gpusim._method.removal import ROUNDING_ALLOWANCE
+from gpusim._method.unit import COUNT, MASS, Unit
+from gpusim._model.model import Model
+from gpusim._quantities import BLANK_LEDGER
+from gpusim.physics._water import Floats
+
+_POISSON_BY_REJECTION_FROM = 30.0
+
+
+def start(unit: Unit) -> None:
+    model, ledgers, members = unit.model, unit.ledgers, np.arange(unit.size)
+    counts, masses, rain_bin = unit.bins[..., COUNT], unit.bins[..., MASS], model.tables.box.rain_bin
+    counts[:], masses[:] = _initial_state(model, unit.first + members)
+    water, rain = ordered_sum(masses), ordered_sum(masses[:, rain_bin:])
+    ledgers[:] = tuple(BLANK_LEDGER.values())
+    # On a unit grid rain can hold the fraction exactly, which rounding must not miss.
+    needed = model.rain_fraction * water * (1 - ROUNDING_ALLOWANCE)
+    ledgers["onset_deficit"] = np.where(water > 0, needed - rain, np.inf)
+    note_milestones(unit, members, np.count_nonzero(counts[:, rain_bin:] >= 1, axis=1) > 0)
+    unit.started = True
+
+
+def _initial_state(model: Model, realizations: NDArray) -> tuple[Floats, Floats]:
+    """Counts and masses, which broadcast to [realization, bin]."""
+    expected = initial_bins(model.tables.box)
+    if model.counts == "fractional":
+        return expected["count"], expected["mass"]
+    if model.counts == "rounded":
+        offset = uniform(random_bits(model.seed, realizations, 0, ROUNDING)[0], 32)[:, None]
+        extra = np.floor(expected["fractions_through"] + offset) - np.floor(
+            expected["fractions_below"] + offset
+        )
+        counts = np.floor(expected["count"]) + extra
+    else:
+        counts = np.zeros((len(realizations), len(expected)))
+        for index in np.flatnonzero(expected["count"]).tolist():
+            mean = expected["count"][index]
+            sample = _by_arrivals if mean < _POISSON_BY_REJECTION_FROM else _by_rejection
+            counts[:, index] = sample(model.seed, realizations, index << 32, mean)
+    return counts, counts * expected["mean_mass"]
+
+
+def _by_arrivals(seed: int, realizations: NDArray, draw: int, mean: float) -> Floats:
+    """The number of unit-rate arrivals before `mean`."""
+    counts, elapsed = np.zeros((2, len(realizations)))
+    while (elapsed < mean).any():
+        elapsed -= logarithm(uniform(random_bits(seed, realizations, draw, POISSON)[0], 52))
+        counts += elapsed < mean
+        draw += 1
+    return counts
+
+
+def _by_rejection(seed: int, realizations: NDArray, draw: int, mean: float) -> Floats:
+    """Hoermann's (1993) transformed rejection, PTRS, with the constants that NumPy's implementation gives."""
+    width = 0.931 + 2.53 * np.sqrt(mean)
+    tail = 0.02483 * width - 0.059
+    height = 1.1239 + 1.1328 / (width - 3.4)
+    counts = np.full(len(realizations), -1.0)
+    while (counts < 0).any():
+        first, second = random_bits(seed, realizations, draw, POISSON)
+        position = uniform(first, 52) - 0.5
+        margin = 0.5 - np.abs(position)
+        count = np.floor((2 * tail / margin + width) * position + mean + 0.43)
+        level = uniform(second, 52) * height / (tail / (margin * margin) + width)
+        accepted = (count >= 0) & (logarithm(level) <= _log_probability(count, mean))
+        counts = np.where((counts < 0) & accepted, count, counts)
+        draw += 1
+    return counts
+
+
+def _log_probability(count: Floats, mean: float) -> Floats:
+    """By Stirling's series, in a form that does not cancel at large means."""
+    some = np.maximum(count, 1.0)
+    square = some * some
+    correction = (1 / 12 - (1 / 360 - 1 / 1260 / square) / square) / some
+    stirling = (some - mean) - some * logarithm(some / mean) - 0.5 * logarithm(2 * np.pi * some) - correction
+    return np.where(count == 0, -mean, stirling)

@@ -1,0 +1,139 @@
+"""Every running total and output, declared once. kernels/quantities.hpp mirrors the two records."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusim.physics._water import WATER_DENSITY, Floats
+
+# A realization's ledger is all of its state but its bins. These are its fields with their first values,
+# which a field also takes when a stored run is older than it. A field has the type of its value.
+BLANK_LEDGER: dict[str, float] = {
+    "clock": 0.0,
+    "advanced_to": 0.0,
+    "onset_deficit": 0.0,
+    "autoconversion": 0.0,
+    "accretion": 0.0,
+    "outflow": 0.0,
+    "rain_onset_time": np.nan,
+    "first_raindrop_time": np.nan,
+    "unphysical_time": np.nan,
+    "proposals": 0,
+    "cloud_collisions": 0,
+    "autoconversion_collisions": 0,
+    "accretion_collisions": 0,
+    "rain_collisions": 0,
+    "unphysical_bin": -1,
+    "halted": 0,
+}
+LEDGER = np.dtype([(name, "i8" if isinstance(value, int) else "f8") for name, value in BLANK_LEDGER.items()])
+# By how many of the two droplets and their product are rain.
+COLLISION_KINDS = ("cloud_collisions", "autoconversion_collisions", "accretion_collisions", "rain_collisions")
+
+
+class Variable(NamedTuple):
+    dimensions: tuple[str, ...]
+    units: str
+    long_name: str
+    dtype: str = "f8"
+
+
+class TimeSeries(NamedTuple):
+    """A variable that every realization has at every output time."""
+
+    observed: str  # the total of the box that it comes from
+    units: str
+    long_name: str
+    per_volume: bool = True
+    factor: float = 1.0
+
+    def values(self, observed: Floats, volume: float) -> Floats:
+        return observed * self.factor / (volume if self.per_volume else 1.0)
+
+
+_DIAMETER_6_PER_MASS_2 = (6 / (np.pi * WATER_DENSITY)) ** 2 * 1e18  # mm^6 / kg^2
+
+
+def _count(observed: str, long_name: str) -> TimeSeries:
+    return TimeSeries(observed, "1", long_name, per_volume=False)
+
+
+# New ones go at the end, since files of format 1 know these by their places.
+SERIES = {
+    "number_concentration": TimeSeries("number", "m-3", "number concentration of droplets"),
+    "rain_number_concentration": TimeSeries("rain_number", "m-3", "number concentration of raindrops"),
+    "water_content": TimeSeries("water", "kg m-3", "water in the bins"),
+    "rain_water_content": TimeSeries("rain_water", "kg m-3", "water in the rain bins"),
+    "second_moment": TimeSeries("second_moment", "kg2 m-3", "second moment of mass, from the bin means"),
+    "reflectivity": TimeSeries(
+        "second_moment",
+        "mm6 m-3",
+        "radar reflectivity factor, from the bin means",
+        factor=_DIAMETER_6_PER_MASS_2,
+    ),
+    "largest_mass": TimeSeries(
+        "largest_mass", "kg", "mean mass of the highest bin with a whole droplet", per_volume=False
+    ),
+    "autoconversion": TimeSeries(
+        "autoconversion", "kg m-3", "water so far that became rain from two cloud droplets"
+    ),
+    "accretion": TimeSeries("accretion", "kg m-3", "cloud water so far that rain took up"),
+    "outflow": TimeSeries("outflow", "kg m-3", "water so far that left the grid"),
+    "collisions": _count("collisions", "collisions so far"),
+    "autoconversion_collisions": _count(
+        "autoconversion_collisions", "collisions so far in which two cloud droplets became rain"
+    ),
+    "accretion_collisions": _count("accretion_collisions", "collisions so far of rain with cloud"),
+    "rain_collisions": _count("rain_collisions", "collisions so far of rain with rain"),
+}
+TIME_SERIES = tuple(SERIES)
+FORMAT_1_SERIES = TIME_SERIES[:14]
+
+
+def observed_for(series: Collection[str]) -> tuple[str, ...]:
+    """The totals that these time series need."""
+    return tuple(dict.fromkeys(each.observed for name, each in SERIES.items() if name in series))
+
+
+# The last axis of a unit's observations.
+OBSERVED = observed_for(SERIES)
+
+# Ledger fields that the result shows under their own names.
+MILESTONES = {
+    "rain_onset_time": Variable(("realization",), "s", "time of rain onset; NaN if never"),
+    "first_raindrop_time": Variable(("realization",), "s", "time of the first whole raindrop; NaN if never"),
+    "unphysical_time": Variable(("realization",), "s", "time of an unphysical removal; NaN if never"),
+    "unphysical_bin": Variable(("realization",), "1", "bin of an unphysical removal; -1 if none", "i8"),
+}
+
+_BY_BIN = ("time", "bin")
+VARIABLES = {
+    "time": Variable(("time",), "s", "time"),
+    "realization": Variable(("realization",), "1", "index of the realization", "i8"),
+    "kept": Variable(("kept",), "1", "index of a realization whose bins are kept", "i8"),
+    "edge": Variable(("edge",), "1", "index of the bin edge", "i8"),
+    "bin": Variable(("bin",), "1", "index of the bin", "i8"),
+    "mass_edges": Variable(("edge",), "kg", "droplet mass at the bin edges"),
+    "radius_edges": Variable(("edge",), "m", "droplet radius at the bin edges"),
+    "radius": Variable(("bin",), "m", "droplet radius, geometric mean of the bin edges"),
+    "volume": Variable((), "m3", "volume of the box"),
+    "members": Variable(("time",), "1", "realizations in the ensemble statistics", "i8"),
+    "bin_count_mean": Variable(_BY_BIN, "1", "ensemble mean of the droplets in a bin"),
+    "bin_count_variance": Variable(_BY_BIN, "1", "ensemble variance of the droplets in a bin"),
+    "bin_mass_mean": Variable(_BY_BIN, "kg", "ensemble mean of the mass in a bin"),
+    "bin_mass_variance": Variable(_BY_BIN, "kg2", "ensemble variance of the mass in a bin"),
+    "spectrum_mean": Variable(_BY_BIN, "kg m-3", "ensemble mean of the water per unit ln(radius)"),
+    "spectrum_std": Variable(
+        _BY_BIN, "kg m-3", "ensemble standard deviation of the water per unit ln(radius)"
+    ),
+    "bin_count": Variable(("kept", *_BY_BIN), "1", "droplets in a bin"),
+    "bin_mass": Variable(("kept", *_BY_BIN), "kg", "mass in a bin"),
+    **{name: Variable(("realization", "time"), each.units, each.long_name) for name, each in SERIES.items()},
+    **MILESTONES,
+}
+
+
+def variables_with(series: Collection[str]) -> dict[str, Variable]:
+    """The variables of a result that stores these time series."""
+    return {name: each for name, each in VARIABLES.items() if name not in SERIES or name in series}

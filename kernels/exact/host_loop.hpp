@@ -1,0 +1,122 @@
+// The event loop of one CPU thread.
+#pragma once
+
+#include <algorithm>
+#include <optional>
+
+#include "../host_threads.hpp"
+#include "../start.hpp"
+#include "bookkeeping.hpp"
+#include "host_collision.hpp"
+#include "host_selection.hpp"
+
+namespace gpusim {
+
+// While the bounds hold, proposals do not depend on the state. So several are located at once, and those that
+// follow a change are located again. How many pays depends on how long the bounds have lately lasted.
+class LookAhead {
+  public:
+    GPUSIM_INLINE void learn(int proposals, bool bounds_changed) {
+        lifetime_ = lesser(lifetime_ + proposals * kScale / kMemory, 512 * kScale);
+        if (bounds_changed) lifetime_ -= lifetime_ / kMemory;
+    }
+
+    GPUSIM_INLINE int length() const { return lifetime_ < 3 * kScale ? 1 : 2 + lifetime_ / (3 * kScale); }
+
+  private:
+    static constexpr int kScale = 128, kMemory = 8;
+    int lifetime_ = 0;  // kScale times the mean over about the last kMemory changes
+};
+
+// Advances one unit's realizations, one at a time.
+class HostRunner {
+  public:
+    explicit HostRunner(const ExactUnit& unit)
+        : unit_(unit), bins_(unit.bin_count + kGroupWidth), sums_(unit, bins_.data()) {}
+
+    // Runs for about `budget` proposals. True if the realization halted or reached the output time.
+    bool advance(int member, i64 budget) {
+        Ledger ledger = unit_.ledgers[member];
+        std::copy_n(unit_.bins_of(member), unit_.bin_count, bins_.data());
+        sums_.load();
+        Bookkeeper books(ledger);
+        const bool arrived = run(stream_of(unit_, member), books, budget);
+        books.close(unit_, arrived);
+        std::copy_n(bins_.data(), unit_.bin_count, unit_.bins_of(member));
+        unit_.ledgers[member] = ledger;
+        return arrived;
+    }
+
+  private:
+    GPUSIM_INLINE bool run(Stream stream, Bookkeeper& books, i64 budget) {
+        const ExactUnit unit = unit_;  // a copy, which the compiler knows that no store to a bin can change
+        Bin* bins = bins_.data();
+        DrawBatch draws;
+        ProposalBatch proposals;
+        int next = DrawBatch::kSize;
+        while (budget > 0) {
+            if (sums_.total() == 0.0) return true;
+            if (next == DrawBatch::kSize) {
+                draws.fill(stream, books.proposals);
+                budget -= DrawBatch::kSize;
+                next = 0;
+            }
+            const double mean_wait = unit.volume / sums_.total();
+            const int first = next, end = lesser(next + look_ahead_.length(), DrawBatch::kSize);
+            if (end == first + 1) {  // spelt out, so that the compiler drops the loops
+                propose(unit, sums_, draws, first, first + 1, proposals);
+            } else {
+                propose(unit, sums_, draws, first, end, proposals);
+            }
+            bool stale = false;
+            while (next < end && !stale) {
+                const int index = next++;
+                if (!books.tick(unit, draws.wait[index] * mean_wait)) return true;
+                const Proposal proposal = proposals[index];
+                const Two offsets = {draws.larger_droplet[index], draws.smaller_droplet[index]};
+                Outcome outcome;
+                if (!collide_quickly(unit, bins, proposal, offsets, outcome)) {
+                    if (is_surely_rejected(unit, bins, proposal)) continue;
+                    outcome = collide(unit, bins, proposal, offsets[0], offsets[1]);
+                    if (outcome.verdict == kRejected) continue;
+                }
+                if (!books.enter(unit, proposal, outcome)) return true;
+                const int product =
+                    GPUSIM_RARELY(outcome.bin == unit.bin_count) ? proposal.larger : outcome.bin;
+                stale = sums_.is_stale(proposal.larger, proposal.smaller, product);
+                if (stale) sums_.update(proposal.larger, proposal.smaller, product);
+            }
+            look_ahead_.learn(next - first, stale);
+        }
+        return false;
+    }
+
+    const ExactUnit& unit_;
+    std::vector<Bin> bins_;
+    CachedSums sums_;
+    LookAhead look_ahead_;
+};
+
+constexpr i64 kProposalsBetweenClockReadings = 1 << 16;
+
+// Each realization that falls short of the output time writes its clock to its unit's slot; any one may win.
+GPUSIM_EXPORT void advance_exact(const ExactUnit* units, int count, i64* cursors, double seconds,
+                                 double* lagging_clocks) {
+    const auto deadline = Clock::now() + std::chrono::duration<double>(seconds);
+    bool in_time = true;
+    for (int index = 0; index < count; ++index) {
+        const ExactUnit& unit = units[index];
+        std::optional<HostRunner> runner;
+        share_out(cursors + index, unit.size, [&](int member) {
+            bool arrived = has_arrived(unit, unit.ledgers[member]);
+            for (; !arrived && in_time; in_time = Clock::now() < deadline) {
+                if (!runner) runner.emplace(unit);
+                arrived = runner->advance(member, kProposalsBetweenClockReadings);
+            }
+            if (!arrived)
+                __atomic_store(lagging_clocks + index, &unit.ledgers[member].clock, __ATOMIC_RELAXED);
+        });
+    }
+}
+
+}  // namespace gpusim

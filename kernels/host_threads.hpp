@@ -1,0 +1,24 @@
+// How several Python threads, which call one entry point at the same time, share out its work. They do so
+// through `cursors`, which holds a zero for each unit.
+#pragma once
+
+#include <chrono>
+
+#include "portable.hpp"
+
+#define GPUSIM_EXPORT extern "C" __attribute__((visibility("default")))
+
+namespace gpusim {
+
+using Clock = std::chrono::steady_clock;
+
+// Calls `work` for those of the indices below `count` that no other thread claims first.
+template <class Work>
+void share_out(i64* cursor, int count, Work work) {
+    const i64 claim = count / 256 + 1;
+    for (i64 first; (first = __atomic_fetch_add(cursor, claim, __ATOMIC_RELAXED)) < count;) {
+        for (i64 index = first; index < lesser<i64>(first + claim, count); ++index) work(int(index));
+    }
+}
+
+}  // namespace gpusim

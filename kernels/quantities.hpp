@@ -1,0 +1,59 @@
+// A realization's running totals and outputs, which gpusim/_quantities.py declares.
+#pragma once
+
+#include "records.hpp"
+
+namespace gpusim {
+
+// By how many of the two droplets and their product are rain.
+enum CollisionKind { kCloud = 0, kAutoconversion = 1, kAccretion = 2, kRain = 3 };
+
+// All of a realization's state but its bins.
+struct Ledger {
+    double clock;          // of the last proposal
+    double advanced_to;    // the last output time that it has reached
+    double onset_deficit;  // the conversion to rain that brings onset
+    double autoconversion, accretion, outflow;
+    double rain_onset_time = not_a_number(), first_raindrop_time = not_a_number();
+    double unphysical_time = not_a_number();
+    i64 proposals;
+    i64 collisions[4];  // by CollisionKind
+    i64 unphysical_bin = -1;
+    i64 halted;
+};
+
+// A realization at an output time, in the box's totals.
+struct Observation {
+    double number, rain_number, water, rain_water, second_moment, largest_mass;
+    double autoconversion, accretion, outflow;
+    double collisions, autoconversion_collisions, accretion_collisions, rain_collisions;
+};
+
+GPUSIM_INLINE Observation observation_of(const Unit& unit, const Bin* bins, const Ledger& ledger) {
+    Observation seen = {};
+    for (int index = 0; index < unit.bin_count; ++index) {
+        const Bin bin = bins[index];
+        if (!is_below(0.0, bin.count)) continue;
+        const double mean = bin.mass / bin.count;
+        seen.number += bin.count;
+        seen.water += bin.mass;
+        seen.second_moment += bin.mass * mean;
+        if (index >= unit.rain_bin) {
+            seen.rain_number += bin.count;
+            seen.rain_water += bin.mass;
+        }
+        if (!is_below(bin.count, 1.0)) seen.largest_mass = mean;
+    }
+    const i64* collisions = ledger.collisions;
+    seen.autoconversion = ledger.autoconversion;
+    seen.accretion = ledger.accretion;
+    seen.outflow = ledger.outflow;
+    seen.collisions =
+        collisions[kCloud] + collisions[kAutoconversion] + collisions[kAccretion] + collisions[kRain];
+    seen.autoconversion_collisions = collisions[kAutoconversion];
+    seen.accretion_collisions = collisions[kAccretion];
+    seen.rain_collisions = collisions[kRain];
+    return seen;
+}
+
+}  // namespace gpusim

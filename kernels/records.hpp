@@ -1,0 +1,59 @@
+// The records that Python fills in. gpusim/_method/records.py mirrors them, and a test compares the two.
+#pragma once
+
+#include "portable.hpp"
+
+namespace gpusim {
+
+struct alignas(16) Bin {
+    double count, mass;
+};
+
+struct Ledger;
+struct Observation;
+
+// One bin over a unit's members: their number, and the mean and summed squared deviations.
+struct BinStatistics {
+    double members, count_mean, count_squares, mass_mean, mass_squares;
+};
+
+struct InitialBin {
+    double count, mass, mean_mass;
+    double fractions_below, fractions_through;  // running sum of the counts' fractional parts
+};
+
+enum RemovalLaw { kClamped = 0, kUnclamped = 1, kMean = 2 };
+enum CountRule { kFractional = 0, kRounded = 1, kPoissonCounts = 2 };
+enum StopRule { kAtEnd = 0, kAtOnset = 1, kAtFirstRaindrop = 2 };
+
+// A range of realizations of one case. Each algorithm extends it with its own tables.
+struct Unit {
+    const double* edges;        // [bin + 1]
+    const double* kernel;       // [node][node], with 2 bins + 1 nodes
+    const InitialBin* initial;  // [bin]
+
+    Bin* bins;                  // [realization][bin]
+    Ledger* ledgers;            // [realization]
+    Observation* observations;  // [output][realization]
+    BinStatistics* statistics;  // [output][bin]
+    Bin* trajectories;          // [output][kept realization][bin]
+    double* scratch;            // for a GPU thread, as its algorithm likes
+
+    u64 seed;
+    i64 first_realization;
+    double volume, rain_fraction;
+    double until;  // the next output time
+    int output;    // and its index
+    int size, kept;
+    int bin_count, rain_bin;
+    int removal_law, count_rule, stop_rule;
+
+    GPUSIM_INLINE Bin* bins_of(int member) const { return bins + i64(member) * bin_count; }
+};
+
+// A block's threads take consecutive realizations (or bins) of one unit, so one launch can mix many cases.
+struct Block {
+    int unit, first;
+};
+
+}  // namespace gpusim

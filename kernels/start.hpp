@@ -1,0 +1,86 @@
+// A realization at time zero.
+#pragma once
+
+#include "outputs.hpp"
+#include "random.hpp"
+#include "removal.hpp"
+
+namespace gpusim {
+
+constexpr double kPoissonByRejectionFrom = 30.0;
+
+// The number of unit-rate arrivals before `mean`.
+GPUSIM_INLINE double poisson_by_arrivals(const Stream& stream, u64 first_draw, double mean) {
+    double elapsed = 0.0;
+    for (u32 count = 0;; ++count) {
+        elapsed -= logarithm(uniform<52>(stream.bits(first_draw + count, kPoisson).first));
+        if (elapsed >= mean) return count;
+    }
+}
+
+// By Stirling's series, in a form that does not cancel at large means.
+GPUSIM_INLINE double log_poisson_probability(double count, double mean) {
+    if (count == 0.0) return -mean;
+    const double square = count * count;
+    const double correction = (1.0 / 12 - (1.0 / 360 - 1.0 / 1260 / square) / square) / count;
+    return (count - mean) - count * logarithm(count / mean) - 0.5 * logarithm(6.283185307179586 * count) -
+           correction;
+}
+
+// Hoermann's (1993) transformed rejection, PTRS, with the constants that NumPy's implementation gives.
+GPUSIM_INLINE double poisson_by_rejection(const Stream& stream, u64 first_draw, double mean) {
+    const double width = 0.931 + 2.53 * sqrt(mean);
+    const double tail = 0.02483 * width - 0.059;
+    const double height = 1.1239 + 1.1328 / (width - 3.4);
+    for (u64 draw = first_draw;; ++draw) {
+        const RandomBits bits = stream.bits(draw, kPoisson);
+        const double position = uniform<52>(bits.first) - 0.5;
+        const double margin = 0.5 - fabs(position);
+        const double count = floor((2.0 * tail / margin + width) * position + mean + 0.43);
+        const double level = uniform<52>(bits.second) * height / (tail / (margin * margin) + width);
+        if (count >= 0.0 && logarithm(level) <= log_poisson_probability(count, mean)) return count;
+    }
+}
+
+GPUSIM_INLINE Bin initial_bin(const Unit& unit, const Stream& stream, double offset, int bin) {
+    const InitialBin expected = unit.initial[bin];
+    if (unit.count_rule == kFractional || expected.count == 0.0) return {expected.count, expected.mass};
+    double count;
+    if (unit.count_rule == kRounded) {
+        count = floor(expected.count) +
+                (floor(expected.fractions_through + offset) - floor(expected.fractions_below + offset));
+    } else if (expected.count < kPoissonByRejectionFrom) {
+        count = poisson_by_arrivals(stream, u64(bin) << 32, expected.count);
+    } else {
+        count = poisson_by_rejection(stream, u64(bin) << 32, expected.count);
+    }
+    return {count, count * expected.mean_mass};
+}
+
+GPUSIM_INLINE Stream stream_of(const Unit& unit, int member) {
+    return {unit.seed, u32(unit.first_realization + member)};
+}
+
+GPUSIM_INLINE void start(const Unit& unit, int member) {
+    const Stream stream = stream_of(unit, member);
+    const double offset = uniform<32>(stream.bits(0, kRounding).first);
+    double water = 0.0, rain = 0.0;
+    bool has_raindrop = false;
+    for (int index = 0; index < unit.bin_count; ++index) {
+        const Bin bin = initial_bin(unit, stream, offset, index);
+        unit.bins_of(member)[index] = bin;
+        water += bin.mass;
+        if (index >= unit.rain_bin) {
+            rain += bin.mass;
+            has_raindrop |= bin.count >= 1.0;
+        }
+    }
+    Ledger ledger = {};
+    // On a unit grid rain can hold the fraction exactly, which rounding must not miss.
+    ledger.onset_deficit =
+        water > 0.0 ? unit.rain_fraction * water * (1.0 - kRoundingAllowance) - rain : infinity();
+    note_milestones(unit, ledger, has_raindrop);
+    unit.ledgers[member] = ledger;
+}
+
+}  // namespace gpusim
