@@ -22,7 +22,7 @@ struct InitialBin {
     double fractions_below, fractions_through;  // running sum of the counts' fractional parts
 };
 
-enum RemovalLaw { kClamped = 0, kUnclamped = 1, kMean = 2 };
+enum RemovalLaw { kClamped = 0, kUnclamped = 1, kMean = 2, kExponential = 3 };
 enum CountRule { kFractional = 0, kRounded = 1, kPoissonCounts = 2 };
 enum StopRule { kAtEnd = 0, kAtOnset = 1, kAtFirstRaindrop = 2 };
 

@@ -14,6 +14,7 @@ from gpusim._case import schema
 from gpusim._case.changes import apply_changes, modes_of
 from gpusim._case.defaults import Settings, following_defaults, with_settings
 from gpusim._case.keys import CONTENT_KEYS, address, mode_label, table_name
+from gpusim._case.method import check_method
 from gpusim._case.rules import build_table, entries_of
 from gpusim._case.schema import times_of
 from gpusim._case.sweep_table import Sweep, build_sweep, settings_of_points, sweep_entries
@@ -170,7 +171,10 @@ def build_case(given: Mapping[str, Any], files: Files, changes: Iterable[tuple[s
     case = object.__new__(Case)
     vars(case).update(resolved, sweep=sweep, _folder=files.folder, _defaulted={})
     defaults = following_defaults(resolved)
-    return with_defaulted(case, {key: value_at(case, key) for key in defaults}, defaults)
+    case = with_defaulted(case, {key: value_at(case, key) for key in defaults}, defaults)
+    if not sweep:  # whose points are checked instead
+        check_method(vars(case))
+    return case
 
 
 def case_of_tables(given: Mapping[str, Any], files: Files, changes: Iterable[tuple[str, Any]] = ()) -> Case:

@@ -4,17 +4,26 @@ A case remembers how each was written. So a change to the case fills it in anew,
 left it to its default is the same case, whatever value it got.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from gpusim._case.schema import ALL_VARIABLES
+from gpusim._case.method import has_equal_droplets
+from gpusim._case.schema import ALL_VARIABLES, ALTERNATIVES
+from gpusim._case.spectrum import bins_to_resolve, width_of_mode
 from gpusim._quantities import FORMAT_1_SERIES, TIME_SERIES
 
 Settings = dict[str, Any]  # by dotted key
+_PAPERS_GRID, _COARSEST_GRID, _FINEST_GRID = 8, 4, 32  # bins per doubling
 
 # Format 1 did not record which keys were left out. These are taken to have been, as (written, value).
-FORMAT_1_DEFAULTS: dict[str, tuple[Any, Any]] = {"output.variables": (ALL_VARIABLES, FORMAT_1_SERIES)}
+FORMAT_1_DEFAULTS: dict[str, tuple[Any, Any]] = {
+    "method.removal": (None, "clamped"),
+    "method.counts": (None, "fractional"),
+    "grid.bins_per_doubling": (None, _PAPERS_GRID),
+    "output.variables": (ALL_VARIABLES, FORMAT_1_SERIES),
+}
 
 
 def with_settings(tables: Mapping[str, Any], settings: Settings) -> dict[str, Any]:
@@ -28,4 +37,29 @@ def with_settings(tables: Mapping[str, Any], settings: Settings) -> dict[str, An
 
 def following_defaults(tables: Mapping[str, Any]) -> Settings:
     """The values of those keys that the tables leave to their defaults."""
-    return {"output.variables": TIME_SERIES} if "all" in tables["output"].variables else {}
+    method, grid, defaults = tables["method"], tables["grid"], Settings()
+    if method.removal is None:
+        defaults["method.removal"] = _removal(tables)
+    if method.counts is None:
+        defaults["method.counts"] = "fractional" if method.algorithm == "exact" else "rounded"
+    if all(getattr(grid, key) is None for key in ALTERNATIVES["grid"]):
+        is_exponential = (method.removal or defaults["method.removal"]) == "exponential"
+        defaults["grid.bins_per_doubling"] = _resolving_grid(tables) if is_exponential else _PAPERS_GRID
+    if "all" in tables["output"].variables:
+        defaults["output.variables"] = TIME_SERIES
+    return defaults
+
+
+def _removal(tables: Mapping[str, Any]) -> str:
+    algorithm = tables["method"].algorithm
+    if algorithm == "auto" and tables["grid"].unit_radius is not None:
+        return "mean"
+    # Spread over their bin, equal droplets would collide under gravity.
+    if algorithm == "exact" or (algorithm == "auto" and has_equal_droplets(tables)):
+        return "clamped"
+    return "exponential"
+
+
+def _resolving_grid(tables: Mapping[str, Any]) -> int:
+    needed = bins_to_resolve(min(map(width_of_mode, tables["initial"])))
+    return math.ceil(min(max(needed, _COARSEST_GRID), _FINEST_GRID))

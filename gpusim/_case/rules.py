@@ -6,15 +6,14 @@ from typing import Any
 from gpusim._case import schema
 from gpusim._case.draft import Draft
 from gpusim._case.keys import keys_of
+from gpusim._case.method import MOST_DROPLETS
 from gpusim._case.schema import SAME_TIME, times_of
 from gpusim._input import units
 from gpusim._input.files import Files
 from gpusim._input.found_spectrum import values_kind
 from gpusim._input.problems import Omission, shown
-from gpusim._input.validators import Bounded
 from gpusim.physics._catalogue import KERNELS, PARAMETER_KEYS
 
-MOST_DROPLETS = 1e12
 MOST_REALIZATIONS = 10**9
 _ON_EDGE = 1e-9  # relative
 
@@ -107,7 +106,7 @@ def _box(draft: Draft, files: Files) -> None:
     if not (draft.has("droplets") or draft.has("volume")):
         draft.problems.add(Omission("box.droplets or box.volume is required"))
     if draft.valid.get("droplets", 0) > MOST_DROPLETS:
-        draft.refuse("droplets", f"{shown(draft.given['droplets'])} is over the limit of 1e12 droplets")
+        draft.refuse("droplets", f"{shown(draft.given['droplets'])} is over the limit of 1e18 droplets")
 
 
 def _collisions(draft: Draft, files: Files) -> None:
@@ -123,8 +122,8 @@ def _collisions(draft: Draft, files: Files) -> None:
                 draft.refuse(key, f"it does not apply to {purpose}")
         elif key in draft.valid:
             with draft.problems.gathering(f"collisions.{key}: "):
-                draft.valid[key] = Bounded(parameters[key].kind, zero_allowed=True)(draft.valid[key])
-        elif parameters[key].default is None:
+                draft.valid[key] = parameters[key].checked(draft.valid[key])
+        elif parameters[key].required:
             draft.require(key, purpose=purpose)
         else:
             draft.valid[key] = parameters[key].default
@@ -138,8 +137,6 @@ def _collisions(draft: Draft, files: Files) -> None:
 
 
 def _grid(draft: Draft, files: Files) -> None:
-    if not any(key in draft.given for key in schema.ALTERNATIVES["grid"]):
-        draft.valid["bins_per_doubling"] = 8
     draft.at_most_one("radius_edges", "min_radius")
     draft.at_most_one("radius_edges", "max_radius")
     if draft.valid.get("min_radius", 0) >= draft.valid.get("max_radius", float("inf")):

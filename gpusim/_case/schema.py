@@ -27,7 +27,7 @@ KEYS_OF_DISTRIBUTION = {
     "bins": ("mass_edges", "concentration", "water_content"),
     "table": (*SOURCE_KEYS, "measured"),
 }
-RemovalLaw = Literal["clamped", "unclamped", "mean"]
+RemovalLaw = Literal["clamped", "unclamped", "mean", "exponential"]
 # The kernels know these by their places.
 REMOVAL_LAWS: tuple[RemovalLaw, ...] = get_args(RemovalLaw)
 COUNT_RULES = ("fractional", "rounded", "poisson")
@@ -39,6 +39,7 @@ SAME_TIME = 1e-9  # relative
 ALTERNATIVES = {
     "initial": ("radius", "median_radius"),
     "box": ("droplets", "volume"),
+    "collisions": ("rms_velocity", "reynolds_number"),
     "grid": ("bins_per_doubling", "radius_step", "radius_edges", "unit_radius"),
     "time": ("every", "outputs"),
 }
@@ -132,8 +133,11 @@ class GridKeys:
 
 @dataclass(frozen=True)
 class MethodKeys:
-    removal: Annotated[RemovalLaw, choice(*REMOVAL_LAWS)] = "clamped"
-    counts: Annotated[str, choice(*COUNT_RULES)] = "fractional"
+    # These two defaults follow the algorithm, so no finished case has None.
+    removal: Annotated[RemovalLaw, choice(*REMOVAL_LAWS)] = None  # type: ignore[assignment]
+    counts: Annotated[str, choice(*COUNT_RULES)] = None  # type: ignore[assignment]
+    algorithm: Annotated[str, choice("exact", "leap", "auto")] = "exact"
+    step_scale: Annotated[float, quantity(units.NUMBER, most=1)] = 1.0
 
 
 @dataclass(frozen=True)

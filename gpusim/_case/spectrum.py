@@ -1,10 +1,11 @@
 """The spectrum that a case's [initial] tables describe."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import polygamma
 
-from gpusim._case.case import Case
 from gpusim._case.keys import mode_label
 from gpusim._case.schema import Mode
 from gpusim._errors import InputError
@@ -12,10 +13,13 @@ from gpusim.physics._binned_spectra import TwoMoment, UniformInSize
 from gpusim.physics._spectra import Gamma, Lognormal, Monodisperse, Spectrum, Sum, Truncated
 from gpusim.physics._water import MASS_TOLERANCE, mass_of_radius
 
+if TYPE_CHECKING:
+    from gpusim._case.case import Case
+
 _CENTRE_TOLERANCE = 1e-3  # of the unit mass
 
 
-def initial_spectrum(case: Case) -> Spectrum:
+def initial_spectrum(case: "Case") -> Spectrum:
     modes = []
     for index, mode in enumerate(case.initial):
         key = mode_label(index, len(case.initial))
@@ -24,6 +28,27 @@ def initial_spectrum(case: Case) -> Spectrum:
             spectrum = _centred(spectrum, float(mass_of_radius(case.grid.unit_radius)), key)
         modes.append(_cut_off(spectrum, mode.max_radius))
     return Sum(tuple(modes))
+
+
+def width_of_mode(mode: Mode) -> float:
+    """The standard deviation of ln(mass) among its droplets; infinite if it has none."""
+    spectrum = _whole_spectrum(mode)
+    if not spectrum.totals()[0] > 0:
+        return math.inf
+    if isinstance(spectrum, Monodisperse):
+        return 0.0
+    if isinstance(spectrum, Lognormal):
+        return 3 * math.log(spectrum.geometric_std)
+    if isinstance(spectrum, Gamma):
+        return math.sqrt(polygamma(1, spectrum.nu + 1))
+    edges = np.geomspace(min(spectrum.landmarks()) / 1e3, max(spectrum.landmarks()), 4096)
+    numbers, logarithms = spectrum.split(edges).number[:-1], np.log(edges)
+    return math.sqrt(np.average((logarithms - np.average(logarithms, weights=numbers)) ** 2, weights=numbers))
+
+
+def bins_to_resolve(width: float) -> float:
+    """The bins per doubling that make such a width two bins, as the exponential law needs."""
+    return 2 * math.log(2) / width if width else math.inf
 
 
 def _centred(spectrum: Monodisperse, unit_mass: float, key: str) -> Monodisperse:

@@ -9,14 +9,10 @@ from contextlib import contextmanager, suppress
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn, TimeRemainingColumn
 
+from gpusim._input.units import time_in_words
+
 _FIRST_LINE_AFTER_SECONDS = 5.0
 _LONGEST_SILENCE_SECONDS = 300.0
-
-
-def duration(seconds: float) -> str:
-    if seconds < 100:
-        return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
 class Reporter:
@@ -78,7 +74,7 @@ class Reporter:
                 elapsed = now - self._began
                 left = elapsed * max(self._total - self._sum, 0.0) / (self._sum - self._sum_at_start)
                 share = self._sum / self._total
-                self.say(f"{share:.0%} done after {duration(elapsed)}; about {duration(left)} left")
+                self.say(f"{share:.0%} done after {time_in_words(elapsed)}; about {time_in_words(left)} left")
                 self._next_line = now + min(
                     max(elapsed / 2, _FIRST_LINE_AFTER_SECONDS), _LONGEST_SILENCE_SECONDS
                 )

@@ -4,8 +4,8 @@ from contextlib import suppress
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
-from gpusim._ensemble.reporting import duration
 from gpusim._errors import DamagedFile, InputError
+from gpusim._input.units import time_in_words
 from gpusim._storage.parts import Parts
 from gpusim._storage.result_file import read_header, verify
 from gpusim._storage.sweep_folder import SweepFolder
@@ -38,7 +38,7 @@ class _Tally:
         if not self.timed_cost:
             return [*lines, "Time left: not known until something is saved"]
         left = (self.cost - self.cost_done) * self.timed_seconds / self.timed_cost
-        return [*lines, f"Time left: about {duration(left)} for one process or GPU, at the speed so far"]
+        return [*lines, f"Time left: about {time_in_words(left)} for one process or GPU, at the speed so far"]
 
 
 def _tally(parts: Parts) -> _Tally:

@@ -170,3 +170,11 @@ def parse_duration(value: str | float, name: str) -> float:
     if seconds < 0:
         raise InputError(f"{name}: {shown(value)} is negative.")
     return seconds
+
+
+def time_in_words(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
+    if seconds > 100 * 3600:
+        return f"{seconds / 86400:,.0f} days"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

@@ -20,6 +20,6 @@ def droplet_mass(
             return mean + to_nearer_edge * (np.minimum(1.0, rest) * offset)
         case "unclamped":
             return mean + to_nearer_edge * ((rest > 0) * offset)
-        case "mean":
+        case "mean" | "exponential":
             return mean
     assert_never(law)

@@ -29,6 +29,7 @@ class Unit:
     started: bool = False  # whether the bins and ledgers hold a state yet
     recorded: int = 0  # outputs
     clock: float = 0.0  # roughly how far it has come, for progress reports
+    failure: str = ""  # why it cannot go on, once a backend has found that
 
     @classmethod
     def blank(cls, model: Model, times: Floats, first: int, size: int, kept: int) -> "Unit":

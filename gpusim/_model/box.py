@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusim._case import Case
-from gpusim._case.rules import MOST_DROPLETS
+from gpusim._case.method import check_size
 from gpusim._case.spectrum import initial_spectrum
 from gpusim._errors import InputError
 from gpusim._model.grid import POSSIBLE_MASSES, TAIL_SHARE, build_edges, describe_range, range_keys
@@ -85,11 +85,11 @@ def _volume(case: Case, concentration: float) -> float:
         assert case.box.droplets is not None
         return case.box.droplets / concentration
     droplets = case.box.volume * concentration
-    if droplets > MOST_DROPLETS * (1 + 1e-9):
-        raise InputError(
-            f"box.volume of {case.box.volume:.4g} m^3 would hold {droplets:.4g} droplets, "
-            "and the limit is 1e12."
-        )
+    check_size(
+        vars(case),
+        droplets,
+        f"box.volume of {case.box.volume:.4g} m^3 would hold {droplets:.4g} droplets, which",
+    )
     return case.box.volume
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from gpusim._input import units
+from gpusim._input.validators import Bounded
 from gpusim.physics._brownian import brownian
 from gpusim.physics._gravitational import geometric, gravitational, hall, long
 from gpusim.physics._polynomial import SHIMA_COEFFICIENT, constant, golovin, long_polynomial, product
@@ -14,7 +15,11 @@ class Parameter(NamedTuple):
     """A key of [collisions], which the kernel's function takes by the same name, in SI."""
 
     kind: units.Kind
-    default: Any = None  # None if a case must give it
+    default: Any = None
+    required: bool = False
+
+    def checked(self, value: Any) -> Any:
+        return Bounded(self.kind, zero_allowed=True)(value)
 
 
 class NamedKernel(NamedTuple):
@@ -29,8 +34,8 @@ KERNELS = {
     "long-polynomial": NamedKernel(long_polynomial),
     "geometric": NamedKernel(geometric, needs_air=True),
     "golovin": NamedKernel(golovin, {"coefficient": Parameter(units.RATE, SHIMA_COEFFICIENT)}),
-    "constant": NamedKernel(constant, {"coefficient": Parameter(units.VOLUME_RATE)}),
-    "product": NamedKernel(product, {"coefficient": Parameter(units.PRODUCT_RATE)}),
+    "constant": NamedKernel(constant, {"coefficient": Parameter(units.VOLUME_RATE, required=True)}),
+    "product": NamedKernel(product, {"coefficient": Parameter(units.PRODUCT_RATE, required=True)}),
     "brownian": NamedKernel(brownian, needs_air=True),
     "table": NamedKernel(gravitational, needs_air=True),  # with the efficiencies of collisions.file
 }

@@ -133,7 +133,7 @@ def test_a_dry_run_describes_the_case_and_writes_nothing(run_words):
 def test_a_dry_run_says_that_a_stop_rule_saves_work(tmp_path, verb, make):
     words = (verb, case_file(tmp_path, make()), "--dry-run")
     assert "time.stop" not in command(*words).out
-    assert "less those that time.stop saves" in command(*words, "--set", "time.stop=onset").out
+    assert "less what time.stop saves" in command(*words, "--set", "time.stop=onset").out
 
 
 def test_a_setting_that_the_sweep_would_replace_is_refused(tmp_path):

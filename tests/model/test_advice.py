@@ -2,8 +2,8 @@ import math
 
 import pytest
 
-from gpusim._model.advice import advise
-from gpusim._model.box import build_box
+from gpusim._method import build_tables
+from gpusim._method.advice import advise
 from tests.support.boxes import CLOUD, case_with, equal_droplets
 
 AEROSOL = {"distribution": "lognormal", "geometric_std": 1.6, "median_radius": 2e-8, "concentration": 1e11}
@@ -12,7 +12,7 @@ BROWNIAN = {"initial": AEROSOL, "collisions": {"kernel": "brownian"}}
 
 def advice_for(**tables):
     case = case_with(**tables)
-    return advise(case, build_box(case))
+    return [line for line in advise(case, build_tables(case)) if not line.startswith("No collision")]
 
 
 def exponential(concentration, radius):

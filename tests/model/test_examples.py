@@ -5,7 +5,8 @@ import pytest
 from gpusim._case import Case
 from gpusim._errors import InputError
 from gpusim._examples import example_names, example_text
-from gpusim._model.advice import advise
+from gpusim._method import build_tables
+from gpusim._method.advice import advise
 from gpusim._model.box import build_box
 
 
@@ -26,7 +27,7 @@ def test_an_example_is_described_seeded_and_needs_no_advice(name):
     case = example(name)
     assert case.ensemble.seed is not None
     # Collins' case exists to show fractional counts in a small box.
-    assert len(advise(case, build_box(case))) == (name == "collins")
+    assert len(advise(case, build_tables(case))) == (name == "collins")
 
 
 def test_collins_case_starts_with_a_bin_of_between_one_and_two_droplets():

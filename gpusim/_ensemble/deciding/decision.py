@@ -74,7 +74,11 @@ def decide(request: Request) -> Decision:
     tables = read_tables(request.path) if result else build_tables(request.case)
     plan = new_plan(request.case, tables, result, replaces=bool(result_objection))
     return Decision(
-        plan, is_new=True, tables=tables, summary=description.describe_box(tables), outdated=folders
+        plan,
+        is_new=True,
+        tables=tables,
+        summary=description.describe_box(plan.case, tables),
+        outdated=folders,
     )
 
 

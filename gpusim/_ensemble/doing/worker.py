@@ -124,7 +124,9 @@ class Worker:
         for flight in list(self._flying):
             flight.effort.seconds += seconds_each
             self._hooks.on_progress(flight.task, flight.share_done)
-            if flight.unit.finished:
+            if flight.unit.failure:
+                flight.task.job.set_back(GpusimError(flight.unit.failure))
+            elif flight.unit.finished:
                 self._backend.fetch(flight.unit)
                 self._save(flight)
             if flight.unit.finished or flight.task.job.setback:

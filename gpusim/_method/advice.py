@@ -6,8 +6,11 @@ import numpy as np
 
 from gpusim._case import Case
 from gpusim._case.spectrum import initial_spectrum
+from gpusim._input.units import time_in_words
+from gpusim._method.exact.bounds import largest_nodes
 from gpusim._model.box import Box
 from gpusim._model.grid import TAIL_SHARE, describe_range, range_keys
+from gpusim._model.model import Tables
 from gpusim.physics._water import mass_of_radius
 
 # Each limit lies a decade or more beyond what is measured, so that only a slip of the unit passes it.
@@ -17,15 +20,27 @@ _AEROSOL_CONCENTRATIONS = (1e4, 1e16)
 _WATER_CONTENTS = (1e-8, 0.1)  # kg/m^3
 _AEROSOL_WATER_CONTENTS = (0.0, 0.1)
 _DRIZZLE_RADIUS = 40e-6
+_SECONDS_PER_COLLISION = 6e-8  # on the machine of docs/performance.md
 
 
-def advise(case: Case, box: Box) -> list[str]:
-    concentration, water = initial_spectrum(case).totals()
+def time_on_one_core(cost: float) -> str:
+    return f"roughly {time_in_words(cost * _SECONDS_PER_COLLISION)} on one core"
+
+
+def remarks(case: Case, tables: Tables) -> list[str]:
+    """What a run states about itself, beside the size of its box."""
+    return [] if case.method.algorithm == "exact" else [f"algorithm: {tables.algorithm}"]
+
+
+def advise(case: Case, tables: Tables) -> list[str]:
+    box, (concentration, water) = tables.box, initial_spectrum(case).totals()
+    reason = _why_nothing_collides(case, tables)
     return [
         *_unlikely_units(case, concentration, water),
         *_cut_by_grid(case, box, concentration, water),
         *_inert_fractions(case, box),
         *_wide_first_bin(case),
+        *([f"No collision is possible, because {reason}."] if reason else []),
     ]
 
 
@@ -81,3 +96,21 @@ def _wide_first_bin(case: Case) -> Iterator[str]:
             "The brownian kernel is sensitive to the smallest droplets, which this grid does not resolve: "
             "set grid.min_radius below them."
         )
+
+
+def _why_nothing_collides(case: Case, tables: Tables) -> str | None:
+    counts = tables.box.counts
+    if case.method.counts == "poisson":
+        most = np.where(counts > 0, 2.0, 0.0)
+    elif case.method.counts == "rounded":
+        most = np.ceil(counts) if counts.sum() > 1 + 1e-9 else np.zeros(1)
+    else:
+        most = np.floor(counts)
+    if most.sum() < 2:
+        if case.method.counts == "fractional" and counts.sum() >= 2:
+            return 'fewer than two whole droplets lie in the bins. Use counts = "rounded" in [method]'
+        return "the box holds fewer than two droplets"
+    pairs = np.outer(most > 0, most > 0) & ~np.diag(most < 2)
+    if not largest_nodes(tables.kernel)[pairs].any():
+        return "the kernel is zero for every pair of these droplets"
+    return None
