@@ -50,13 +50,18 @@ def figure(value: float | None, form: str = ".5g") -> str:
 
 def with_error(value: float | None, error: float | None) -> str:
     """The error to two digits, and the value to the same place."""
-    if value is None or not error:
+    if value is None or not error or math.isnan(value + error):
         return figure(value)
     power = math.floor(math.log10(max(abs(value), error)))
     power = 0 if -2 <= power <= 5 else power
     places = max(1 - math.floor(math.log10(error)) + power, 0)
     text = f"{value / 10.0**power:.{places}f} +/- {error / 10.0**power:.{places}f}"
     return f"({text})e{power:+03d}" if power else text
+
+
+def shortened(text: str, longest: int = 60) -> str:
+    text = "".join(character if character.isprintable() else "?" for character in text)
+    return text if len(text) <= longest else f"{text[: longest // 2 - 1]}…{text[-longest // 2 :]}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -33,7 +33,7 @@ _QUANTILE_PARTS = {
 }
 
 
-class _Column(NamedTuple):
+class PointColumn(NamedTuple):
     name: str
     units: str
     long_name: str
@@ -45,7 +45,7 @@ def write_sweep_summary(folder: Path, points: list[tuple[dict[str, Any], Path]])
     figures = [_figures_of(path) for _, path in points]
     kernels = {each["kernel"] for each in figures}
     keys = [
-        _Column(
+        PointColumn(
             key.replace(".", "_"),
             units_of_key(key, kernels),
             key,
@@ -54,11 +54,11 @@ def write_sweep_summary(folder: Path, points: list[tuple[dict[str, Any], Path]])
         for key in dict.fromkeys(key for values, _ in points for key in values)
     ]
     files = column_of([path.relative_to(folder).as_posix() for _, path in points])
-    coordinates = [*keys, _Column("file", "", "the point's result, relative to this file", files)]
+    coordinates = [*keys, PointColumn("file", "", "the point's result, relative to this file", files)]
     columns = [
-        _Column("point", "1", "index of the point", range(len(points))),
+        PointColumn("point", "1", "index of the point", range(len(points))),
         *coordinates,
-        *(_Column(name, "1", text, [each[name] for each in figures]) for name, text in _COUNTS.items()),
+        *(PointColumn(name, "1", text, [each[name] for each in figures]) for name, text in _COUNTS.items()),
         *(column for event in EVENTS for column in _event_columns(event, figures)),
         *_quantile_columns(figures),
         *_variable_columns(figures),
@@ -87,26 +87,26 @@ def _figures_of(path: Path) -> Figures:
         return ensemble_figures(file, stop, variables) | {"kernel": case["collisions"]["kernel"]}
 
 
-def _event_columns(event: str, figures: list[Figures]) -> Iterator[_Column]:
+def _event_columns(event: str, figures: list[Figures]) -> Iterator[PointColumn]:
     name = event.removesuffix("_time")
     words = name.replace("_", " ")
     fractions = [each[event]["reached"] / each["realizations"] for each in figures]
-    yield _Column(
+    yield PointColumn(
         f"{name}_reached_fraction", "1", f"fraction of the realizations that reached {words}", fractions
     )
     for statistic, text in (_STATISTICS | {"std_standard_error": "standard error of the spread"}).items():
         values = [each[event][statistic] for each in figures]
-        yield _Column(
+        yield PointColumn(
             f"{event}_{statistic}", "s", f"time of {words}, over those that reached it: {text}", values
         )
 
 
-def _quantile_columns(figures: list[Figures]) -> Iterator[_Column]:
+def _quantile_columns(figures: list[Figures]) -> Iterator[PointColumn]:
     by_point = [{each["probability"]: each for each in point[EVENTS[0]]["quantiles"]} for point in figures]
     for probability in PROBABILITIES:
         stem = f"{EVENTS[0]}_q{probability * 100:g}".replace(".", "_")
         for part, text in _QUANTILE_PARTS.items():
-            yield _Column(
+            yield PointColumn(
                 stem if part == "value" else f"{stem}_{part}",
                 "s",
                 text.format(f"{probability * 100:g}% quantile of the time of rain onset"),
@@ -114,19 +114,21 @@ def _quantile_columns(figures: list[Figures]) -> Iterator[_Column]:
             )
 
 
-def _variable_columns(figures: list[Figures]) -> Iterator[_Column]:
+def _variable_columns(figures: list[Figures]) -> Iterator[PointColumn]:
     when = "time of the following: the end, or the last output before a realization met time.stop"
-    yield _Column("time", "s", when, [each["time"] for each in figures])
-    yield _Column("members", "1", "realizations left at that time", [each["members"] for each in figures])
+    yield PointColumn("time", "s", when, [each["time"] for each in figures])
+    yield PointColumn("members", "1", "realizations left at that time", [each["members"] for each in figures])
     for name in TIME_SERIES:
         if any(name in each["variables"] for each in figures):
             variable = VARIABLES[name]
             for statistic, text in _STATISTICS.items():
                 values = [each["variables"].get(name, {}).get(statistic, math.nan) for each in figures]
-                yield _Column(f"{name}_{statistic}", variable.units, f"{variable.long_name}: {text}", values)
+                yield PointColumn(
+                    f"{name}_{statistic}", variable.units, f"{variable.long_name}: {text}", values
+                )
 
 
-def _write_column(file: h5py.File, column: _Column) -> None:
+def _write_column(file: h5py.File, column: PointColumn) -> None:
     values = np.asarray(column.values)
     if values.dtype == object:  # HDF5 has no checksums for text
         dataset = file.create_dataset(column.name, data=values, dtype=h5py.string_dtype())

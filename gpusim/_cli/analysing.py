@@ -42,11 +42,12 @@ def plot(
     """Draw a result's spectra, onset and moments, or a sweep's onset."""
     from gpusim._analysis.plots import style, sweep_plot
     from gpusim._analysis.result import open_result
+    from gpusim._analysis.sweep_dataset import is_sweep
 
     path, output = user_path(path), user_path(output)
     style.check_figure_path(output, overwrite)
     style.save(
-        sweep_plot.sweep_figure(path) if sweep_plot.is_sweep(path) else open_result(path).plot(), output
+        sweep_plot.sweep_figure(path) if is_sweep(path) else open_result(path).plot(), output
     )
     _announce(output)
 

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.ticker import LogLocator, MaxNLocator
 
+from gpusim._analysis.report import shortened
 from gpusim._analysis.writing import check_output, writing
 from gpusim._errors import InputError
 from gpusim.physics._water import Floats
@@ -21,7 +22,6 @@ from gpusim.physics._water import Floats
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _MOST_SPECTRA = 5
-_LONGEST_LABEL = 60
 _POWERS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -54,11 +54,6 @@ def literal(*texts: Text) -> None:
     """For anything that holds users' text, which is never mathematics."""
     for text in texts:
         text.set(parse_math=False, usetex=False)
-
-
-def shortened(text: str, longest: int = _LONGEST_LABEL) -> str:
-    text = "".join(character if character.isprintable() else "?" for character in text)
-    return text if len(text) <= longest else f"{text[: longest // 2 - 1]}…{text[-longest // 2 :]}"
 
 
 def file_label(name: str) -> str:

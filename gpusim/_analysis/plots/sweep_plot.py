@@ -38,13 +38,6 @@ class _Key(NamedTuple):
         return [index.setdefault(repr(value), len(index)) for value in self.values.tolist()]
 
 
-def is_sweep(path: Path) -> bool:
-    if path.is_dir() or not path.is_file():
-        return path.is_dir()
-    with reading(path) as file:
-        return "point" in file
-
-
 def sweep_figure(path: Path) -> Figure:
     """From a sweep's folder, or its summary."""
     summary = path / SUMMARY_FILE if path.is_dir() else path
