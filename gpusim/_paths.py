@@ -1,5 +1,6 @@
 """Paths as users give them."""
 
+import errno
 import os
 from pathlib import Path
 
@@ -16,4 +17,14 @@ def user_path(path: PathLike) -> Path:
 
 def resolved(path: PathLike) -> Path:
     """Absolute, for workers elsewhere, and through links, so that a link's target is what gets replaced."""
-    return user_path(path).resolve()
+    given = user_path(path)
+    try:
+        given.stat()
+    except ValueError as error:
+        raise InputError(f"{str(given)!r} cannot be a path: {error}.") from None
+    except OSError as error:
+        if error.errno == errno.ELOOP:
+            raise InputError(f"{given} leads into a loop of symbolic links.") from None
+        if error.errno == errno.ENAMETOOLONG:
+            raise InputError(f"{given} is too long a name for this file system.") from None
+    return Path(os.path.realpath(given))

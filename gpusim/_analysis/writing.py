@@ -8,34 +8,28 @@ from pathlib import Path
 from typing import Any
 
 from gpusim._errors import GpusimError, InputError
+from gpusim._paths import resolved
 from gpusim._storage import atomic
+from gpusim._storage.replacement import check_replacement
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def check_output(path: Path, overwrite: bool) -> None:
-    """Refuses a bad place before any work is done. Not even `overwrite` replaces a result."""
-    if not path.resolve().parent.is_dir():
+def check_output(path: Path, overwrite: bool, *, as_hdf5: bool = False) -> None:
+    """Refuses a bad place before any work is done. A table or a figure never replaces a result."""
+    if not resolved(path).parent.is_dir():
         raise InputError(f"Cannot write {path}: the folder {path.parent} does not exist.")
-    if not path.exists():
-        return
-    if not path.is_file():
-        raise InputError(f"Cannot write {path}: it is not a regular file.")
-    with path.open("rb") as file:
-        if file.read(4) == b"\x89HDF":
-            raise InputError(f"{path} is an HDF5 file, which a table or a figure never replaces.")
-    if not overwrite:
-        raise InputError(f"{path} exists. Choose another name, or replace it with --overwrite.")
+    check_replacement(path, overwrite, as_hdf5=as_hdf5)
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[Path]:
     """Yields the name to write to."""
     try:
-        with atomic.replacing(path.resolve()) as temporary:
+        with atomic.replacing(resolved(path)) as temporary:
             yield temporary
     except OSError as error:
-        raise GpusimError(f"Cannot write {path}: {(error.strerror or str(error)).lower()}.") from error
+        raise GpusimError(f"Cannot write {path}: {atomic.cause_of(error, path)}.") from error
 
 
 def heading(name: str, units: str) -> str:

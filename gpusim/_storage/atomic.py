@@ -1,10 +1,12 @@
 """Files and folders that appear whole or not at all, with no locks."""
 
 import errno
+import math
 import os
 import re
 import shutil
 import socket
+import stat
 import time
 import uuid
 import zlib
@@ -17,6 +19,7 @@ from gpusim._errors import GpusimError
 _TEMPORARY = re.compile(r"\.gpusim-tmp-(?P<host>\w{8})-(?P<process>\d+)-\w{8}")
 # Whether another host's process still lives cannot be asked.
 _ABANDONED_AFTER_SECONDS = 24 * 3600
+_FEW_INODES = 8
 
 
 def _host() -> str:
@@ -79,12 +82,22 @@ def _staged(folder: Path) -> Iterator[Path]:
         _remove(temporary)
 
 
+def _inherit_access(new: Path, old: Path) -> None:
+    """A private file stays private, and a shared one shared. Some file systems have no such thing."""
+    with suppress(OSError):
+        status = old.stat()
+        with suppress(OSError):
+            os.chown(new, -1, status.st_gid)
+        new.chmod(stat.S_IMODE(status.st_mode))
+
+
 @contextmanager
 def replacing(path: Path, *, staging: Path | None = None, previous: Path | None = None) -> Iterator[Path]:
     """Yields a name to write to. That file then becomes `path`, whose old content moves to `previous`."""
     with _staged(staging or path.parent) as temporary:
         yield temporary
         sync(temporary)
+        _inherit_access(temporary, path)
         if previous:
             with suppress(FileNotFoundError):
                 path.replace(previous)
@@ -92,14 +105,15 @@ def replacing(path: Path, *, staging: Path | None = None, previous: Path | None 
         sync(path.parent)
 
 
-def publish_folder(path: Path, files: Mapping[str, bytes]) -> bool:
+def publish_folder(path: Path, files: Mapping[str, bytes], mode: int = 0o777) -> bool:
     """Creates a folder with its files. Of several processes only one can win, and the others get False.
 
     Renaming fails on a folder that holds anything, and unlike a hard link works on every file system.
     """
     with _staged(path.parent) as staging:
+        staging.mkdir(mode)  # and not its parents, which someone may have moved
         for name, content in files.items():
-            (staging / name).parent.mkdir(parents=True, exist_ok=True)
+            (staging / name).parent.mkdir(exist_ok=True)
             (staging / name).write_bytes(content)
             sync(staging / name)
         for folder in {staging, *((staging / name).parent for name in files)}:
@@ -121,8 +135,31 @@ def remove_folder(path: Path, trash_in: Path) -> None:
         path.rename(trash)
 
 
+def free_inodes(path: Path) -> float:
+    """How many more files and folders fit where `path` is or will be."""
+    with suppress(OSError):
+        status = os.statvfs(nearest_existing(path))
+        if status.f_files:  # 0 where the file system has no such limit
+            return status.f_favail
+    return math.inf
+
+
+def nearest_existing(path: Path) -> Path:
+    return next(each for each in (path, *path.parents) if each.exists())
+
+
+def cause_of(error: OSError, path: Path) -> str:
+    if error.errno == errno.EDQUOT:
+        return "the disk quota is used up, either of space or of inodes (the number of files)"
+    if error.errno == errno.ENOSPC:
+        # Clearing up after the failure has given a few back.
+        few = free_inodes(path) < _FEW_INODES
+        return "the disk has no inodes left, so it holds too many files" if few else "the disk is full"
+    return (error.strerror or str(error)).lower()
+
+
 def write_error(path: Path, error: OSError) -> GpusimError:
-    cause = "the disk is full" if error.errno == errno.ENOSPC else (error.strerror or str(error)).lower()
     return GpusimError(
-        f"Cannot write {path}: {cause}. What was saved is kept, and the same command continues from it."
+        f"Cannot write {path}: {cause_of(error, path)}. "
+        "What was saved is kept, and the same command continues from it."
     )

@@ -14,6 +14,7 @@ from gpusim._errors import DamagedFile, InputError
 from gpusim._model.model import Tables
 from gpusim._quantities import Variable, variables_with
 from gpusim._storage import encoding
+from gpusim._storage.replacement import refuse_special_file
 from gpusim._storage.versions import check_format
 from gpusim.physics._water import Floats
 
@@ -49,12 +50,6 @@ def _stored_labels(dataset: h5py.Dataset) -> Variable:
     scales = [file[link] for (link,) in attributes.get("DIMENSION_LIST", ())]
     dimensions = tuple(each.attrs["NAME"].decode() for each in ([dataset] if dataset.is_scale else scales))
     return Variable(dimensions, attributes["units"], attributes["long_name"])
-
-
-def refuse_special_file(path: Path) -> None:
-    """Reading one could wait for ever, and replacing one would break whatever uses it."""
-    if path.exists() and not (path.is_file() or path.is_dir()):
-        raise InputError(f"{path} is a device or a pipe. Name an ordinary file.")
 
 
 @contextmanager

@@ -1,14 +1,23 @@
 """The folder of a sweep: its points' results, and the record of its seed and of which points it has."""
 
+import csv
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from gpusim._errors import DamagedFile, InputError
+from gpusim._paths import resolved
 from gpusim._storage import atomic
+from gpusim._storage.parts import parts_folder
+from gpusim._storage.replacement import check_replacement, refuse_irreplaceable, refuse_special_file
+from gpusim._storage.result_file import reading
 from gpusim._storage.versions import FORMAT_VERSION, check_format
 
 _RECORD = "sweep.json"
+# Present from when points start to change until the summary has caught up.
+_CHANGING = "changing.json"
+_LONGEST_HEADING = 1 << 20
 
 
 def _record_content(seed: int, identities: list[str]) -> bytes:
@@ -17,10 +26,12 @@ def _record_content(seed: int, identities: list[str]) -> bytes:
 
 class SweepFolder:
     def __init__(self, path: Path) -> None:
-        if path.exists() and not path.is_dir():
-            raise InputError(f"{path} is a file, but a sweep's output is a folder.")
-        self._points = path / "points"
-        self._record = self._points / _RECORD
+        self.path, self._points = path, path / "points"
+        for folder in (path, self._points):
+            if resolved(folder).exists() and not folder.is_dir():
+                raise InputError(f"{folder} is a file, but a sweep needs a folder there.")
+        self._record, self._changing = self._points / _RECORD, self._points / _CHANGING
+        self._summary, self._table = path / "summary.h5", path / "summary.csv"
 
     def result_path(self, identity: str) -> Path:
         return self._points / f"{identity}.h5"
@@ -43,15 +54,61 @@ class SweepFolder:
         return self._read().get("seed", seed)
 
     def record(self, seed: int, identities: list[str]) -> None:
-        if self._read() == {"seed": seed, "points": identities}:
-            return
-        try:
-            with atomic.replacing(self._record) as temporary:
-                temporary.write_bytes(_record_content(seed, identities))
-        except OSError as error:
-            raise atomic.write_error(self._record, error) from error
+        if self._read() != {"seed": seed, "points": identities}:
+            _write(self._record, _record_content(seed, identities))
+
+    def check_summary_places(self, results: list[Path], overwrite: bool) -> None:
+        """Only a summary of this folder's own points is replaced unasked."""
+        is_a_sweep = self._record.exists() or any(path.exists() for path in results)
+        for path, as_hdf5, is_summary in (
+            (self._summary, True, _summarised_files),
+            (self._table, False, _is_summary_table),
+        ):
+            refuse_irreplaceable(path, as_hdf5=as_hdf5)
+            if not (is_a_sweep and is_summary(path)):
+                check_replacement(path, overwrite, as_hdf5=as_hdf5)
+
+    def note_changes(self, results: list[Path]) -> None:
+        """Takes the points that are about to be computed, since each gets its plan only in its turn."""
+        stamps = {path.name: stamp for path in results if (stamp := _stamp(path))}
+        if results and (stamps or self._summary.exists()):
+            _write(self._changing, json.dumps({"superseded": (self._noted() or {}) | stamps}).encode())
+
+    def note_summary(self) -> None:
+        if self._noted() is not None:
+            self._changing.unlink(missing_ok=True)
+
+    def superseded(self) -> set[Path]:
+        """The results that still wait to be extended or overwritten."""
+        stamps = {self._points / name: stamp for name, stamp in (self._noted() or {}).items()}
+        return {path for path, stamp in stamps.items() if _stamp(path) == stamp}
+
+    def check_notes_place(self, overwrite: bool) -> None:
+        if self._noted() is None:
+            check_replacement(self._changing, overwrite)
+
+    def _noted(self) -> dict[str, list[int]] | None:
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            if self._changing.is_file():
+                return dict(json.loads(self._changing.read_bytes())["superseded"])
+        return None
+
+    def summary_notice(self) -> str | None:
+        summarised, results = _summarised_files(self._summary), self.result_paths()
+        if not summarised or not results:
+            return None
+        if unfinished := sum(parts_folder(path).exists() for path in results):
+            reason = f"{unfinished:,} of the sweep's {len(results):,} points have unfinished work"
+        elif self._noted() is not None:
+            reason = "points have been changed or added since it was written"
+        elif summarised != {path.name for path in results}:
+            reason = "it does not list the same points as the sweep"
+        else:
+            return None
+        return f"{self._summary} is out of date: {reason}. Run the sweep's command again to finish it."
 
     def _read(self) -> dict[str, Any]:
+        refuse_special_file(self._record)
         try:
             record = json.loads(self._record.read_bytes())
             check_format(self._record, record["format_version"])
@@ -65,3 +122,39 @@ class SweepFolder:
                 f"{self._record} cannot be read ({error}). Remove it; "
                 "with ensemble.seed in the case, nothing is lost."
             ) from error
+
+
+def summary_notice(folder: Path) -> str | None:
+    """A sentence that says why the folder's summary is out of date, or None if it is not."""
+    return SweepFolder(folder).summary_notice()
+
+
+def _write(path: Path, content: bytes) -> None:
+    try:
+        with atomic.replacing(path) as temporary:
+            temporary.write_bytes(content)
+    except OSError as error:
+        raise atomic.write_error(path, error) from error
+
+
+def _stamp(path: Path) -> list[int] | None:
+    with suppress(OSError):
+        status = path.stat()
+        return [status.st_size, status.st_mtime_ns]
+    return None
+
+
+def _summarised_files(path: Path) -> set[str]:
+    """The names of the results in a summary. Empty for any other file."""
+    with suppress(InputError, FileNotFoundError), reading(path) as file:
+        return {Path(name).name for name in file["file"].asstr()[()]}
+    return set()
+
+
+def _is_summary_table(path: Path) -> bool:
+    """Whether every row names a point's result, as a table of the user's own would not."""
+    with suppress(OSError, ValueError, csv.Error), path.open(encoding="utf-8", newline="") as file:
+        headings = next(csv.reader([file.readline(_LONGEST_HEADING)]), [])
+        rows = list(csv.DictReader(file, headings)) if headings[:1] == ["point"] else []
+        return bool(rows) and all((row.get("file") or "").startswith("points/") for row in rows)
+    return False

@@ -15,11 +15,10 @@ from gpusim._method import ALGORITHMS, build_tables
 from gpusim._model.model import Tables
 from gpusim._storage.parts import Parts, plan_folders
 from gpusim._storage.plan import Base, Plan
-from gpusim._storage.result_file import ResultHeader, read_header, read_tables, refuse_special_file, verify
+from gpusim._storage.replacement import refuse_irreplaceable, require_consent
+from gpusim._storage.result_file import ResultHeader, read_header, read_tables, verify
 
 _Found = TypeVar("_Found")
-
-_START_AFRESH = "Choose another output, or pass --overwrite to discard it."
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +45,7 @@ def draw_seed() -> int:
 
 
 def decide(request: Request) -> Decision:
-    if request.path.is_dir():
-        raise InputError(
-            f"The output {request.path} is a folder. Name a file, such as {request.path / 'out.h5'}."
-        )
-    refuse_special_file(request.path)
+    refuse_irreplaceable(request.path, as_hdf5=True)
     # The parts are read first: a process that finishes meanwhile removes them only after its result is there.
     folders = plan_folders(request.path)
     parts, parts_objection = _try(_usable_parts, request)
@@ -67,8 +62,7 @@ def decide(request: Request) -> Decision:
 
     if parts and (parts.plan.replaces or not result_objection):
         return Decision(parts.plan)
-    if (objection := parts_objection or result_objection) and not request.overwrite:
-        raise type(objection)(f"{objection} {_START_AFRESH}")
+    require_consent(parts_objection or result_objection, request.overwrite)
     if parts:
         return Decision(parts.plan, replaces=True)
     tables = read_tables(request.path) if result else build_tables(request.case)
