@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from gpusim.physics._air import REFERENCE_AIR, Air
 from gpusim.physics._water import WATER_DENSITY, Floats, is_above
 
-_GRAVITY = 9.80665  # m/s^2
+GRAVITY = 9.80665  # m/s^2
 
 _LARGEST_STOKES_RADIUS = 10e-6
 _LARGEST_SPHERE_RADIUS = 535e-6
@@ -31,7 +31,7 @@ def fall_speed(radius: ArrayLike, air: Air = REFERENCE_AIR) -> Floats:
 
 
 def _buoyant_weight_per_volume(air: Air) -> float:
-    return (WATER_DENSITY - air.density) * _GRAVITY
+    return (WATER_DENSITY - air.density) * GRAVITY
 
 
 def _slip_length(air: Air) -> float:

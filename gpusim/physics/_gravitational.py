@@ -42,7 +42,7 @@ def hall(x: ArrayLike, y: ArrayLike, air: Air = REFERENCE_AIR) -> Floats:
     The table is Bott's (1998) extension, as implemented in coad1d, PartMC and SCALE-SDM. Collectors
     below 6 um use the 6 um row. Those above 300 um use the 300 um row, capped at 1.
     """
-    return gravitational(x, y, hall_efficiency(), air)
+    return gravitational(x, y, hall_efficiency, air)
 
 
 def long(x: ArrayLike, y: ArrayLike, air: Air = REFERENCE_AIR) -> Floats:
