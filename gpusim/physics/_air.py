@@ -2,8 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from typing import SupportsFloat
 
-from gpusim._errors import InputError
+from gpusim._input import units
+from gpusim._input.validators import Bounded
+from gpusim.physics._arguments import argument_in_si
 
 _REFERENCE_TEMPERATURE = 293.15  # K
 _REFERENCE_PRESSURE = 101325.0  # Pa
@@ -15,6 +18,13 @@ _REFERENCE_SURFACE_TENSION = 0.073  # N/m
 _DRY_AIR_GAS_CONSTANT = 287.05  # J/(kg K)
 _WATER_CRITICAL_TEMPERATURE = 647.096  # K
 
+# No air on Earth is below 100 K, so a lower number is in degrees Celsius.
+_TEMPERATURE_RANGE = Bounded(units.TEMPERATURE, 100, 647)
+# Any pressure in hPa is below 1100. So many Pa are found only high up, where particles are cold.
+_WARM_PRESSURE_RANGE = Bounded(units.PRESSURE, 1100)
+_COLD_PRESSURE_RANGE = Bounded(units.PRESSURE)
+_WARMEST_THIN_AIR = 240.0  # K
+
 
 @dataclass(frozen=True, init=False)
 class Air:
@@ -24,6 +34,10 @@ class Air:
     computed. Given a temperature in K, a pressure in Pa or both, the properties follow from those,
     and the one left out is 293.15 K or 101325 Pa. The constants are not those of any one state, so
     ``Air(temperature=293.15)`` is 1.7% less dense than ``Air()``.
+
+    Either may come with a unit, as in ``Air("10 degC", "850 hPa")``, or as a Pint quantity. To catch
+    a forgotten unit, a temperature below 100 K is refused, and so is a pressure below 1100 Pa in air
+    above 240 K.
     """
 
     temperature: float
@@ -33,14 +47,15 @@ class Air:
     mean_free_path: float
     surface_tension: float  # of water against this air
 
-    def __init__(self, temperature: float | None = None, pressure: float | None = None) -> None:
+    def __init__(
+        self, temperature: SupportsFloat | str | None = None, pressure: SupportsFloat | str | None = None
+    ) -> None:
         is_reference = temperature is None and pressure is None
         temperature = _REFERENCE_TEMPERATURE if temperature is None else temperature
         pressure = _REFERENCE_PRESSURE if pressure is None else pressure
-        if not 0 < temperature < _WATER_CRITICAL_TEMPERATURE:
-            raise InputError(f"air.temperature must be between 0 and 647 K, not {temperature:g} K.")
-        if not 0 < pressure < math.inf:
-            raise InputError(f"air.pressure must be positive and finite, not {pressure:g} Pa.")
+        temperature = argument_in_si("air.temperature", temperature, _TEMPERATURE_RANGE)
+        pressure_range = _WARM_PRESSURE_RANGE if temperature > _WARMEST_THIN_AIR else _COLD_PRESSURE_RANGE
+        pressure = argument_in_si("air.pressure", pressure, pressure_range)
 
         if is_reference:
             density, viscosity = _REFERENCE_DENSITY, _REFERENCE_VISCOSITY

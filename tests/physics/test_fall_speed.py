@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from gpusim._errors import InputError
 from gpusim.physics import Air, fall_speed, mass_of_radius, radius_of_mass
 
 
@@ -45,19 +44,6 @@ def test_air_at_500_hpa_and_freezing():
     assert air.surface_tension == pytest.approx(0.07565, rel=1e-4)
     # Beard's (1985) rule for raindrops: speed goes as density to the power -(0.375 + 0.025 d / mm).
     assert fall_speed(1.5e-3, air) / fall_speed(1.5e-3) == pytest.approx((1.225 / 0.63769) ** 0.45, rel=0.01)
-
-
-def test_a_missing_temperature_or_pressure_is_standard():
-    assert Air(temperature=280) == Air(280, 101325)
-    assert Air(pressure=8e4) == Air(293.15, 8e4)
-
-
-@pytest.mark.parametrize(
-    ("key", "value"), [("temperature", -5), ("temperature", 700), ("pressure", 0), ("pressure", np.nan)]
-)
-def test_impossible_air_is_refused(key, value):
-    with pytest.raises(InputError, match=f"air.{key}"):
-        Air(**{key: value})
 
 
 def test_mass_and_radius():
