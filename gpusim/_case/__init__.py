@@ -1,7 +1,9 @@
 """The case: its schema, its rules and its sweeps."""
 
-from gpusim._case.case import Case, differences, notices, output_times, value_at
+from gpusim._case.case import Case, output_times, value_at
 from gpusim._case.case_file import case_from_json, parse_setting, read_case
+from gpusim._case.differing_keys import differences
+from gpusim._case.statements import notices, provenance
 from gpusim._case.sweeps import Point, point_seed, sweep_points
 
 __all__ = [
@@ -13,6 +15,7 @@ __all__ = [
     "output_times",
     "parse_setting",
     "point_seed",
+    "provenance",
     "read_case",
     "sweep_points",
     "value_at",

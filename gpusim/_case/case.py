@@ -6,21 +6,24 @@ from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from gpusim._case import schema
-from gpusim._case.changes import apply_changes, modes_of
+from gpusim._case.arguments import TableArguments, naming_the_tables
+from gpusim._case.changes import apply_changes, entries_in, modes_of
 from gpusim._case.defaults import Settings, following_defaults, with_settings
-from gpusim._case.keys import CONTENT_KEYS, address, mode_label, table_name
+from gpusim._case.keys import address, mode_label, table_name
 from gpusim._case.method import check_method
+from gpusim._case.per_air_mass import amounts_by_volume, remembering
 from gpusim._case.rules import build_table, entries_of
 from gpusim._case.schema import times_of
 from gpusim._case.sweep_table import Sweep, build_sweep, settings_of_points, sweep_entries
 from gpusim._errors import InputError
 from gpusim._input.files import Files
 from gpusim._input.problems import Omission, Problems, shown
+from gpusim.physics._air import Air
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -38,6 +41,25 @@ class Case:
 
     Attributes hold SI values with the defaults filled in. Bad input raises one InputError that lists
     every problem. Table files are read at once, relative to the working directory.
+
+    Each argument is a mapping of that table's keys. A quantity is a number in SI, or text with a unit.
+
+    Args:
+        initial: The droplets at the start: a `distribution` with its keys, such as `water_content` and
+            `radius`. A list of such mappings adds up.
+        box: Its size, as `droplets` or `volume`.
+        collisions: The `kernel`, by name or as a function of two mass arrays, and its parameters.
+        time: The `end`, the output times as `every` or `outputs`, and when to `stop` early.
+        air: The `temperature` and `pressure`.
+        grid: The bins, as `bins_per_doubling`, `radius_step`, `radius_edges` or `unit_radius`, and their
+            range from `min_radius` to `max_radius`.
+        method: The `algorithm`, its `step_scale`, the `removal` law and the rule for initial `counts`.
+        ensemble: The number of `realizations`, their `seed`, and the index of the `first`.
+        rain: The `radius` from which a drop is rain, and the `fraction` of the water that marks onset.
+        output: What is stored: `spectra`, `variables` and `final_state`.
+        sweep: A list of values for each dotted key, or single `points`; and how `seeds` are shared.
+
+    The first four are required.
     """
 
     initial: tuple[schema.Mode, ...]
@@ -54,10 +76,13 @@ class Case:
     _folder: Path = field(compare=False)
     _defaulted: Settings = field(compare=False)  # as they were written; see defaults.py
 
-    def __init__(self, /, **tables: Any) -> None:
+    @naming_the_tables
+    def __init__(self, /, **tables: Unpack[TableArguments]) -> None:
         vars(self).update(vars(case_of_tables(tables, Files(Path.cwd()))))
 
-    def replace(self, changes: Mapping[str, Any] | None = None, /, **tables: Any) -> "Case":
+    def replace(
+        self, changes: Mapping[str, Any] | None = None, /, **tables: Unpack[TableArguments]
+    ) -> "Case":
         """A copy with changes, as in `replace({"box.droplets": 1e4})` or `replace(box={"droplets": 1e4})`.
 
         Tables are merged, and None removes a key or a table. Keys that a change leaves without meaning
@@ -118,11 +143,19 @@ def _table(name: str, label: str, given: Any, files: Files, problems: Problems) 
         return build_table(name, label, given or {}, files)
 
 
+def _mode(label: str, given: Any, air: schema.AirKeys, files: Files, problems: Problems) -> Any:
+    amounts = amounts_by_volume(given, Air(air.temperature, air.pressure).density)
+    mode = _table("initial", label, entries_in(given) | amounts if amounts else given, files, problems)
+    return remembering(mode, amounts) if mode and amounts else mode
+
+
 def _resolved(tables: Mapping[str, Any], files: Files, problems: Problems) -> dict[str, Any]:
     modes = modes_of(tables.get("initial"))
+    # Problems with the air are reported below, in their turn.
+    air = _table("air", "air", tables.get("air"), files, Problems()) or schema.AirKeys()
     resolved = {
         "initial": tuple(
-            _table("initial", mode_label(index, len(modes)), mode, files, problems)
+            _mode(mode_label(index, len(modes)), mode, air, files, problems)
             for index, mode in enumerate(modes)
         )
     }
@@ -173,6 +206,8 @@ def build_case(given: Mapping[str, Any], files: Files, changes: Iterable[tuple[s
     defaults = following_defaults(resolved)
     case = with_defaulted(case, {key: value_at(case, key) for key in defaults}, defaults)
     if not sweep:  # whose points are checked instead
+        if all(0 in (mode.concentration, mode.water_content) for mode in case.initial):
+            raise InputError("initial: the box is empty, since no mode has a concentration above zero.")
         check_method(vars(case))
     return case
 
@@ -204,45 +239,3 @@ def value_at(case: Case, key: str) -> Any:
 def output_times(case: Case) -> np.ndarray:
     """The times at which a run records its state, in seconds, from 0 to the end."""
     return times_of(case.time)
-
-
-def notices(case: Case) -> tuple[str, ...]:
-    """What the user should hear about input that was accepted."""
-    return tuple(
-        f"{mode_label(index, len(case.initial))}.file: {notice}"
-        for index, mode in enumerate(case.initial)
-        if mode.measured
-        for notice in mode.measured.notices
-    )
-
-
-def _comparable(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _comparable(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_comparable(item) for item in value]
-    return "function" if callable(value) else value
-
-
-def _values_by_key(case: Case, with_modes: bool) -> dict[str, Any]:
-    modes = list(enumerate(case.initial)) if with_modes else []
-    tables = {mode_label(index, len(modes)): mode for index, mode in modes}
-    tables |= {name: getattr(case, name) for name in schema.TABLES if name != "initial"}
-    values = {
-        # The contents come after the path, and take its place.
-        f"{label}.{'file' if key in CONTENT_KEYS else key}": value
-        for label, table in tables.items()
-        for key, value in vars(table).items()
-    }
-    sweep = sweep_entries(case.sweep) if case.sweep else {}
-    return _comparable(values | {f"sweep.{key}": value for key, value in sweep.items()})
-
-
-def differences(one: Case, other: Case) -> list[str]:
-    """The dotted keys whose resolved values differ; "initial" if the numbers of modes do.
-
-    Two Python kernels count as equal. A table file counts by its contents, not by its path.
-    """
-    alike = len(one.initial) == len(other.initial)
-    ours, theirs = _values_by_key(one, alike), _values_by_key(other, alike)
-    return ([] if alike else ["initial"]) + [key for key in ours | theirs if ours.get(key) != theirs.get(key)]

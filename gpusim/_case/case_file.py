@@ -12,7 +12,7 @@ from gpusim._case.defaults import FORMAT_1_DEFAULTS
 from gpusim._errors import InputError
 from gpusim._input.files import Files
 from gpusim._input.problems import shown
-from gpusim._input.text_files import decoded, read_bytes
+from gpusim._input.text_files import CASE_FILE_LIMITS, MOST_TOML_BYTES, decoded, read_bytes
 from gpusim._input.validators import plain
 from gpusim._paths import PathLike, user_path
 
@@ -72,8 +72,11 @@ def _json_tables(text: str, source: str, kernel_function: Callable[..., Any] | N
 def read_case(path: PathLike, settings: Mapping[str, Any] | None = None) -> Case:
     """Reads a TOML case file, or the JSON of `Case.to_json`. `settings` are applied before checking."""
     path = user_path(path)
-    text = decoded(read_bytes(path, "case file"), path)
+    content = read_bytes(path, "case file")
+    text = decoded(content, path)
     is_json = text.lstrip().startswith("{")
+    if len(content) > MOST_TOML_BYTES and not is_json:
+        raise InputError(f"{path} is over the limit of {CASE_FILE_LIMITS}.")
     tables = _json_tables(text, str(path), None) if is_json else _toml_tables(text, str(path))
     return case_of_tables(tables, Files(path.absolute().parent), (settings or {}).items())
 

@@ -15,6 +15,7 @@ from gpusim.physics._catalogue import KERNELS
 
 # The contents of a table file, which stand beside its `file` key.
 CONTENT_KEYS = ("measured", "efficiency")
+_KEYS_OF_MAPPINGS = (*CONTENT_KEYS, "select", "kernel")
 
 
 class Address(NamedTuple):
@@ -92,6 +93,8 @@ def address(dotted: str, modes: int) -> Address:
         mode = int(rest.pop(0))
         if mode >= modes:
             raise InputError(f"{dotted}: modes count from 0, and the last is initial.{modes - 1}.")
+    if table == "initial" and "select" in rest[:-1]:
+        raise InputError(f"{shown(dotted)}: select is set as a whole, as in {{ {rest[-1]} = 0 }}.")
     if table == "sweep" or len(rest) != 1:
         raise InputError(f"{shown(dotted)} must name one key of a table, as box.droplets does.")
     key = key_name(table, rest[0], table)
@@ -107,7 +110,8 @@ def mode_label(index: int, modes: int) -> str:
 def flattened(table: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Dotted keys and their values. TOML turns an unquoted dotted key into nested tables."""
     for name, value in table.items():
-        if isinstance(value, Mapping) and name not in CONTENT_KEYS and prefix.count(".") < 3:
+        is_value = spelling(name).rpartition(".")[2] in _KEYS_OF_MAPPINGS
+        if isinstance(value, Mapping) and not is_value and prefix.count(".") < 3:
             yield from flattened(value, f"{prefix}{name}.")
         else:
             yield f"{prefix}{name}", value

@@ -52,6 +52,8 @@ def _analytic(draft: Draft, distribution: str) -> None:
         draft.problems.add(f"{draft.names(three)} over-determine the spectrum: give only two of them")
     elif sum(draft.has(key) for key in three) < 2:
         draft.problems.add(Omission(f"Two of {draft.names(three)} are required"))
+    elif not draft.has(size) and (zeros := [key for key in three if draft.valid.get(key) == 0]):
+        draft.refuse(zeros[0], f"it can be zero only if the droplets' size is given as {draft.label}.{size}")
     elif draft.valid.get("mass_multiple", 1) != 1 and not draft.has("radius"):
         draft.refuse("mass_multiple", f"it multiplies the mass of {draft.label}.radius, which is not given")
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from gpusim._case.keys import address, flattened, spelling
+from gpusim._case.python_kernels import KERNEL_KEY, labelled_kernels
+from gpusim._case.schema import TABLES
 from gpusim._errors import InputError
 from gpusim._input.files import Files
 from gpusim._input.problems import Problems, nearest, shown
@@ -46,7 +48,7 @@ def _check_count(count: int) -> None:
         raise InputError(f"{shown(count)} points are over the limit of {MOST_POINTS:,} sweep points")
 
 
-def _by_key(settings: list[Setting], modes: int) -> tuple[Setting, ...]:
+def _by_key(settings: list[Setting], modes: int, *, of_point: bool = False) -> tuple[Setting, ...]:
     problems = Problems()
     checked: dict[str, Any] = {}
     for name, value in settings:
@@ -57,6 +59,9 @@ def _by_key(settings: list[Setting], modes: int) -> tuple[Setting, ...]:
             if key in checked:
                 raise InputError(f"{key} is given twice")
             checked[key] = plain(value)
+            if key == KERNEL_KEY and isinstance(checked[key], dict | tuple):
+                kernels = labelled_kernels(checked[key])
+                checked[key] = kernels[0] if of_point and len(kernels) == 1 else kernels
     problems.check()
     return tuple(checked.items())
 
@@ -64,13 +69,13 @@ def _by_key(settings: list[Setting], modes: int) -> tuple[Setting, ...]:
 def _points(value: Any, modes: int, files: Files) -> tuple[tuple[Setting, ...], ...]:
     points = plain(value)
     if isinstance(points, str):
-        points = files.design(points, MOST_POINTS)
+        points = files.design(points, MOST_POINTS, TABLES)
     if not (points and isinstance(points, tuple) and all(isinstance(point, dict) for point in points)):
         raise InputError("it must be the name of a CSV file, or a list of tables with one for each point")
     _check_count(len(points))
     if not all(points):
         raise InputError("a point sets no key")
-    return tuple(_by_key(list(flattened(point)), modes) for point in points)
+    return tuple(_by_key(list(flattened(point)), modes, of_point=True) for point in points)
 
 
 def build_sweep(entries: Mapping[Any, Any], modes: int, files: Files) -> Sweep:

@@ -2,62 +2,53 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from gpusim._case.case import Case, build_case, files_of, tables_of, value_at
 from gpusim._case.keys import address, flattened, table_name
+from gpusim._case.python_kernels import KERNEL_KEY, LABEL_EXAMPLE, Fingerprints
 from gpusim._case.schema import ALL_VARIABLES, ALTERNATIVES
 from gpusim._case.sweep_table import settings_of_points
 from gpusim._errors import InputError
 from gpusim._input.problems import Problems, shown
 from gpusim._quantities import FORMAT_1_SERIES
 
-# Droplets of about 1 um to 2 mm, in kg.
-_PROBE_MASSES = (4e-15, 5e-13, 4e-12, 3e-11, 3e-10, 4e-9, 5e-7, 3e-5)
-
 
 @dataclass(frozen=True)
 class Point:
-    """The swept keys' resolved values, their hash, and the case that they give."""
+    """The swept keys' resolved values, their hash, and the case that they give.
+
+    Among the values, a Python kernel's `__name__` is its label, which no other kernel of the sweep has.
+    """
 
     values: dict[str, Any]
     identity: str
     case: Case
 
 
-def _fingerprint(kernel: Callable[..., Any]) -> list[str]:
-    """Tells functions apart by name and by values, rounded so that processors agree."""
-    name = getattr(kernel, "__qualname__", type(kernel).__qualname__)
-    masses = np.meshgrid(_PROBE_MASSES, _PROBE_MASSES)
-    try:
-        with np.errstate(all="ignore"):
-            values = np.broadcast_to(np.asarray(kernel(*masses), dtype=float), masses[0].shape)
-    except Exception as error:
-        raise InputError(f"collisions.kernel: {name} failed on two arrays of masses: {error!r}") from error
-    return [name, *(f"{value + 0.0:.5e}" for value in values.flat)]
-
-
 def _digest(text: str) -> bytes:
     return hashlib.sha256(text.encode()).digest()[:8]
 
 
-def _identity(values: dict[str, Any]) -> str:
+def _identity(point: Case, keys: Iterable[str], fingerprint: Callable[[Any], list[str]]) -> str:
+    def json_value(value: Any) -> Any:
+        if callable(value):
+            return fingerprint(value)
+        return {name: item for name, item in vars(value).items() if name != "origin"}
+
+    values = {key: _lasting(point, key) for key in keys}
     # Keys without a value are left out, so that a column for new points renames no old one.
     present = {key: value for key, value in values.items() if value is not None}
-    return _digest(json.dumps(present, sort_keys=True, default=_json_value)).hex()
+    return _digest(json.dumps(present, sort_keys=True, default=json_value)).hex()
 
 
 def _lasting(point: Case, key: str) -> Any:
     """A release that adds a variable must not rename a point that stores them all."""
     return FORMAT_1_SERIES if point._defaulted.get(key) == ALL_VARIABLES else value_at(point, key)
-
-
-def _json_value(value: Any) -> Any:
-    return _fingerprint(value) if callable(value) else vars(value)
 
 
 def point_seed(seed: int, identity: str) -> int:
@@ -96,30 +87,49 @@ def sweep_points(case: Case) -> list[Point]:
     tables, files = tables_of(case) | {"sweep": None}, files_of(case)
     all_settings = list(settings_of_points(case.sweep))
     keys = list(dict.fromkeys(key for settings in all_settings for key in settings))
-    points = []
-    index_of_identity: dict[str, int] = {}
+    fingerprints = Fingerprints()
     points_with_problem: dict[str, list[int]] = {}
-    for index, settings in enumerate(all_settings):
+
+    @contextmanager
+    def checking(index: int) -> Iterator[None]:
         problems = Problems()
         with problems.gathering():
-            point = build_case(tables, files, settings.items())
-            values = {key: value_at(point, key) for key in keys}
-            identity = _identity({key: _lasting(point, key) for key in settings})
-            # Points that set different keys can still be the same case.
-            whole = (
-                identity
-                if len(settings) == len(keys)
-                else _identity({key: _lasting(point, key) for key in keys})
-            )
-            if (twin := index_of_identity.setdefault(whole, index)) != index:
-                raise InputError(f"it repeats point {twin}")
-            points.append(Point(values, identity, point))
+            yield
         for sentence in problems.sentences:
             points_with_problem.setdefault(sentence, []).append(index)
+
+    # Points that set different keys can still be the same case, so they are compared by all keys.
+    built: dict[int, tuple[Case, str]] = {}
+    for index, settings in enumerate(all_settings):
+        with checking(index):
+            point = build_case(tables, files, settings.items())
+            built[index] = point, _identity(point, keys, fingerprints.coarse)
+    alike = Counter(whole for _, whole in built.values())
+    points = []
+    index_of_identity: dict[str, int] = {}
+    for index, (point, whole) in built.items():
+        with checking(index):
+            fingerprint = fingerprints.fine if alike[whole] > 1 else fingerprints.coarse
+            whole = _identity(point, keys, fingerprint) if alike[whole] > 1 else whole
+            values = {key: value_at(point, key) for key in keys}
+            if (twin := index_of_identity.setdefault(whole, index)) != index:
+                advice = f". If their kernels do differ, label them, as in {LABEL_EXAMPLE}"
+                raise InputError(f"it repeats point {twin}" + callable(values.get(KERNEL_KEY)) * advice)
+            sets_all = len(all_settings[index]) == len(keys)
+            identity = whole if sets_all else _identity(point, all_settings[index], fingerprint)
+            points.append(Point(values, identity, point))
+    _refuse_bad_points(points_with_problem, all_settings)
+    renamed = fingerprints.uniquely_named(point.values.get(KERNEL_KEY) for point in points)
+    for each in points:
+        if kernel := renamed.get(id(each.values.get(KERNEL_KEY))):
+            each.values[KERNEL_KEY] = kernel
+    return points
+
+
+def _refuse_bad_points(points_with_problem: dict[str, list[int]], all_settings: list[dict[str, Any]]) -> None:
     problems = Problems()
-    for sentence, (first, *others) in points_with_problem.items():
+    for sentence, (first, *others) in sorted(points_with_problem.items(), key=lambda item: item[1][0]):
         described = ", ".join(f"{key} = {shown(value)}" for key, value in all_settings[first].items())
         more = f" and {len(others):,} more" if others else ""
         problems.add(f"sweep point {first} ({described}){more}: {sentence}")
     problems.check()
-    return points

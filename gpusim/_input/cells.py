@@ -38,20 +38,25 @@ def _repaired(text: str) -> str:
     return text.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
 
 
-def lines_of(path: Path) -> Iterator[Line]:
-    """The lines that hold something, numbered from 1. The file is never in memory as a whole."""
+def raw_lines(path: Path) -> Iterator[Line]:
+    """Every line, numbered from 1. The file is never in memory as a whole."""
     encoding = encoding_of(read_bytes(path, "table", 4096), path)
     errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"
     with path.open(encoding=encoding, errors=errors) as file:
         for number, text in enumerate(iter(lambda: file.readline(_LONGEST_LINE), ""), start=1):
             if len(text) == _LONGEST_LINE:
                 raise InputError(f"{path}, line {number}: it is longer than {_LONGEST_LINE:,} characters.")
-            text = _repaired(text).strip("\n\ufeff\x1a")
-            if comment := _COMMENT.match(text):
-                yield Line(number, text[comment.end() :], True)
-            elif text.strip(' \t\f,;|"\u00a0'):
-                ends_in_remark = "#" in text and re.match(r"\s*[-+.\d]", text)
-                yield Line(number, _REMARK.split(text)[0] if ends_in_remark else text, False)
+            yield Line(number, _repaired(text).strip("\n\ufeff\x1a"), False)
+
+
+def lines_of(path: Path) -> Iterator[Line]:
+    """The lines that hold something, with comments marked and remarks cut off."""
+    for number, text, _ in raw_lines(path):
+        if comment := _COMMENT.match(text):
+            yield Line(number, text[comment.end() :], True)
+        elif text.strip(' \t\f,;|"\u00a0'):
+            ends_in_remark = "#" in text and re.match(r"\s*[-+.\d]", text)
+            yield Line(number, _REMARK.split(text)[0] if ends_in_remark else text, False)
 
 
 def split(text: str, delimiter: str) -> tuple[str, ...]:
@@ -75,11 +80,22 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
+def has_decimal_mark(cell: str, mark: str) -> bool:
+    """Whether the mark is in a number where it cannot be grouping thousands."""
+    is_last = cell.count(mark) == 1 and re.findall("[.,]", cell)[-1] == mark
+    return is_last and is_number(cell) and not _AMBIGUOUS.fullmatch(cell)
+
+
 class NumberStyle(NamedTuple):
     """The marks that a file is seen to use, which settle what 1,250 and 1.250 mean."""
 
     decimal_mark: str | None
     grouping_mark: str | None
+    remedy: str = "save the file with commas between cells, decimal points and no thousands separators"
+
+    @classmethod
+    def stated(cls, decimal_mark: str) -> "NumberStyle":
+        return cls(decimal_mark, "," if decimal_mark == "." else ".")
 
     @classmethod
     def seen_in(cls, cells: Iterable[str], delimiter: str) -> "NumberStyle":
@@ -99,7 +115,8 @@ class NumberStyle(NamedTuple):
         decimal = decimal or {"."}
         if delimiter == "," and decimal == {"."}:
             grouping.add(",")
-        return cls(*(marks.pop() if len(marks) == 1 else None for marks in (decimal, grouping)))
+        decimal_mark, grouping_mark = (each.pop() if len(each) == 1 else None for each in (decimal, grouping))
+        return cls(decimal_mark, grouping_mark)
 
     def number(self, cell: str) -> float:
         """The value of a cell; NaN if it is marked as missing."""
@@ -109,10 +126,10 @@ class NumberStyle(NamedTuple):
             return math.nan
         if is_number(cell) and "inf" in cell.lower():
             return float(cell)
-        if (ambiguous := _AMBIGUOUS.fullmatch(cell)) and (ambiguous[1] not in self or not self.decimal_mark):
+        settled = (self.decimal_mark, self.grouping_mark) if self.decimal_mark else ()
+        if (ambiguous := _AMBIGUOUS.fullmatch(cell)) and ambiguous[1] not in settled:
             raise InputError(
-                f"the mark in {shown(cell)} could stand for decimals or thousands; "
-                "save the file with commas between cells, decimal points and no thousands separators"
+                f"the mark in {shown(cell)} could stand for decimals or thousands; {self.remedy}"
             )
         parts = split_number(cell, self.decimal_mark or ".") if is_number(cell) else None
         if parts is None or parts[1]:

@@ -16,6 +16,7 @@ class Measured:
     upper_radius: tuple[float, ...]
     concentration: tuple[float, ...]
     notices: tuple[str, ...] = field(default=(), compare=False)
+    origin: str | None = field(default=None, compare=False)  # where in its file it was
 
     def __post_init__(self) -> None:
         lower, upper, concentration = _sizes([self.lower_radius, self.upper_radius, self.concentration])

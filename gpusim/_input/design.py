@@ -2,56 +2,112 @@
 
 import itertools
 import re
+from collections.abc import Collection
 from pathlib import Path
+from typing import NamedTuple
 
 from gpusim._errors import InputError
-from gpusim._input.cells import DELIMITERS, Line, NumberStyle, is_number, lines_of, split
+from gpusim._input.cells import DELIMITERS, Line, NumberStyle, is_missing, is_number, lines_of, split
 from gpusim._input.problems import shown
+from gpusim._input.units import is_unit
 
 _KEY_WITH_UNIT = re.compile(r"([A-Za-z]+(?:\.\d+)?\.[A-Za-z][\w -]*?)\s*(?:[(\[](.*)[)\]])?")
+_LABEL_NAME = re.compile(
+    r"((run|case|point|sample|experiment|scenario|member)[ _-]?)?"
+    r"(label|name|id|no\.?|#|index|notes?|comments?|remarks?|description)?|unnamed: \d+",
+    re.IGNORECASE,
+)
 _MOST_TITLE_LINES = 100
 
 
-def _header(lines: list[Line], path: Path) -> tuple[Line, str]:
-    """The first line that has nothing but dotted keys, and its delimiter."""
-    for line, delimiter in itertools.product(lines[:_MOST_TITLE_LINES], DELIMITERS):
-        names = [name for name in split(line.text, delimiter) if name]
-        if names and all(map(_KEY_WITH_UNIT.fullmatch, names)):
-            return line, delimiter
+class _Column(NamedTuple):
+    key: str
+    unit: str
+
+
+def _header(lines: list[Line], path: Path, tables: Collection[str]) -> tuple[Line, str]:
+    """The first line with the most keys of these tables, or else of nothing but dotted names."""
+
+    def merit(candidate: tuple[Line, str]) -> tuple[int, bool]:
+        names = [name for name in split(candidate[0].text, candidate[1]) if name]
+        keys = [name for name in names if _KEY_WITH_UNIT.fullmatch(name)]
+        return sum(key.partition(".")[0].lower() in tables for key in keys), 0 < len(keys) == len(names)
+
+    best = max(itertools.product(lines[:_MOST_TITLE_LINES], DELIMITERS), key=merit, default=None)
+    if best and any(merit(best)):
+        return best
     seen = f", but line {lines[0].number} is {shown(lines[0].text)}" if lines else ""
-    raise InputError(f"{path} needs a header of case keys only, such as box.droplets,initial.radius{seen}.")
+    raise InputError(f"{path} needs a header of case keys, such as box.droplets,initial.radius{seen}.")
 
 
-def read_design(path: Path, most: int) -> tuple[dict[str, str], ...]:
+def _columns(names: tuple[str, ...]) -> dict[int, _Column]:
+    """The columns that set keys. Only those that are named like labels are passed over."""
+    columns = {}
+    for index, name in enumerate(names):
+        if match := _KEY_WITH_UNIT.fullmatch(name):
+            columns[index] = _Column(match[1], match[2] or "")
+        elif not _LABEL_NAME.fullmatch(name):
+            raise InputError(
+                f"column {index + 1}, {shown(name)}, is not a case key such as box.droplets; "
+                'if it only describes the points, name it "label" or "note"'
+            )
+    if len({column.key for column in columns.values()}) < len(columns):
+        raise InputError("two columns have the same key")
+    return columns
+
+
+def _units_in(
+    first: tuple[str, ...], below: list[tuple[str, ...]], places: Collection[int]
+) -> dict[int, str]:
+    """The units by column, if this is a row of them: each stands above numbers."""
+    cells = {place: re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell) for place, cell in enumerate(first)}
+    stated = {place: cell for place, cell in cells.items() if place in places and not is_missing(cell)}
+    stated = {place: cell for place, cell in stated.items() if cell != "1"}
+    if any(re.match(r"\d(?!/)", cell) for cell in stated.values()):  # 1 um is a value, but 1/s is a unit.
+        return {}
+    numeric = {place for row in below for place in stated if place < len(row) and is_number(row[place])}
+    return stated if numeric == set(stated) and all(map(is_unit, stated.values())) else {}
+
+
+def read_design(path: Path, most: int, tables: Collection[str]) -> tuple[dict[str, str], ...]:
     """One point for each row. A blank cell leaves the case's own value; a unit may follow a column's key."""
     uncommented = (line for line in lines_of(path) if not line.is_comment)
     lines = list(itertools.islice(uncommented, most + _MOST_TITLE_LINES + 1))
-    header, delimiter = _header(lines, path)
+    header, delimiter = _header(lines, path, tables)
     rows = {line.number: split(line.text, delimiter) for line in lines if line.number > header.number}
     if not rows:
         raise InputError(f"{path} has no rows below its header.")
+    names = split(header.text, delimiter)
+    try:
+        columns = _columns(names)
+    except InputError as error:
+        raise InputError(f"{path}, line {header.number}: {error}.") from None
+    first, *below = rows.values()
+    if units := _units_in(first, below, columns):
+        line = min(rows)
+        del rows[line]
+        for place, unit in units.items():
+            if (column := columns[place]).unit not in ("", unit):
+                raise InputError(f"{path}, line {line}: {column.key} is in both {column.unit} and {unit}.")
+            columns[place] = column._replace(unit=unit)
     if len(rows) > most:
         raise InputError(f"{path} is over the limit of {most:,} sweep points.")
-    headings = [_KEY_WITH_UNIT.fullmatch(name) for name in split(header.text, delimiter)]
-    keys = [heading[1] for heading in headings if heading]
-    if len(set(keys)) < len(keys):
-        raise InputError(f"{path}, line {header.number}: two columns have the same key.")
-    named = max(index for index, heading in enumerate(headings) if heading) + 1
-    style = NumberStyle.seen_in(itertools.chain(*rows.values()), delimiter)
+    named = max(index for index, name in enumerate(names) if name) + 1
+    settings = (cell for cells in rows.values() for place, cell in enumerate(cells) if place in columns)
+    style = NumberStyle.seen_in(settings, delimiter)
 
-    def setting(cell: str, unit: str | None) -> str:
+    def setting(cell: str, unit: str) -> str:
         if not is_number(cell):
             return cell
         # Digits alone stay as they are: a seed has more of them than a float keeps.
-        return f"{cell if cell.isdigit() else style.number(cell)} {unit or ''}".strip()
+        return f"{cell if cell.isdigit() else style.number(cell)} {unit}".strip()
 
     points = []
     for number, cells in rows.items():
         try:
             if len(cells) < named or any(cells[named:]):
                 raise InputError(f"it has {len(cells)} cells, but the header has {named}")
-            pairs = zip(headings, cells, strict=False)
-            points.append({key[1]: setting(cell, key[2]) for key, cell in pairs if key and cell})
+            points.append({key: setting(cells[i], unit) for i, (key, unit) in columns.items() if cells[i]})
         except InputError as error:
             raise InputError(f"{path}, line {number}: {error}.") from None
     return tuple(points)

@@ -2,7 +2,7 @@
 
 import os
 import unicodedata
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Collection, Hashable
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +10,14 @@ from gpusim._errors import InputError
 from gpusim._input.contents import Efficiency, Measured
 from gpusim._input.design import read_design
 from gpusim._input.efficiency import read_efficiency
+from gpusim._input.first_record import below_numbered_header
 from gpusim._input.found_spectrum import measured_spectrum
 from gpusim._input.netcdf_spectrum import NetcdfFile, is_netcdf
 from gpusim._input.problems import nearest
+from gpusim._input.record_index import Records
 from gpusim._input.spectrum_source import SOURCE_KEYS, SpectrumSource
-from gpusim._input.table_layout import read_text_table
-from gpusim._input.text_spectrum import Records, text_spectrum
+from gpusim._input.table_layout import LayoutKeys, read_text_table
+from gpusim._input.text_spectrum import text_spectrum
 
 
 class Files:
@@ -48,13 +50,20 @@ class Files:
         match = nearest(paths[0].name, (sibling.name for sibling in siblings))
         raise InputError(f"{paths[0]} does not exist." + (f" Did you mean {match}?" if match else ""))
 
+    def _records(self, path: Path, keys: SpectrumSource) -> Records:
+        layout = LayoutKeys(keys.decimal, keys.header_lines)
+        return self._once(
+            (path, layout, keys.size_row, keys.row is None),
+            lambda: Records(below_numbered_header(read_text_table(path, layout), keys)),
+        )
+
     def spectrum(self, keys: SpectrumSource) -> Measured:
         def read() -> Measured:
             path = self.locate(str(keys.file))
             if is_netcdf(path):
                 found = self._once((path, NetcdfFile), lambda: NetcdfFile(path)).spectrum(keys)
             else:
-                found = text_spectrum(self._once(path, lambda: Records(read_text_table(path))), keys)
+                found = text_spectrum(self._records(path, keys), keys)
             return measured_spectrum(found, keys)
 
         return self._once(tuple(getattr(keys, key) for key in SOURCE_KEYS), read)
@@ -62,5 +71,5 @@ class Files:
     def efficiency(self, name: str) -> Efficiency:
         return self._once(name, lambda: read_efficiency(read_text_table(self.locate(name))))
 
-    def design(self, name: str, most: int) -> tuple[dict[str, str], ...]:
-        return read_design(self.locate(name), most)
+    def design(self, name: str, most: int, tables: Collection[str]) -> tuple[dict[str, str], ...]:
+        return read_design(self.locate(name), most, tables)

@@ -16,6 +16,8 @@ from gpusim._input.spectrum_source import SpectrumSource
 MOST_MEASURED_BINS = 100_000
 _ROUNDING_OVERLAP = 0.1  # of the narrower bin's width
 _LARGEST_RADIUS = 0.1  # m; hail included
+_PARSIVEL_EMPTY_BIN = -9.999
+_PARSIVEL = "Parsivel disdrometers write -9.999 for an empty bin, and log10 of the others"
 _USUAL_FILL_VALUE = re.compile(r"-(99+(\.9+)?|7777+|8888+|3276[78])|1e\+20|-?[\d.]+e\+3\d")
 
 
@@ -31,6 +33,7 @@ class FoundSpectrum:
     centres: np.ndarray | None = None
     widths: np.ndarray | None = None
     notices: list[str] = field(default_factory=list)
+    origin: str = ""
 
     def with_given_sizes(self, keys: SpectrumSource, look_up: Callable[[str], np.ndarray]) -> "FoundSpectrum":
         """Takes the sizes that the case lists, or that it names in the file."""
@@ -64,9 +67,21 @@ def _present_values(found: FoundSpectrum, bins: np.ndarray, keys: SpectrumSource
     values = found.values[bins]
     is_fill = [_USUAL_FILL_VALUE.fullmatch(f"{value:.7g}") is not None for value in values]
     missing = np.isnan(values) | is_fill | (values == keys.fill_value)
+    like_parsivel = keys.log10 is None and _PARSIVEL_EMPTY_BIN in found.values
+    if keys.log10:
+        missing |= values == _PARSIVEL_EMPTY_BIN
+        with np.errstate(over="ignore"):
+            values = np.array([rounded(10**value) for value in values])
     values = np.where(missing, 0.0, values)
     found.refuse(np.isinf(values), bins, "the value is infinite")
-    found.refuse(values < 0, bins, "the value is negative; if it marks missing data, give it as fill_value")
+    advice = "if these are logarithms, give log10 = true; if it marks missing data, give it as fill_value"
+    advice = f"{_PARSIVEL}, so give log10 = true" if like_parsivel else advice
+    found.refuse(values < 0, bins, f"the value is negative; {advice}")
+    if like_parsivel:
+        found.notices.append(
+            f"the values of {found.path.name} are not taken for logarithms, but {_PARSIVEL}. "
+            "Give log10 = true if that is so here, or else log10 = false."
+        )
     if not values.any():
         record = "" if keys.row is None else f" in row {keys.row}"
         held = "zero or missing" if missing.any() else "zero"
@@ -185,4 +200,5 @@ def measured_spectrum(found: FoundSpectrum, keys: SpectrumSource) -> Measured:
     order = np.argsort(radii[:, 0], kind="stable")
     columns = *_without_overlap(found, radii[order], bins[order]), concentration[order]
     lower, upper, number = (tuple(map(rounded, column)) for column in columns)
-    return Measured(lower, upper, number, tuple(found.notices))
+    kept = f"; bins {bins[0]} to {bins[-1]} are kept" if keys.bins else ""
+    return Measured(lower, upper, number, tuple(found.notices), found.origin + kept)

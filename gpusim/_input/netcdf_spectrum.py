@@ -45,20 +45,49 @@ def _numbers(source: Any, name: str, path: Path) -> np.ndarray:
         raise InputError(f"{name} in {path} does not hold numbers.") from None
 
 
-def _record(variable: Any, size_dimensions: set[str], keys: SpectrumSource, path: Path) -> Any:
+def _selected(variable: Any, dataset: Any, keys: SpectrumSource, path: Path) -> dict[str, int]:
+    """The index that `select` gives each dimension, by number or by a label of its coordinate."""
+    indices = {}
+    for given, place in keys.select or ():
+        name = _named(
+            given, {each: each for each in variable.dims}, f"dimension of {keys.variable} named", path
+        )
+        if isinstance(place, str):
+            labels = np.asarray(dataset.variables.get(name, ())).astype(str)
+            place = _named(
+                place, {label.strip(): i for i, label in enumerate(labels)}, f"{name} labelled", path
+            )
+        if int(place) >= variable.sizes[name]:
+            raise InputError(f"select: {name} in {path} counts from 0 to {variable.sizes[name] - 1}.")
+        indices[name] = int(place)
+    return indices
+
+
+def _at(source: Any, indices: dict[str, int]) -> Any:
+    return source.isel(indices, missing_dims="ignore") if hasattr(source, "dims") else source
+
+
+def _record(variable: Any, size_dimensions: set[str], keys: SpectrumSource, path: Path) -> tuple[Any, str]:
+    """The values, and a phrase for where they are."""
     variable = variable.squeeze()
     shape = ", ".join(f"{name} = {length}" for name, length in variable.sizes.items())
     described = f"{keys.variable} in {path} has the dimensions ({shape})"
     if variable.ndim not in (1, 2):
-        raise InputError(f"{described}, but a spectrum has one for size and at most one for time.")
+        others = [
+            name for name in variable.dims if name not in size_dimensions and "time" not in name.lower()
+        ]
+        extra = sorted(others, key=variable.sizes.get)[: variable.ndim - 2] or variable.dims[2:]
+        example = ", ".join(f"{name} = 0" for name in extra)
+        advice = f" Pick from the others, as in select = {{ {example} }}." if extra else ""
+        raise InputError(f"{described}, but a spectrum has one for size and at most one for time.{advice}")
     if variable.ndim == 1:
         if keys.row:
             raise InputError(f"{described}, so it has no row {keys.row}.")
-        return variable
+        return variable, ""
     along = min(variable.dims, key=lambda name: (name in size_dimensions, "time" not in name.lower()))
     if keys.row is None or keys.row >= variable.sizes[along]:
         raise InputError(f"{described}: pick a record with row, from 0 to {variable.sizes[along] - 1}.")
-    return variable.isel({along: keys.row})
+    return variable.isel({along: keys.row}), f"record {keys.row} along {along} of "
 
 
 def _note_other_unit(found: FoundSpectrum, variable: Any, key: str, declared: str, kind: units.Kind) -> None:
@@ -73,8 +102,11 @@ def _note_other_unit(found: FoundSpectrum, variable: Any, key: str, declared: st
 def _spectrum_in(variable: Any, sizes: dict[str, Any], keys: SpectrumSource, path: Path) -> FoundSpectrum:
     name = str(keys.variable)
     size_dimensions = {dimension for source in sizes.values() for dimension in getattr(source, "dims", ())}
-    values = _numbers(_record(variable, size_dimensions, keys, path), name, path)
+    record, place = _record(variable, size_dimensions, keys, path)
+    values = _numbers(record, name, path)
     found = FoundSpectrum(path, values, [f"bin {index} of {name}" for index in range(values.size)])
+    chosen = "".join(f", at {dimension} = {index}" for dimension, index in keys.select or ())
+    found.origin = f"{place}{name} in {path.name}{chosen}"
     found.with_given_sizes(keys, lambda given: _numbers(sizes[given], given, path))
     if found.edges is not None and found.edges.shape == (values.size, 2):  # bounds, as CF has them
         found.bounds, found.edges = np.sort(found.edges), None
@@ -118,25 +150,27 @@ class NetcdfFile:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._kept: dict[tuple[str | None, ...], tuple[Any, dict[str, Any]]] = {}
+        self._kept: dict[tuple[Any, ...], tuple[Any, dict[str, Any]]] = {}
 
     def spectrum(self, keys: SpectrumSource) -> FoundSpectrum:
         path = self.path
-        for key in ("columns", "size_row", "skip_columns"):
+        for key in ("columns", "size_row", "skip_columns", "decimal", "header_lines"):
             if getattr(keys, key) is not None:
                 raise InputError(f"{key} is for text tables, but {path} is NetCDF.")
         size_names = [given for given in (keys.edges, keys.centres, keys.widths) if isinstance(given, str)]
-        if (names := (keys.variable, *size_names)) in self._kept:
+        if (names := (keys.variable, keys.select, *size_names)) in self._kept:
             return _spectrum_in(*self._kept[names], keys, path)
         group, _, name = (keys.variable or "").rpartition("/")
         with _opened(path, group) as dataset:
             if not name:
-                spectra = [str(key) for key, data in dataset.items() if data.squeeze().ndim == 2]
+                spectra = [str(key) for key, data in dataset.items() if data.squeeze().ndim >= 2]
                 advice = suggestion("", spectra or map(str, dataset))
                 raise InputError(Omission(f"{path} is NetCDF, so variable is required. {advice}"))
             variable = _named(name, dict(dataset.variables), "variable", path)
             sources = {**dataset.attrs, **variable.attrs, **dataset.variables}
             sizes = {given: _named(given, sources, "variable or attribute", path) for given in size_names}
+            indices = _selected(variable, dataset, keys, path)
+            variable, sizes = _at(variable, indices), {key: _at(each, indices) for key, each in sizes.items()}
             # This leaves the sizes in memory too: xarray caches what it reads.
             found = _spectrum_in(variable, sizes, keys, path)
             if variable.size <= _MOST_VALUES_KEPT:

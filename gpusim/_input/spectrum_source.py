@@ -7,6 +7,7 @@ from pydantic import BeforeValidator
 
 from gpusim._errors import InputError
 from gpusim._input import units, validators
+from gpusim._input.problems import shown
 from gpusim._input.validators import Bounded, choice, each, quantity
 
 
@@ -24,6 +25,21 @@ def _sizes(value: Any) -> Any:
 
 def _skipped(value: Any) -> Any:
     return each(validators.name_or_index)(value) if isinstance(value, tuple) else validators.index(value)
+
+
+def _decimal_mark(value: Any) -> str:
+    if value not in (".", ","):
+        raise InputError(f'{shown(value)} must be "." or ","')
+    return value
+
+
+def _selection(value: Any) -> tuple[tuple[str, str | int], ...] | None:
+    """Kept as pairs, since a case cannot be changed. That is also how its JSON has them."""
+    pairs = tuple(value.items()) if isinstance(value, dict) else value
+    if not (isinstance(pairs, tuple) and all(isinstance(pair, tuple) and len(pair) == 2 for pair in pairs)):
+        raise InputError("give an index or a label for each dimension, as in { method = 0 }")
+    chosen = {validators.text(name): validators.name_or_index(place) for name, place in pairs}
+    return tuple(sorted(chosen.items())) or None
 
 
 Index = Annotated[int | None, BeforeValidator(validators.index)]
@@ -48,6 +64,10 @@ class SpectrumSource:
     widths: Sizes = None
     bins: Annotated[tuple[int, int] | None, BeforeValidator(_bin_range)] = None
     fill_value: Annotated[float | None, quantity(units.NUMBER, -1e308, 1e308)] = None
+    log10: bool | None = None
+    decimal: Annotated[str | None, BeforeValidator(_decimal_mark)] = None
+    header_lines: Index = None
+    select: Annotated[tuple[tuple[str, str | int], ...] | None, BeforeValidator(_selection)] = None
 
 
 # Changing one of these reads the file again.

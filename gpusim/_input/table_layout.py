@@ -1,28 +1,41 @@
 """Works out how a text table is laid out, from its first lines."""
 
+import itertools
 import os
 from collections import Counter
 from pathlib import Path
+from typing import NamedTuple
 
 from gpusim._errors import InputError
+from gpusim._input.badc_csv import read_badc_csv
 from gpusim._input.cells import (
     DELIMITERS,
     SPREADSHEET_ERROR,
     Line,
     NumberStyle,
+    has_decimal_mark,
     is_missing,
     is_number,
     lines_of,
     split,
 )
-from gpusim._input.text_table import Row, TextTable, is_value, row_of
+from gpusim._input.nasa_ames import read_nasa_ames
+from gpusim._input.problems import shown
+from gpusim._input.text_table import Row, TextTable, is_label, is_value, row_of
 
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 1000, 200_000
 
 
-def _sample(path: Path) -> list[Line]:
+class LayoutKeys(NamedTuple):
+    """What a case may state about a table's layout. None leaves it to be worked out."""
+
+    decimal: str | None = None
+    header_lines: int | None = None
+
+
+def _sample(path: Path, header_lines: int) -> list[Line]:
     sample, characters = [], 0
-    for line in lines_of(path):
+    for line in itertools.dropwhile(lambda line: line.number <= header_lines, lines_of(path)):
         sample.append(line)
         characters += len(line.text)
         if len(sample) == _SAMPLE_LINES or (characters > _SAMPLE_CHARACTERS and len(sample) > 20):
@@ -60,16 +73,47 @@ def _delimiter_and_rows(sample: list[Line], path: Path) -> tuple[str, list[tuple
     return best
 
 
-def read_text_table(path: str | os.PathLike[str]) -> TextTable:
+def _without_settings(typical: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
+    """Sizers put labelled settings above and below the sizes, and may have more of them than of sizes."""
+    runs = [(key, list(run)) for key, run in itertools.groupby(typical, lambda cells: is_label(cells[0]))]
+    unlabelled = [run for labelled, run in runs if not labelled]
+    is_one_block = len(unlabelled) == 1 and len(unlabelled[0]) > 1
+    return unlabelled[0] if is_one_block and all(is_number(cells[0]) for cells in unlabelled[0]) else typical
+
+
+def _style(path: Path, cells: list[str], delimiter: str, keys: LayoutKeys | None) -> NumberStyle:
+    if keys is None:
+        return NumberStyle.seen_in(cells, delimiter)
+    if keys.decimal is None:
+        remedy = 'give the decimal mark as decimal = "." or decimal = ","'
+        return NumberStyle.seen_in(cells, delimiter)._replace(remedy=remedy)
+    style = NumberStyle.stated(keys.decimal)
+    if other := next((cell for cell in cells if has_decimal_mark(cell, str(style.grouping_mark))), None):
+        raise InputError(f'decimal = "{keys.decimal}", but {path} has the number {shown(other)}.')
+    return style
+
+
+def read_text_table(path: str | os.PathLike[str], keys: LayoutKeys | None = None) -> TextTable:
     """Finds the encoding, delimiter, decimal mark and header of a table of numbers.
+
+    A file that declares its layout is read by that. Errors advise `keys` only if the caller takes them.
 
     table = read_text_table("moments.csv")
     lines, values = table.numbers([table.column("time"), table.column("water_content")])
     """
     path = Path(path)
-    sample = _sample(path)
+    style = _style(path, [], " ", keys)
+    declared = read_nasa_ames(path, style) or read_badc_csv(path, style)
+    if declared and keys and keys.header_lines not in (None, declared.first_line - 1):
+        raise InputError(f"{path} declares the length of its own header, so leave out header_lines.")
+    return declared or _plain_table(path, keys)
+
+
+def _plain_table(path: Path, keys: LayoutKeys | None) -> TextTable:
+    header_lines = keys.header_lines if keys else None
+    sample = _sample(path, header_lines or 0)
     delimiter, typical = _delimiter_and_rows(sample, path)
-    columns = list(zip(*typical, strict=True))
+    columns = list(zip(*_without_settings(typical), strict=True))
     width = 1 + max(index for index, cells in enumerate(columns) if any(cells))
     rows = [row_of(line, delimiter, width) for line in sample]
     # A last column that is blank in every row still counts if the header names it.
@@ -100,5 +144,11 @@ def read_text_table(path: str | os.PathLike[str]) -> TextTable:
     )
     if start is None or not number_columns:
         raise InputError(f"{path} holds no rows of numbers under one another.")
-    style = NumberStyle.seen_in((cell for cells in typical for cell in cells), delimiter)
-    return TextTable(path, delimiter, style, width, number_columns, tuple(rows[:start]), rows[start].line)
+    headings, first = rows[:start], rows[start]
+    if header_lines is not None:
+        above = itertools.takewhile(lambda line: line.number <= header_lines, lines_of(path))
+        headings = [row_of(line, delimiter, width) for line in above]
+        first = next(row for row in rows if not row.is_comment)
+    style = _style(path, [cell for cells in typical for cell in cells], delimiter, keys)
+    layout = delimiter, style, width, number_columns, tuple(headings), first.line
+    return TextTable(path, *layout, header_is_stated=header_lines is not None)

@@ -1,8 +1,10 @@
 """Opens users' files, whatever program saved them."""
 
 import codecs
+import itertools
 import stat
 from pathlib import Path
+from typing import BinaryIO
 
 from gpusim._errors import InputError
 from gpusim._input.problems import shown
@@ -14,7 +16,17 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_MEGABYTES = {"case file": 1, "table": 500}
+_PIECE_BYTES = 2**20
+_MEGABYTES = {"case file": 100, "table": 500}
+# Only JSON holds the contents of tables.
+MOST_TOML_BYTES = 10**6
+CASE_FILE_LIMITS = f"1 MB for a case file, or {_MEGABYTES['case file']} MB if it is JSON"
+
+
+def _until_past(limit: int, file: BinaryIO) -> bytes:
+    """In pieces, since one read would reserve the whole limit."""
+    pieces = iter(lambda: file.read(_PIECE_BYTES), b"")
+    return b"".join(itertools.islice(pieces, limit // _PIECE_BYTES + 1))
 
 
 def read_bytes(path: Path, kind: str, count: int | None = None) -> bytes:
@@ -27,7 +39,7 @@ def read_bytes(path: Path, kind: str, count: int | None = None) -> bytes:
         if status.st_size <= limit:
             with path.open("rb") as file:
                 # A case may come from a pipe, which has no size.
-                content = file.read(count or limit + 1)
+                content = file.read(count) if count else _until_past(limit, file)
             if len(content) <= limit:
                 return content
     except FileNotFoundError:
@@ -38,7 +50,8 @@ def read_bytes(path: Path, kind: str, count: int | None = None) -> bytes:
         if isinstance(error, InputError):
             raise
         raise InputError(f"{shown(str(path))} is not a possible file name.") from None
-    raise InputError(f"{path} is over the limit of {_MEGABYTES[kind]} MB for a {kind}.")
+    limits = CASE_FILE_LIMITS if kind == "case file" else f"{_MEGABYTES[kind]} MB for a {kind}"
+    raise InputError(f"{path} is over the limit of {limits}.")
 
 
 def encoding_of(start: bytes, path: Path) -> str:

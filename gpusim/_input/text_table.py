@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +16,8 @@ from gpusim._input.problems import Problems, shown, suggestion
 _MOST_BAD_ROWS = 10
 _DATE_OR_TIME = re.compile(r"\d[-/:]\d|\d\.\d+\.\d|\d-[A-Za-z]{3}-\d")
 _TOTAL = re.compile(r"(totals?|sum|summe|mean|average)\b", re.IGNORECASE)
+_WORD = re.compile(r"[^\W\d_]{3}")
+_OPEN_BIN = re.compile(r"(over|above|under|below|larger|greater|smaller|more|less|rest|other)", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -40,6 +42,7 @@ class TextTable:
     number_columns: tuple[int, ...]
     headings: tuple[Row, ...]  # titles, names, units and comments above the data
     first_line: int
+    header_is_stated: bool = field(default=False, kw_only=True)
 
     @property
     def name_rows(self) -> list[Row]:
@@ -90,18 +93,23 @@ class TextTable:
     def rows(self) -> Iterator[Row]:
         """The data rows, without comments, repeated headers, or notes and totals at the foot."""
         repeated = {row.cells for row in self.headings if not row.is_comment}
-        note = None
+        note, starts_with_value = None, False
         for line in lines_of(self.path):
             if line.number < self.first_line or line.is_comment:
                 continue
             row = row_of(line, self.delimiter, self.width)
-            if self._is_note(row.cells):
+            if line.number == self.first_line:
+                starts_with_value = is_value(row.cells[0])
+            if self._is_note(row.cells) or (starts_with_value and is_label(row.cells[0])):
                 note = note or (None if row.cells in repeated else row)
             elif note:
+                text = shown(next(filter(None, note.cells)))
                 raise self.error(
-                    note.line, "there is text among the numbers; start the line with # to skip it"
+                    note.line,
+                    f"there is text among the numbers, {text}; start the line with # to skip it, "
+                    "and any lines above it that belong to a header",
                 )
-            elif row.cells not in repeated:
+            elif row.cells not in repeated or (self.header_is_stated and all(map(is_number, row.cells))):
                 yield row
 
     def _is_note(self, cells: tuple[str, ...]) -> bool:
@@ -121,13 +129,22 @@ class TextTable:
         except InputError as error:
             raise self.error(row.line, str(error)) from None
 
-    def numbers(self, columns: Sequence[int], most_rows: int = 2_000_000) -> tuple[np.ndarray, np.ndarray]:
-        """Every row's line number, and those columns as an array [row, column], NaN where missing."""
+    def description(self, columns: Sequence[int]) -> str:
+        """A clause about anything special in how these columns are read."""
+        return ""
+
+    def refuse_damaged_first_row(self, columns: Sequence[int]) -> None:
         last = next((row for row in reversed(self.headings) if not row.is_comment), None)
         below_names = self.width <= 3 and any(row != last and not row.is_comment for row in self.name_rows)
-        if last and last.line == self.first_line - 1 and _may_be_damaged_data(last.cells, below_names):
+        if self.header_is_stated or not last or last.line != self.first_line - 1:
+            return
+        if _may_be_damaged_data(last.cells, below_names):
             self.values(last, columns)
             raise self.error(last.line, "its first cell is missing; start the line with # to skip it")
+
+    def numbers(self, columns: Sequence[int], most_rows: int = 2_000_000) -> tuple[np.ndarray, np.ndarray]:
+        """Every row's line number, and those columns as an array [row, column], NaN where missing."""
+        self.refuse_damaged_first_row(columns)
         problems = Problems()
         lines: list[int] = []
         numbers: list[float] = []
@@ -156,6 +173,12 @@ def _may_be_damaged_data(cells: tuple[str, ...], below_names: bool) -> bool:
 
 def is_value(cell: str) -> bool:
     return is_number(cell) or (cell[:1].isdigit() and _DATE_OR_TIME.search(cell) is not None)
+
+
+def is_label(cell: str) -> bool:
+    """Whether a cell names a setting or a statistic, rather than being a mistyped number or an open bin."""
+    is_text = cell[:1].isalpha() and not (is_missing(cell) or is_number(cell) or _OPEN_BIN.match(cell))
+    return is_text and _WORD.search(cell) is not None
 
 
 def row_of(line: Line, delimiter: str, width: int) -> Row:

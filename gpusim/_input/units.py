@@ -7,6 +7,7 @@ Pint supplies the names, but takes longer to load than a small run takes, so eve
 import functools
 import math
 import re
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from gpusim._errors import InputError
@@ -46,7 +47,7 @@ _EVERYDAY: dict[Kind, dict[str, float]] = {
     DROPLET_MASS: {"kg": 1, "g gm": 1e-3, "mg": 1e-6, "ug μg": 1e-9, "ng": 1e-12},
     DURATION: {"s sec secs": 1, "ms": 1e-3, "min mins": 60, "h hr hrs": 3600, "d": 86400},
     TEMPERATURE: {"k": 1},
-    PRESSURE: {"pa": 1, "hpa mbar mb": 100, "kpa": 1e3},
+    PRESSURE: {"pa": 1, "hpa mbar mb": 100, "kpa": 1e3, "mpa": 1e6},
 }
 EVERYDAY_UNITS = {
     name: (float(scale), kind.dimension)
@@ -119,17 +120,27 @@ def netcdf_spelling(kind: Kind) -> str:
     return f"{'' if above == '1' else above} {inverse}".strip() or "1"
 
 
+def _readings(unit: str) -> Iterator[tuple[float, Dimension]]:
+    """In lower case first, and then as it is written, which names such as mmHg and N need."""
+    written = plain_characters(unit).removeprefix("[").removesuffix("]")
+    lower = re.sub(r"\b(k?g)m(?=\^?-3)", r"\1 m", written.replace("mPa", "millipascal").casefold())
+    for text in dict.fromkeys((lower, written)):
+        if len(text) <= _LONGEST_TEXT and (parsed := _parse_unit(text)):
+            yield parsed
+
+
+def is_unit(text: str) -> bool:
+    return bool(_CELSIUS.fullmatch(text) or any(_readings(text)))
+
+
 def unit_scale(unit: str, kind: Kind) -> float:
     """The size of a unit in SI. Letter case is ignored: no droplet is measured in megametres."""
-    text = plain_characters(unit).casefold().removeprefix("[").removesuffix("]")
-    text = re.sub(r"\b(k?g)m(?=\^?-3)", r"\1 m", text)
-    parsed = _parse_unit(text) if len(text) <= _LONGEST_TEXT else None
+    for scale, dimension in _readings(unit):
+        if dimension == kind.dimension:
+            return rounded(scale)
     wanted = f"{kind.noun}, such as {kind.usual_unit}" if kind.usual_unit else kind.noun
-    if parsed is None:
-        raise InputError(f"{shown(unit)} is not a known unit; it must be {wanted}")
-    if parsed[1] != kind.dimension:
-        raise InputError(f"{shown(unit)} has the wrong dimension; it must be {wanted}")
-    return rounded(parsed[0])
+    fault = "has the wrong dimension" if any(_readings(unit)) else "is not a known unit"
+    raise InputError(f"{shown(unit)} {fault}; it must be {wanted}")
 
 
 def _text_to_si(text: str, kind: Kind) -> float:

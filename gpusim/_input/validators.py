@@ -106,9 +106,9 @@ def quantity(kind: units.Kind, least: float = 0.0, most: float = 1e100) -> Befor
 
 
 def amount(kind: units.Kind, most: float) -> BeforeValidator:
-    """One positive quantity, or one for each bin, where some may be zero."""
-    single, per_bin = Bounded(kind, most=most), each(Bounded(kind, most=most, zero_allowed=True))
-    return measuring(kind, lambda value: per_bin(value) if isinstance(value, tuple) else single(value))
+    """One quantity that may be zero, or one for each bin."""
+    single = Bounded(kind, most=most, zero_allowed=True)
+    return measuring(kind, lambda value: each(single)(value) if isinstance(value, tuple) else single(value))
 
 
 def rising_edges(kind: units.Kind, most: float) -> BeforeValidator:

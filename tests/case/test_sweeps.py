@@ -53,6 +53,9 @@ def test_unquoted_keys_and_a_key_left_to_the_sweep(case_text, write):
         "Design 1\n\ninitial.radius (µm);collisions.kernel;ensemble.seed\n"
         "9,5;Hall;18446744073709551615\n10;long;",
         ",initial.radius,collisions.kernel,ensemble.seed\n0,9.5e-6,hall,18446744073709551615\n1,1e-5,long,\n",
+        "initial.radius,collisions.kernel,ensemble.seed\n[um],-,\n9.5,hall,18446744073709551615\n10,long,\n",
+        "Run name,initial.radius,collisions.kernel,ensemble.seed,notes\n,um,,1,\n"
+        "a.b,9.5,hall,18446744073709551615,as in 2.1\nwide,10,long,,\n",
     ],
 )
 def test_a_design_file_equals_a_list_of_points(make_case, write, design):
@@ -63,6 +66,22 @@ def test_a_design_file_equals_a_list_of_points(make_case, write, design):
     assert sweep_points(make_case(sweep={"points": write(design)})) == sweep_points(
         make_case(sweep={"points": points})
     )
+
+
+@pytest.mark.parametrize(
+    ("design", "expected"),
+    [
+        ("radius,box.droplets\n9,10\n", 'column 1, "radius", is not a case key'),
+        ("initial.radius (um),box.droplets\nmm,\n9,10\n", "initial.radius is in both um and mm"),
+    ],
+)
+def test_a_doubtful_column_of_a_design_is_named(make_case, write, refusal, design, expected):
+    assert expected in refusal(make_case, sweep={"points": write(design)})
+
+
+def test_a_first_point_is_not_taken_for_units(make_case, write):
+    points = sweep_points(make_case(sweep={"points": write("initial.radius\n1 um\n2e-6\n")}))
+    assert [point.values["initial.radius"] for point in points] == [1e-6, 2e-6]
 
 
 def test_bad_points_are_named_together(make_case, refusal):

@@ -17,7 +17,11 @@ SPELLINGS = [
     (units.SIZE_DENSITY, 1e3, ["1 m^-3 mm^-1", "1 1/(m^3-mm)", "1 /m3/mm", "1 m-3mm-1"]),
     (units.PRODUCT_RATE, 2.0, ["2 m^3 kg^-2 s^-1", "2 cm^3/(g^2 s)", "2 m3/kg2/s"]),
     (units.TEMPERATURE, 263.15, ["-10 degC", "−10 °C", "-10℃", "263.15 K", "263.15 kelvin"]),
-    (units.PRESSURE, 85000.0, ["850 hPa", "850 mb", "0.85 bar"]),
+    (
+        units.PRESSURE,
+        85000.0,
+        ["850 hPa", "850 mb", "0.85 bar", "0.085 MPa", "0.085 mpa", "8.5e7 mPa", "85 kN/m^2"],
+    ),
     (units.DURATION, 5400.0, ["90min", "1.5 h", "1h30min", "01:30:00", "90 Minutes", 5400]),
     (units.NUMBER, 0.1, ["10%", "0,1", "0,100"]),
 ]
@@ -62,7 +66,16 @@ def test_a_scale_with_an_offset_is_never_taken_for_a_factor(refusal):
 
 def test_everyday_units_agree_with_pint():
     registry = pint.UnitRegistry()
-    pint_names = {"k": "K", "pa": "Pa", "hpa": "hPa", "kpa": "kPa", "mb": "mbar", "gm": "g", "ccm": "cc"}
+    pint_names = {
+        "k": "K",
+        "pa": "Pa",
+        "hpa": "hPa",
+        "kpa": "kPa",
+        "mpa": "MPa",
+        "mb": "mbar",
+        "gm": "g",
+        "ccm": "cc",
+    }
     for name, (scale, dimension) in units.EVERYDAY_UNITS.items():
         if any(dimension):
             si_unit = "m^{} * kg^{} * s^{} * K^{}".format(*dimension)

@@ -1,0 +1,40 @@
+"""The tables of a case as keyword arguments, for type checkers, editors and `help`."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypedDict, TypeVar
+
+from gpusim._case import schema
+from gpusim._case.sweep_table import Sweep
+
+Keys = Mapping[str, Any]
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+
+class TableArguments(TypedDict, total=False):
+    """Each is a mapping of keys, or that table of another case."""
+
+    initial: Keys | schema.Mode | Sequence[Keys | schema.Mode] | None
+    box: Keys | schema.BoxKeys | None
+    collisions: Keys | schema.CollisionsKeys | None
+    time: Keys | schema.TimeKeys | None
+    air: Keys | schema.AirKeys | None
+    grid: Keys | schema.GridKeys | None
+    method: Keys | schema.MethodKeys | None
+    ensemble: Keys | schema.EnsembleKeys | None
+    rain: Keys | schema.RainKeys | None
+    output: Keys | schema.OutputKeys | None
+    sweep: Keys | Sweep | None
+
+
+def naming_the_tables(method: _Method) -> _Method:
+    """Lists the tables in the method's signature. Its ** parameter stays, for their other spellings."""
+    signature = inspect.signature(method)
+    *leading, others = signature.parameters.values()
+    tables = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Keys | None)
+        for name in TableArguments.__annotations__
+    ]
+    parameters = [*leading, *tables, others.replace(annotation=Any)]
+    vars(method)["__signature__"] = signature.replace(parameters=parameters)
+    return method

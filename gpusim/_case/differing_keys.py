@@ -1,0 +1,40 @@
+"""Where two cases differ."""
+
+from typing import Any
+
+from gpusim._case import schema
+from gpusim._case.case import Case
+from gpusim._case.keys import CONTENT_KEYS, mode_label
+from gpusim._case.sweep_table import sweep_entries
+
+
+def _comparable(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _comparable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_comparable(item) for item in value]
+    return "function" if callable(value) else value
+
+
+def _values_by_key(case: Case, with_modes: bool) -> dict[str, Any]:
+    modes = list(enumerate(case.initial)) if with_modes else []
+    tables = {mode_label(index, len(modes)): mode for index, mode in modes}
+    tables |= {name: getattr(case, name) for name in schema.TABLES if name != "initial"}
+    values = {
+        # The contents come after the path, and take its place.
+        f"{label}.{'file' if key in CONTENT_KEYS else key}": value
+        for label, table in tables.items()
+        for key, value in vars(table).items()
+    }
+    sweep = sweep_entries(case.sweep) if case.sweep else {}
+    return _comparable(values | {f"sweep.{key}": value for key, value in sweep.items()})
+
+
+def differences(one: Case, other: Case) -> list[str]:
+    """The dotted keys whose resolved values differ; "initial" if the numbers of modes do.
+
+    Two Python kernels count as equal. A table file counts by its contents, not by its path.
+    """
+    alike = len(one.initial) == len(other.initial)
+    ours, theirs = _values_by_key(one, alike), _values_by_key(other, alike)
+    return ([] if alike else ["initial"]) + [key for key in ours | theirs if ours.get(key) != theirs.get(key)]

@@ -1,0 +1,22 @@
+"""What the user should hear about input that was accepted."""
+
+from gpusim._case.case import Case
+from gpusim._case.keys import mode_label
+from gpusim._input.contents import Measured
+
+
+def _measured_modes(case: Case) -> dict[str, Measured]:
+    modes = enumerate(case.initial)
+    return {mode_label(index, len(case.initial)): mode.measured for index, mode in modes if mode.measured}
+
+
+def notices(case: Case) -> tuple[str, ...]:
+    """What may be wrong with it."""
+    modes = _measured_modes(case).items()
+    return tuple(f"{label}.file: {notice}" for label, measured in modes for notice in measured.notices)
+
+
+def provenance(case: Case) -> tuple[str, ...]:
+    """A sentence for each measured spectrum, which says where in its file it was found."""
+    modes = _measured_modes(case).items()
+    return tuple(f"{label}.file: took {measured.origin}." for label, measured in modes if measured.origin)
