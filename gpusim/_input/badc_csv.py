@@ -122,6 +122,7 @@ def read_badc_csv(path: Path, style: NumberStyle) -> DeclaredTable | None:
         declared_names=(names,),
         packings=(),
         coordinates=(),
+        stated_units=(),
     )
     table = replace(table, coordinates=tuple(_described(table, metadata, "coordinate_variable")))
     packings = _packings(table, metadata)
@@ -132,6 +133,7 @@ def read_badc_csv(path: Path, style: NumberStyle) -> DeclaredTable | None:
         for column, (cell, packing) in enumerate(zip(row.cells, packings, strict=False))
         if is_number(cell) or is_missing(cell) or cell in packing.markers
     }
+    described = _described(table, metadata, "long_name")
     if not numeric:
         raise InputError(f"{path} holds no rows of numbers below its column headings.")
     return replace(
@@ -139,4 +141,7 @@ def read_badc_csv(path: Path, style: NumberStyle) -> DeclaredTable | None:
         number_columns=tuple(sorted(numeric)),
         declared_names=(names, *_other_names(table, metadata)),
         packings=packings,
+        stated_units=tuple(
+            "".join(row.cells[3:4]) if row else "" for row in map(described.get, range(width))
+        ),
     )

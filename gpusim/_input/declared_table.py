@@ -38,6 +38,7 @@ class DeclaredTable(TextTable):
     declared_names: tuple[Row, ...]
     packings: tuple[Packing, ...]
     coordinates: tuple[int, ...]  # the columns of independent variables
+    stated_units: tuple[str, ...]
 
     @property
     def name_rows(self) -> list[Row]:

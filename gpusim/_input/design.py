@@ -17,6 +17,7 @@ _LABEL_NAME = re.compile(
     r"(label|name|id|no\.?|#|index|notes?|comments?|remarks?|description)?|unnamed: \d+",
     re.IGNORECASE,
 )
+_TOTALS = re.compile(r"(grand )?(totals?|sum|summe|average):?", re.IGNORECASE)
 _MOST_TITLE_LINES = 100
 
 
@@ -58,15 +59,20 @@ def _columns(names: tuple[str, ...]) -> dict[int, _Column]:
 
 def _units_in(
     first: tuple[str, ...], below: list[tuple[str, ...]], places: Collection[int]
-) -> dict[int, str]:
+) -> dict[int, str] | None:
     """The units by column, if this is a row of them: each stands above numbers."""
     cells = {place: re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell) for place, cell in enumerate(first)}
     stated = {place: cell for place, cell in cells.items() if place in places and not is_missing(cell)}
     stated = {place: cell for place, cell in stated.items() if cell != "1"}
     if any(re.match(r"\d(?!/)", cell) for cell in stated.values()):  # 1 um is a value, but 1/s is a unit.
-        return {}
+        return None
     numeric = {place for row in below for place in stated if place < len(row) and is_number(row[place])}
-    return stated if numeric == set(stated) and all(map(is_unit, stated.values())) else {}
+    is_marked = bool(stated) or any(cells.get(place) == "-" for place in places)
+    return (
+        stated
+        if below and is_marked and numeric == set(stated) and all(map(is_unit, stated.values()))
+        else None
+    )
 
 
 def read_design(path: Path, most: int, tables: Collection[str]) -> tuple[dict[str, str], ...]:
@@ -83,7 +89,7 @@ def read_design(path: Path, most: int, tables: Collection[str]) -> tuple[dict[st
     except InputError as error:
         raise InputError(f"{path}, line {header.number}: {error}.") from None
     first, *below = rows.values()
-    if units := _units_in(first, below, columns):
+    if (units := _units_in(first, below, columns)) is not None:
         line = min(rows)
         del rows[line]
         for place, unit in units.items():
@@ -107,6 +113,8 @@ def read_design(path: Path, most: int, tables: Collection[str]) -> tuple[dict[st
         try:
             if len(cells) < named or any(cells[named:]):
                 raise InputError(f"it has {len(cells)} cells, but the header has {named}")
+            if any(_TOTALS.fullmatch(cell) for place, cell in enumerate(cells) if place not in columns):
+                raise InputError("it seems to be a row of totals; start it with # or give it another label")
             points.append({key: setting(cells[i], unit) for i, (key, unit) in columns.items() if cells[i]})
         except InputError as error:
             raise InputError(f"{path}, line {number}: {error}.") from None

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from gpusim._errors import InputError
 from gpusim._input import units
 from gpusim._input.contents import Measured
 from gpusim._input.numerals import rounded
+from gpusim._input.problems import shown
 from gpusim._input.spectrum_source import SpectrumSource
 
 MOST_MEASURED_BINS = 100_000
@@ -43,6 +45,15 @@ class FoundSpectrum:
         if self.widths is not None and self.centres is None:
             raise InputError(f"widths needs the centres of the bins in {self.path}.")
         return self
+
+    def note_other_unit(self, keys: SpectrumSource, key: str, stated: object) -> None:
+        """Compares size_unit or values_unit with the unit that the file states."""
+        declared, kind = getattr(keys, key), units.LENGTH if key == "size_unit" else values_kind(keys.values)
+        with suppress(InputError):  # Files state units in more ways than can be understood.
+            if rounded(units.unit_scale(str(stated), kind) / units.unit_scale(declared, kind)) != 1:
+                self.notices.append(
+                    f"{key} = {shown(declared)} is used, but {self.path.name} says {shown(str(stated))}."
+                )
 
     def refuse(self, bad: np.ndarray, bins: np.ndarray, reason: str) -> None:
         if bad.any():

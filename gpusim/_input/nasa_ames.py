@@ -20,6 +20,7 @@ _SIGNATURE = re.compile(
 _DETECTION_LIMIT = re.compile(r"\W*[UL]LOD_FLAG\b(.*)", re.IGNORECASE)
 _USUAL_LIMIT_FLAGS = (-7777.0, -8888.0)
 _MOST_LEADING_LINES = 20  # Some archives put lines of their own above the header.
+_SHORTEST_HEADER = 15
 _FREE_LINES = 7  # from the originator's name to the interval between records
 
 
@@ -104,13 +105,15 @@ class _Header:
 
 def _signature(path: Path) -> tuple[int, re.Match[str]] | None:
     """The first line of a header. A plain table may start alike, but no names and dates follow."""
-    lines = [line.text for line in itertools.islice(raw_lines(path), _MOST_LEADING_LINES + 15)]
+    lines = [line.text for line in itertools.islice(raw_lines(path), _MOST_LEADING_LINES + _SHORTEST_HEADER)]
     for index, text in enumerate(lines[:_MOST_LEADING_LINES]):
         if match := _SIGNATURE.match(text):
-            below = [line for line in lines[index + 1 :] if line.strip()][:7]
+            below = [line for line in lines[index + 1 :] if line.strip()][:_SHORTEST_HEADER]
             has_name = bool(below) and not re.match(r'[\s"]*[-+.]?\d', below[0])
             has_date = any(re.match(r'[\s"]*\d{2,4}([\s,;"]+\d\d?){2}\b', line) for line in below)
-            if has_name and has_date:
+            # A damaged header must be refused, not handed to the general reader.
+            starts_the_file = index == 0 and len(below) == _SHORTEST_HEADER
+            if has_name and (has_date or starts_the_file):
                 return index + 1, match
     return None
 
@@ -127,6 +130,12 @@ def _name_rows(variables: list[str], line: int, last_comment: Row | None, delimi
     rows = [Row(line, tuple(starts)), Row(line, tuple(text.strip(f' "{delimiter}') for text in variables))]
     is_heading = last_comment and len(last_comment.cells) == len(variables)
     return [last_comment, *rows] if last_comment and is_heading else rows
+
+
+def _unit_in(variable: str) -> str:
+    """ICARTT puts it second in the variable's line, and NASA Ames files mostly in brackets."""
+    match = re.search(r"^[^,;\t]*[,;\t]([^,;\t]+)", variable) or re.search(r"\((.*)\)\s*$", variable)
+    return match[1].strip(' "') if match else ""
 
 
 def _comment_row(line: int, text: str, delimiter: str) -> Row:
@@ -181,4 +190,5 @@ def read_nasa_ames(path: Path, style: NumberStyle) -> DeclaredTable | None:
         declared_names=tuple(_name_rows(variables, names_line, last, delimiter)),
         packings=(Packing(), *packings),
         coordinates=(0,),
+        stated_units=tuple(map(_unit_in, variables)),
     )

@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpusim._errors import InputError
-from gpusim._input import units
-from gpusim._input.found_spectrum import MOST_MEASURED_BINS, FoundSpectrum, values_kind
-from gpusim._input.numerals import rounded
+from gpusim._input.found_spectrum import MOST_MEASURED_BINS, FoundSpectrum
 from gpusim._input.problems import Omission, shown, suggestion
 from gpusim._input.spectrum_source import SpectrumSource
 from gpusim._input.text_files import read_bytes
@@ -90,15 +88,6 @@ def _record(variable: Any, size_dimensions: set[str], keys: SpectrumSource, path
     return variable.isel({along: keys.row}), f"record {keys.row} along {along} of "
 
 
-def _note_other_unit(found: FoundSpectrum, variable: Any, key: str, declared: str, kind: units.Kind) -> None:
-    stated = str(getattr(variable, "attrs", {}).get("units", ""))
-    with contextlib.suppress(InputError):  # Files state units in more ways than can be understood.
-        if rounded(units.unit_scale(stated, kind) / units.unit_scale(declared, kind)) != 1:
-            found.notices.append(
-                f"{key} = {shown(declared)} is used, but {found.path.name} says {shown(stated)}."
-            )
-
-
 def _spectrum_in(variable: Any, sizes: dict[str, Any], keys: SpectrumSource, path: Path) -> FoundSpectrum:
     name = str(keys.variable)
     size_dimensions = {dimension for source in sizes.values() for dimension in getattr(source, "dims", ())}
@@ -112,9 +101,9 @@ def _spectrum_in(variable: Any, sizes: dict[str, Any], keys: SpectrumSource, pat
         found.bounds, found.edges = np.sort(found.edges), None
     if any(array is not None and array.ndim > 1 for array in (found.edges, found.centres, found.widths)):
         raise InputError(f"the sizes in {path} must be one list, the same for every record.")
-    _note_other_unit(found, variable, "values_unit", str(keys.values_unit), values_kind(keys.values))
+    found.note_other_unit(keys, "values_unit", variable.attrs.get("units", ""))
     for source in list(sizes.values())[:1]:
-        _note_other_unit(found, source, "size_unit", str(keys.size_unit), units.LENGTH)
+        found.note_other_unit(keys, "size_unit", getattr(source, "attrs", {}).get("units", ""))
     return found
 
 

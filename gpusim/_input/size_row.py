@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusim._errors import InputError
-from gpusim._input.cells import NumberStyle, lines_of, split
+from gpusim._input.cells import NumberStyle, is_number, lines_of, split
 from gpusim._input.declared_table import DeclaredTable
 from gpusim._input.spectrum_source import SpectrumSource
 from gpusim._input.text_table import Row, TextTable
@@ -116,3 +116,23 @@ def size_row_of(table: TextTable, keys: SpectrumSource) -> SizeRow | None:
     raise InputError(
         f"{table.path} does not show which line holds the sizes: give {options}, or edges or centres."
     )
+
+
+def refuse_other_order(
+    table: TextTable, keys: SpectrumSource, sizes: SizeRow | None, columns: list[int]
+) -> None:
+    """Listed sizes go with the columns in the file's order, which sorting by name may have upset."""
+    listed = keys.edges or keys.centres
+    if not (sizes and isinstance(listed, tuple)) or keys.columns or len(sizes.row.cells) != table.width:
+        return
+    if not set(columns) <= set(sizes.columns):
+        return
+    steps = np.diff(sizes.sizes[np.isin(sizes.columns, columns), 0])
+    is_named = not is_number(sizes.row.cells[sizes.columns[0]])
+    falls_alike = (steps < 0).all() and listed[0] > listed[-1]
+    if (steps < 0).any() and not falls_alike and (is_named or (steps < 0).all()):
+        raise table.error(
+            sizes.row.line,
+            "by the numbers in their names, the columns are not in the order of the listed sizes; "
+            "list them in that order as columns = [...]",
+        )

@@ -11,7 +11,7 @@ from gpusim._input.first_record import refuse_sizes_as_record
 from gpusim._input.found_spectrum import MOST_MEASURED_BINS, FoundSpectrum
 from gpusim._input.problems import shown
 from gpusim._input.record_index import Records
-from gpusim._input.size_row import SizeRow, counts_up, size_row_of, sizes_in
+from gpusim._input.size_row import SizeRow, counts_up, refuse_other_order, size_row_of, sizes_in
 from gpusim._input.spectrum_source import SpectrumSource
 from gpusim._input.text_table import Row, TextTable, bare_name
 
@@ -79,6 +79,14 @@ def _column_names(table: TextTable, columns: list[int]) -> str:
     return named + table.description(columns)
 
 
+def _note_stated_unit(
+    found: FoundSpectrum, table: TextTable, keys: SpectrumSource, columns: list[int]
+) -> None:
+    if isinstance(table, DeclaredTable):
+        for unit in dict.fromkeys(table.stated_units[column] for column in columns):
+            found.note_other_unit(keys, "values_unit", unit)
+
+
 def _one_row_per_size(table: TextTable, keys: SpectrumSource) -> FoundSpectrum:
     columns = _unskipped(table, keys, table.number_columns)
     if keys.columns is None:
@@ -100,6 +108,7 @@ def _one_row_per_size(table: TextTable, keys: SpectrumSource) -> FoundSpectrum:
     found = _with_sizes(
         FoundSpectrum(table.path, numbers[:, -1], [f"line {line}" for line in lines]), numbers[:, :-1]
     )
+    _note_stated_unit(found, table, keys, columns[-1:])
     span = f"lines {lines[0]} to {lines[-1]}" if lines.size > 1 else f"line {lines[0]}"
     found.origin = f"{span} of {table.path.name}, {_column_names(table, columns[-1:])}"
     return found.with_given_sizes(keys, lambda name: table.numbers([table.column(name)])[1][:, 0])
@@ -142,11 +151,13 @@ def _one_row_per_time(table: TextTable, records: Records, keys: SpectrumSource, 
         is_after_sizes = sizes and row.line > sizes.row.line and not row.is_comment
         if is_after_sizes and not row.cells[0] and all(map(is_number, row.cells[1:])):
             raise table.error(row.line, "this record has no time; give it one, or start the line with #")
+    refuse_other_order(table, keys, sizes, columns)
     if records.first:
         refuse_sizes_as_record(table, keys, records.first, columns)
     record = records.get(index, sizes.row.line if sizes else 0)
     places = [f"line {record.line}, column {column + 1}" for column in columns]
     found = FoundSpectrum(table.path, np.array(table.values(record, columns)), places)
+    _note_stated_unit(found, table, keys, columns)
     if columns:
         start = f" ({record.cells[0][:40]})" if 0 not in columns and record.cells[0] else ""
         place = f"on line {record.line} of {table.path.name}"

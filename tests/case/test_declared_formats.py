@@ -111,7 +111,7 @@ def test_sizes_and_names_in_an_ames_header(read, header, keys):
 def test_an_ames_file_may_have_one_record_per_size(spectrum_case, write):
     case = spectrum_case(write(ames([[6, 10], [10, 999], [14, 30]], scales=[0.5], markers=[999])))
     assert case.initial[0].measured.concentration == (5, 0, 15)
-    assert "1 of 3 values" in notices(case)[0]
+    assert "1 of 3 values" in notices(case)[-1]
 
 
 def test_flags_and_the_users_marker_are_found_before_scaling(read):
@@ -125,6 +125,7 @@ def test_flags_and_the_users_marker_are_found_before_scaling(read):
         (ames().replace("1001", "2110"), {}, "format index 2110"),
         (ames().replace("18 1001", "19 1001"), {}, "line 1 gives it 19 lines"),
         (ames().replace("1 1 1\n", "1 1\n"), {}, "3 scale factors"),
+        (ames().replace("2024 5 1 2024 5 1", "Flight 3\nMay"), {}, "the number of variables"),
         (ames(scales=[1, 0, 1]), {}, "scale factor that is zero"),
         (ames().partition("Bin 2")[0], {}, "is cut short"),
         (ames().replace("10 50 30", "10 50"), {}, "line 19: the record has 3 values"),

@@ -136,6 +136,19 @@ def test_numbers_in_a_header_do_not_become_the_first_record(spectrum_case, write
     assert numbers(spectrum_case(path, row=0, header_lines=3, **RECORD)) == (10, 50, 30, 5)
 
 
+@pytest.mark.parametrize(("names", "order"), [("n3,n2,n1", [3, 2, 1]), ("n10,n8,n9", ["n8", "n9", "n10"])])
+def test_columns_out_of_order_are_not_matched_with_listed_sizes(spectrum_case, write, refusal, names, order):
+    path, keys = write(f"time,{names}\n0,70,60,50\n"), {"row": 0, "edges": [2, 4, 6, 8]}
+    assert "not in the order of the listed sizes" in refusal(spectrum_case, path, **keys)
+    assert numbers(spectrum_case(path, columns=order, **keys))[-1] == 70
+
+
+@pytest.mark.parametrize("name", ["ames-scale", "numbered-header"])
+def test_a_unit_other_than_the_declared_one_is_noticed(name):
+    (notice,) = notices(sample(name).replace({"initial.values_unit": "L^-1"}))
+    assert 'says "cm-3"' in notice
+
+
 def test_numbered_bins_are_not_taken_for_sizes(spectrum_case, write, refusal):
     assert "which line holds the sizes" in refusal(spectrum_case, write("t,bin4,bin5,bin6\n0,5,6,7\n"), row=0)
 

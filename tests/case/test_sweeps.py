@@ -54,6 +54,8 @@ def test_unquoted_keys_and_a_key_left_to_the_sweep(case_text, write):
         "9,5;Hall;18446744073709551615\n10;long;",
         ",initial.radius,collisions.kernel,ensemble.seed\n0,9.5e-6,hall,18446744073709551615\n1,1e-5,long,\n",
         "initial.radius,collisions.kernel,ensemble.seed\n[um],-,\n9.5,hall,18446744073709551615\n10,long,\n",
+        "initial.radius,collisions.kernel,ensemble.seed\n-,,-\n"
+        "9.5 um,hall,18446744073709551615\n10 um,long,\n",
         "Run name,initial.radius,collisions.kernel,ensemble.seed,notes\n,um,,1,\n"
         "a.b,9.5,hall,18446744073709551615,as in 2.1\nwide,10,long,,\n",
     ],
@@ -73,6 +75,7 @@ def test_a_design_file_equals_a_list_of_points(make_case, write, design):
     [
         ("radius,box.droplets\n9,10\n", 'column 1, "radius", is not a case key'),
         ("initial.radius (um),box.droplets\nmm,\n9,10\n", "initial.radius is in both um and mm"),
+        ("label,box.droplets\na,10\nb,20\nTotal,30\n", "line 4: it seems to be a row of totals"),
     ],
 )
 def test_a_doubtful_column_of_a_design_is_named(make_case, write, refusal, design, expected):

@@ -53,6 +53,7 @@ def test_dialects_give_the_same_spectrum(spectrum_case, write, dialect, text, ke
         ("3.5 6.5 9.5\n0 1 2 3\n1 12.25 1500 0.125\n", {"row": 1}),
         ("3.5,6.5,9.5\n1,2,3\n12.25,1500,0.125\n", {"row": 1, "size_row": 0}),
         ("edges,2,5,8,11\n0,1,2,3\n1,12.25,1500,0.125\n", {"row": 1, "skip_columns": 1}),
+        ("t,3.5,6.5,9.5\n10:00,1,2,3\nNaT,12.25,1500,0.125\n10:02,1,2,3\n", {"row": 1}),
         ("time,a,b,c\n0,12.25,1500,0.125\n", {"row": 0, "centres": [3.5, 6.5, 9.5]}),
         ("mid,3.5,6.5,9.5\nwidth,3,3,3\n0,12.25,1500,0.125\n1,0,0,0\n", {"row": 0, "widths": "width"}),
     ],
