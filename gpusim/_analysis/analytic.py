@@ -77,7 +77,7 @@ class Constant(ExactSolution):
 
 def exact_solution(case: Case) -> ExactSolution | None:
     kernel, coefficient = case.collisions.kernel, case.collisions.coefficient
-    if kernel not in ("golovin", "constant") or coefficient is None:
+    if kernel not in ("golovin", "constant") or coefficient is None or not case.initial:
         return None
     first, *others = case.initial
     if others or first.max_radius or first.distribution not in ("exponential", "gamma") or first.nu:

@@ -1,6 +1,7 @@
-"""The ensemble's autoconversion and accretion rates, beside those of three bulk schemes."""
+"""The ensemble's autoconversion and accretion rates, beside those of bulk schemes."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import h5py
@@ -10,10 +11,12 @@ from gpusim._analysis.moments import moments_of, row_blocks
 from gpusim._case import Case
 from gpusim._errors import InputError
 from gpusim.physics._air import Air
-from gpusim.physics._water import Floats
+from gpusim.physics._turbulence import Turbulence
+from gpusim.physics._water import Floats, radius_of_mass
 
 PROCESSES = ("autoconversion", "accretion")
 _STATE = ("water_content", "rain_water_content", "number_concentration", "rain_number_concentration")
+_NARROWEST_SHAPE = 10  # the turbulent fit turns negative at 11.8, and has a pole at 71
 
 
 class Cloud(NamedTuple):
@@ -54,6 +57,20 @@ def seifert_beheng(cloud: Cloud) -> tuple[Floats, Floats]:
     )
 
 
+def seifert_nuijens_stevens(
+    dissipation: float, reynolds_number: float, cloud: Cloud
+) -> tuple[Floats, Floats]:
+    """Seifert and Beheng's rates, corrected for turbulence as by Seifert, Nuijens and Stevens (2010)."""
+    rate = min(1e4 * dissipation, 600)  # cm^2/s^3
+    shape = max(1 / max(cloud.relative_variance, 1 / (_NARROWEST_SHAPE + 1)) - 1, 0)
+    height = (8.69e-4 - 7.38e-5 * shape) / (1 - 0.014 * shape)
+    centre, width = (11.45 + 9.68 * shape) / (1 + 0.62 * shape), (4.82 + 4.8 * shape) / (1 + 0.76 * shape)
+    radius = radius_of_mass(_ratio(cloud.water, cloud.concentration)) * 1e6
+    gain = rate * reynolds_number**0.25 * (3.09e-4 + height * np.exp(-(((radius - centre) / width) ** 2)))
+    autoconversion, accretion = seifert_beheng(cloud)
+    return autoconversion * (1 + gain), accretion * (1 + 0.05 * rate**0.25)
+
+
 def _ratio(numerator: Floats, denominator: Floats) -> Floats:
     """Zero where there is no cloud to divide by."""
     return numerator / np.where(denominator == 0, np.inf, denominator)
@@ -72,34 +89,55 @@ SCHEMES = {
 }
 
 
+def schemes_for(case: Case) -> dict[str, Scheme]:
+    collisions = case.collisions
+    if collisions.kernel != "ayala":
+        return SCHEMES
+    air = Air(case.air.temperature, case.air.pressure)
+    turbulence = Turbulence(
+        collisions.dissipation or 0.0, collisions.rms_velocity, collisions.reynolds_number, air
+    )
+    rates = partial(seifert_nuijens_stevens, turbulence.dissipation, turbulence.reynolds_number)
+    return SCHEMES | {"seifert_nuijens_stevens": Scheme("Seifert-Nuijens-Stevens", rates, 40e-6)}
+
+
 def bulk_rates(file: h5py.File, case: Case) -> dict[str, Any]:
-    """Mean rates between outputs. A scheme's is the average at both ends, from each realization's state."""
-    if lacking := [name for name in (*_STATE, *PROCESSES) if name not in case.output.variables]:
+    """The stored rates at the outputs, or else mean rates between them, from the running totals.
+
+    A scheme's rate comes from each realization's state. Between outputs it is the average at both ends.
+    """
+    are_stored = all(f"{process}_rate" in file for process in PROCESSES)
+    if lacking := [name for name in (*_STATE, *(() if are_stored else PROCESSES)) if name not in file]:
         raise InputError(f"Bulk rates need {', '.join(lacking)}, which output.variables left out.")
-    times = file["time"][()]
+    times, schemes = file["time"][()], schemes_for(case)
     density = Air(case.air.temperature, case.air.pressure).density
     relative_variance = _initial_relative_variance(file, case)
 
     def rates(rows: slice) -> Floats:
-        """[realization, source, process, interval], where the first source is the ensemble."""
+        """[realization, source, process, time], where the first source is the ensemble."""
         water, rain, number, rain_number = (file[name][rows] for name in _STATE)
         cloud = Cloud(
             np.maximum(water - rain, 0), rain, np.maximum(number - rain_number, 0), density, relative_variance
         )
-        measured = np.diff([file[name][rows] for name in PROCESSES]) / np.diff(times)
-        at_outputs = np.array([scheme.rates(cloud) for scheme in SCHEMES.values()])
-        return np.moveaxis(np.array([measured, *(at_outputs[..., 1:] + at_outputs[..., :-1]) / 2]), 2, 0)
+        predicted = np.array([scheme.rates(cloud) for scheme in schemes.values()])
+        if are_stored:
+            measured = np.array([file[f"{process}_rate"][rows] for process in PROCESSES])
+        else:
+            measured = np.diff([file[process][rows] for process in PROCESSES]) / np.diff(times)
+            predicted = (predicted[..., 1:] + predicted[..., :-1]) / 2
+        return np.moveaxis(np.array([measured, *predicted]), 2, 0)
 
     moments = moments_of(map(rates, row_blocks(file[_STATE[0]])))
     return {
         "units": "kg m-3 s-1",
-        "start": times[:-1].tolist(),
-        "end": times[1:].tolist(),
+        "schemes": {name: scheme.title for name, scheme in schemes.items()},
+        "start": (times if are_stored else times[:-1]).tolist(),
+        "end": (times if are_stored else times[1:]).tolist(),
         **{
             process: {
                 "mean": moments.mean[0, index].tolist(),
                 "standard_error": moments.standard_error[0, index].tolist(),
-                **dict(zip(SCHEMES, moments.mean[1:, index].tolist(), strict=True)),
+                **dict(zip(schemes, moments.mean[1:, index].tolist(), strict=True)),
             }
             for index, process in enumerate(PROCESSES)
         },
@@ -107,10 +145,11 @@ def bulk_rates(file: h5py.File, case: Case) -> dict[str, Any]:
 
 
 def _initial_relative_variance(file: h5py.File, case: Case) -> float:
-    """Of the cloud droplets' mass, from the bins unless the spectrum is a gamma one."""
-    mode = case.initial[0]
-    if len(case.initial) == 1 and mode.distribution in ("exponential", "gamma"):
-        return 1 / ((mode.nu or 0) + 1)
+    """Of the cloud droplets' mass: a gamma spectrum's, or else from the first bins that hold any."""
+    if len(case.initial) == 1 and case.initial[0].distribution in ("exponential", "gamma"):
+        return 1 / ((case.initial[0].nu or 0) + 1)
     cloud_bins = slice(file["tables/rain_bin"][0])
-    counts, masses = (file[name][0][cloud_bins] for name in ("bin_count_mean", "bin_mass_mean"))
+    counts, masses = (file[name][()][:, cloud_bins] for name in ("bin_count_mean", "bin_mass_mean"))
+    first = np.argmax(counts.sum(axis=1) > 0)
+    counts, masses = counts[first], masses[first]
     return max(float(_ratio(counts.sum() * _ratio(masses**2, counts).sum(), masses.sum() ** 2)) - 1, 0)

@@ -1,24 +1,42 @@
 """Holds another result, another scheme's table or bulk schemes against an ensemble."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping
+from os import PathLike as OsPath
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
 
 import h5py
 import numpy as np
 
-from gpusim._analysis.bulk import SCHEMES, bulk_rates
+from gpusim._analysis.bulk import bulk_rates, schemes_for
 from gpusim._analysis.comparison_report import describe_comparison
 from gpusim._analysis.differences import differences_from, event_differences
-from gpusim._analysis.moments import series_moments, spectrum_moments
+from gpusim._analysis.finite_box import small_box_notes
+from gpusim._analysis.moments import series_moments, spectrum_moments, stored_series
 from gpusim._analysis.report import Figures, as_html, as_text
 from gpusim._analysis.result import Result, open_result
+from gpusim._analysis.scheme_arrays import read_scheme_arrays, read_scheme_netcdf
 from gpusim._analysis.scheme_table import read_scheme_table
 from gpusim._analysis.solution import Series, Solution, WaterSpectrum
 from gpusim._analysis.summary import EVENTS, without_nan
 from gpusim._errors import InputError
+from gpusim._input.netcdf_spectrum import is_netcdf
 from gpusim._paths import PathLike, user_path
+from gpusim._storage.result_file import opened
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+
+_UNLIKE_VOLUMES = 10  # a box this many times larger stands in for an infinite one
+
+
+class _DataFrame(Protocol):
+    def reset_index(self) -> Any: ...
+
+
+Comparable = Result | PathLike | Mapping[Any, Any] | _DataFrame
 
 
 class Comparison:
@@ -31,11 +49,22 @@ class Comparison:
         """Every value and difference in SI, ready for JSON. What cannot be known is None."""
         return without_nan(self._figures)
 
-    def plot(self) -> "Figure":
-        """A Matplotlib figure, which `savefig` writes."""
+    def plot(
+        self,
+        kind: str | None = None,
+        *,
+        ax: "Axes | None" = None,
+        times: str | float | Iterable[str | float] | None = None,
+        log: bool | None = None,
+    ) -> "Figure":
+        """Draws everything that was compared, or one kind of figure, and returns the Matplotlib figure.
+
+        `kind` is "spectra", a compared time series, "bulk_autoconversion" or "bulk_accretion". The other
+        arguments are those of `Result.plot`.
+        """
         from gpusim._analysis.plots.comparison_plot import comparison_figure
 
-        return comparison_figure(self._figures)
+        return comparison_figure(self._figures, kind, ax, times, log)
 
     def __repr__(self) -> str:
         return as_text(describe_comparison(self.summary()))
@@ -44,13 +73,13 @@ class Comparison:
         return as_html(describe_comparison(self.summary()))
 
 
-def compare(
-    result: Result | PathLike, other: Result | PathLike | None = None, *, bulk: bool = False
-) -> Comparison:
+def compare(result: Result | PathLike, other: Comparable | None = None, *, bulk: bool = False) -> Comparison:
     """Gives the differences of `other` from the ensemble mean, at the times that both have.
 
-    `other` is a result, or a table with the columns `time` and any of the result's time series, or `time`,
-    `radius` and `spectrum`. `bulk` adds the autoconversion and accretion rates of three bulk schemes.
+    `other` is a result, the path of a text table or a NetCDF file, a DataFrame, a Dataset or a dict. It holds
+    `time`, and any of the result's time series or `radius` and `spectrum`. Values are in the result's units,
+    unless others follow a name in brackets or stand in a `units` attribute; reflectivity may be in dBZ.
+    `bulk` adds the autoconversion and accretion rates of bulk schemes.
     """
     if other is None and not bulk:
         raise InputError("Give another result or a table to compare with, or ask for the bulk schemes.")
@@ -58,7 +87,7 @@ def compare(
     figures: Figures = {"result": result._source.name, "other": None, "notes": _survivors(result)}
     figures |= {"events": {}, "variables": {}, "radius_edges": [], "spectra": [], "bulk": None}
     if other is not None:
-        found = _against(result, other)
+        found = _against(result, _read(other))
         figures |= found | {"notes": figures["notes"] + found["notes"]}
     if bulk:
         with result._source.open() as file:
@@ -66,20 +95,42 @@ def compare(
         figures["notes"] += [
             f"{scheme.title} counts rain from {scheme.rain_radius * 1e6:g} um, but the case's rain.radius is "
             f"{result.case.rain.radius * 1e6:g} um."
-            for scheme in SCHEMES.values()
+            for scheme in schemes_for(result.case).values()
             if scheme.rain_radius and scheme.rain_radius != result.case.rain.radius
         ]
     return Comparison(figures)
 
 
-def _against(result: Result, other: Result | PathLike) -> Figures:
-    if not isinstance(other, Result):
-        path = user_path(other)
-        is_result = path.suffix == ".h5" or path.is_dir() or (path.is_file() and h5py.is_hdf5(path))
-        if not is_result:
-            return _against_solution(result, read_scheme_table(path))
-        other = open_result(path)
+def _read(other: Comparable) -> Result | Solution:
+    if isinstance(other, Result):
+        return other
+    if not isinstance(other, str | OsPath):
+        return read_scheme_arrays(other)
+    path = user_path(other)
+    if _is_result(path):
+        return open_result(path)
+    return read_scheme_netcdf(path) if path.is_file() and is_netcdf(path) else read_scheme_table(path)
+
+
+def _is_result(path: Path) -> bool:
+    """Or else something about which `open_result` has the best advice."""
+    try:
+        if path.is_file() and h5py.is_hdf5(path):
+            with opened(path) as file:
+                return "format_version" in file.attrs and ("tables" in file or "point" in file)
+    except OSError:
+        return True
+    return path.suffix == ".h5" or path.is_dir()
+
+
+def _against(result: Result, other: Result | Solution) -> Figures:
+    if isinstance(other, Solution):
+        figures = _against_solution(result, other)
+        return figures | {"notes": figures["notes"] + _too_small(result, other.times)}
     figures = _against_solution(result, _solution_of(other))
+    smaller, larger = sorted((result, other), key=lambda each: float(each["volume"]))
+    if larger["volume"] >= _UNLIKE_VOLUMES * smaller["volume"]:
+        figures["notes"] += _too_small(smaller, larger["time"])
     summaries = result.summary(), other.summary()
     figures["notes"] += _survivors(other) + _cautions(result, other)
     figures["notes"] += [
@@ -97,10 +148,15 @@ def _against_solution(result: Result, solution: Solution) -> Figures:
         return differences_from(file, solution) | {"other": solution.name}
 
 
+def _too_small(result: Result, times: np.ndarray) -> list[str]:
+    with result._source.open() as file:
+        return small_box_notes(file, result._source.name, times)
+
+
 def _solution_of(result: Result) -> Solution:
     with result._source.open() as file:
         solution = Solution(result._source.name, file["time"][()])
-        for name in result.case.output.variables:
+        for name in stored_series(file):
             moments = series_moments(file[name])
             solution.series[name] = Series(moments.mean, np.nan_to_num(moments.standard_error))
         edges, spectra = file["radius_edges"][()], spectrum_moments(file)

@@ -1,7 +1,7 @@
 """A comparison in words."""
 
-from gpusim._analysis.bulk import PROCESSES, SCHEMES
-from gpusim._analysis.report import Figures, Report, Table, figure, with_error
+from gpusim._analysis.bulk import PROCESSES
+from gpusim._analysis.report import Figures, Report, Table, figure, resolving, with_error
 
 _SCALES = {
     "per_cent": "per cent",
@@ -18,6 +18,7 @@ def describe_comparison(figures: Figures) -> Report:
         report += [
             f"Other: {figures['other']}",
             "Differences are other minus ensemble. A spread is the ensemble's standard deviation.",
+            "No per cent is given of a mean that is nearly zero.",
         ]
     report += [f"Note: {note}" for note in figures["notes"]]
     if figures["events"]:
@@ -36,13 +37,13 @@ def describe_comparison(figures: Figures) -> Report:
 
 
 def _difference(value: float | None, sign: str = "+") -> str:
-    return figure(value, sign + (".2f" if abs(value or 0) < 1e4 else ".1e"))
+    return figure(value, sign + (".2f" if not value or 0.005 <= abs(value) < 1e4 else ".1e"))
 
 
 def _row(
     label: str, mean: float | None, error: float | None, other: float | None, *scaled: float | None
 ) -> tuple[str, ...]:
-    return (label, with_error(mean, error), figure(other), *map(_difference, scaled))
+    return (label, with_error(mean, error), resolving(other, 10 * (error or 0)), *map(_difference, scaled))
 
 
 def _spectra(spectra: list[Figures]) -> Report:
@@ -68,11 +69,11 @@ def _rates(bulk: Figures, process: str) -> Report:
     rates = bulk[process]
     rows = [
         (
-            f"{start:g} to {end:g}",
+            f"{start:g}" if start == end else f"{start:g} to {end:g}",
             with_error(rates["mean"][index], rates["standard_error"][index]),
-            *(figure(rates[scheme][index], ".3g") for scheme in SCHEMES),
+            *(figure(rates[scheme][index], ".3g") for scheme in bulk["schemes"]),
         )
         for index, (start, end) in enumerate(zip(bulk["start"], bulk["end"], strict=True))
     ]
-    headings = ("time (s)", "ensemble", *(scheme.title for scheme in SCHEMES.values()))
+    headings = ("time (s)", "ensemble", *bulk["schemes"].values())
     return [f"Mean {process} rate ({bulk['units']}):", Table(headings, rows)]

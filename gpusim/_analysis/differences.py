@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpusim._analysis.moments import NO_SPREAD_BELOW, Moments, series_moments, spectrum_moments
+from gpusim._analysis.moments import NO_SPREAD_BELOW, Moments, series_band, series_moments, spectrum_moments
 from gpusim._analysis.report import Figures, counted
 from gpusim._analysis.solution import Solution, WaterSpectrum, remapped, water_in_bins
 from gpusim._analysis.summary import EVENTS
@@ -13,6 +13,10 @@ from gpusim._quantities import VARIABLES
 from gpusim.physics._water import Floats
 
 _TIME_TOLERANCE = 1e-5  # relative; tables are often written with six digits
+_ERRORS_FROM_ZERO = 3
+_NEGLIGIBLE_SHARE = 1e-6
+# These span many decades without ever being a small part of something.
+_WHOLES = ("number_concentration", "water_content", "second_moment", "reflectivity", "largest_mass")
 
 
 def _scaled(difference: ArrayLike, mean: ArrayLike, error: ArrayLike, std: ArrayLike) -> Figures:
@@ -25,13 +29,19 @@ def _scaled(difference: ArrayLike, mean: ArrayLike, error: ArrayLike, std: Array
         }
 
 
-def _differences(mean: Floats, error: Floats, std: Floats, other: Floats, other_error: Floats) -> Figures:
-    """Two ensembles are taken as independent, so their errors add in quadrature."""
+def _differences(
+    mean: Floats, error: Floats, std: Floats, other: Floats, other_error: Floats, floor: float
+) -> Figures:
+    """Two ensembles are taken as independent, so their errors add in quadrature.
+
+    A mean is nearly zero if it is below `floor`, or if sampling cannot tell it from zero.
+    """
+    nearly_zero = (abs(mean) < floor) | (abs(mean) < _ERRORS_FROM_ZERO * error)
     columns = {"mean": mean, "standard_error": error, "std": std, "other": other}
     difference = np.where(abs(other - mean) < NO_SPREAD_BELOW * abs(mean), 0, other - mean)
     return {
         **{name: values.tolist() for name, values in columns.items()},
-        **_scaled(difference, mean, np.hypot(error, other_error), std),
+        **_scaled(difference, np.where(nearly_zero, 0, mean), np.hypot(error, other_error), std),
     }
 
 
@@ -59,12 +69,14 @@ def differences_from(file: h5py.File, other: Solution) -> Figures:
     variables = {}
     for name, (values, error) in other.series.items():
         if name in file:
-            moments = Moments(*(column[ours] for column in series_moments(file[name])))
+            whole = series_moments(file[name])
+            moments, floor = Moments(*(column[ours] for column in whole)), _floor(file, name, whole.mean)
             variables[name] = {
                 "units": VARIABLES[name].units,
                 "time": times[ours].tolist(),
+                "percentiles_10_90": series_band(file[name])[:, ours].tolist(),
                 **_differences(
-                    moments.mean, moments.standard_error, moments.std, values[theirs], error[theirs]
+                    moments.mean, moments.standard_error, moments.std, values[theirs], error[theirs], floor
                 ),
             }
     edges, members = file["radius_edges"][()], file["members"][()]
@@ -77,6 +89,15 @@ def differences_from(file: h5py.File, other: Solution) -> Figures:
     if not variables and not spectra:
         raise InputError(" ".join([f"Nothing in {other.name} can be compared with the result.", *notes]))
     return {"variables": variables, "radius_edges": edges.tolist(), "spectra": spectra, "notes": notes}
+
+
+def _floor(file: h5py.File, name: str, means: Floats) -> float:
+    """A negligible share of the series' own largest value, or of all the water if it is a part of that."""
+    if name in _WHOLES:
+        return 0.0
+    if VARIABLES[name].units == VARIABLES["water_content"].units:
+        means = np.append(means, file["bin_mass_mean"][()].sum(axis=1) / file["volume"][()])
+    return _NEGLIGIBLE_SHARE * float(np.nanmax(abs(means), initial=0))
 
 
 def _spectrum(moments: Moments, edges: Floats, other: WaterSpectrum) -> Figures:
@@ -95,7 +116,14 @@ def _spectrum(moments: Moments, edges: Floats, other: WaterSpectrum) -> Figures:
         "other_water": whole,
         "other_water_outside": outside,
         **_scaled(distance, total(moments.mean), total(error), total(moments.std)),
-        "bins": _differences(moments.mean, moments.standard_error, moments.std, *moved[1:]),
+        "bins": _differences(
+            moments.mean,
+            moments.standard_error,
+            moments.std,
+            moved.values,
+            moved.standard_error,
+            _NEGLIGIBLE_SHARE * moments.mean.max(),
+        ),
     }
 
 
@@ -105,7 +133,8 @@ def event_differences(ours: Figures, theirs: Figures) -> Figures:
     def pair(event: str, value: str, error: str) -> Figures:
         one, other = ours[event], theirs[event]
         numbers = (one[value], one[error], one["std"], other[value], other[error])
-        return _differences(*(np.array(number, float) for number in numbers))
+        mean, error_of_mean, std, theirs_mean, theirs_error = np.array(numbers, float)
+        return _differences(mean, error_of_mean, std, theirs_mean, theirs_error, floor=0.0)
 
     return {
         name: figures

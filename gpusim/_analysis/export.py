@@ -1,6 +1,7 @@
-"""A result's tables as CSV. `compare` reads the series and the spectra back."""
+"""The tables of a result or a sweep as CSV. `compare` reads a result's series and spectra back."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import math
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -10,18 +11,38 @@ import numpy as np
 
 from gpusim._analysis.moments import Moments, row_blocks, series_moments, spectrum_moments
 from gpusim._analysis.result import Result
-from gpusim._analysis.scheme_table import EDGE_COLUMNS
+from gpusim._analysis.scheme_columns import EDGE_COLUMNS
+from gpusim._analysis.sweep_dataset import SweepResult
+from gpusim._analysis.sweep_figures import reading_point
 from gpusim._analysis.writing import heading, write_csv
 from gpusim._quantities import MILESTONES, TIME_SERIES, VARIABLES
 
 Block = dict[str, Any]  # some rows of a table, as columns under their headings
 
 
-def export_table(result: Result, table: str, path: Path) -> None:
+def export_table(subject: Result | SweepResult, table: str, path: Path) -> None:
+    blocks = _of_result(subject, table) if isinstance(subject, Result) else _of_sweep(subject, table)
+    first = next(blocks)
+    write_csv(path, list(first), chain.from_iterable(map(_rows, chain([first], blocks))))
+
+
+def _of_result(result: Result, table: str) -> Iterator[Block]:
     with result._source.open() as file:
-        blocks = _TABLES[table](file)
-        first = next(blocks)
-        write_csv(path, list(first), chain.from_iterable(map(_rows, chain([first], blocks))))
+        yield from _TABLES[table](file)
+
+
+def _of_sweep(sweep: SweepResult, table: str) -> Iterator[Block]:
+    """The points' own tables, one below the other, after their swept values."""
+    figures = sweep._figures
+    series = [name for name in TIME_SERIES if f"{name}_mean" in figures.columns]
+    for point, path in enumerate(figures.files):
+        keys = {
+            heading(key.name, key.units): key.values[point : point + 1]
+            for key in (figures.columns["point"], *figures.keys)
+        }
+        with reading_point(path) as file:
+            for block in _series(file, series) if table == "series" else _TABLES[table](file):
+                yield keys | block
 
 
 def _rows(block: Mapping[str, Any]) -> Iterable[tuple[Any, ...]]:
@@ -41,11 +62,14 @@ def _statistics(name: str, units: str, moments: Moments) -> Block:
     return {heading(label, units): values for label, values in columns.items()}
 
 
-def _series(file: h5py.File) -> Iterator[Block]:
+def _series(file: h5py.File, always: Collection[str] = ()) -> Iterator[Block]:
+    """Those named in `always` have columns even if they were not stored."""
+    unknown = np.array(math.nan)
     block = _stored(file, "time") | _stored(file, "members")
     for name in TIME_SERIES:
-        if name in file:
-            block |= _statistics(name, VARIABLES[name].units, series_moments(file[name]))
+        if name in file or name in always:
+            moments = series_moments(file[name]) if name in file else Moments(np.array(0), unknown, unknown)
+            block |= _statistics(name, VARIABLES[name].units, moments)
     yield block
 
 

@@ -13,11 +13,11 @@ import xarray
 from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
-from gpusim._analysis.solution import WaterSpectrum, remapped
-from gpusim._analysis.sweep_figures import SweepFigures
+from gpusim._analysis.moments import stored_series
+from gpusim._analysis.solution import remapped_values
+from gpusim._analysis.sweep_figures import SweepFigures, reading_point
 from gpusim._errors import InputError
 from gpusim._quantities import MILESTONES, TIME_SERIES, VARIABLES
-from gpusim._storage.result_file import reading
 from gpusim.physics._water import Floats
 
 _ROUNDING = 1e-12  # times or edges this close, relatively, are the same
@@ -32,20 +32,14 @@ class _Point(NamedTuple):
 
 
 def _stamp(path: Path) -> tuple[int, int]:
-    try:
-        status = path.stat()
-    except OSError as error:
-        raise InputError(
-            f"Cannot read the point {path}: {(error.strerror or str(error)).lower()}. "
-            "The sweep's own command computes a missing point again."
-        ) from error
+    status = path.stat()
     return status.st_size, status.st_mtime_ns
 
 
 def _read_point(path: Path) -> _Point:
-    stamp = _stamp(path)
-    with reading(path) as file:
-        series = filter(TIME_SERIES.__contains__, list(file))
+    with reading_point(path) as file:
+        stamp = _stamp(path)
+        series = stored_series(file)
         axes = {name: file[name][()] for name in ("time", "realization", "radius_edges")}
     return _Point(path, stamp, frozenset(series), axes)
 
@@ -53,9 +47,9 @@ def _read_point(path: Path) -> _Point:
 @contextmanager
 def _unchanged(point: _Point) -> Iterator[h5py.File]:
     """Thousands of files cannot all be held open, as one result is."""
-    if _stamp(point.path) != point.stamp:
-        raise InputError(f"{point.path} has changed since the sweep was opened. Open it again.")
-    with reading(point.path) as file:
+    with reading_point(point.path) as file:
+        if _stamp(point.path) != point.stamp:
+            raise InputError(f"{point.path} has changed since the sweep was opened. Open it again.")
         yield file
 
 
@@ -97,9 +91,8 @@ def _spectra(edges: Floats, is_shared: bool, name: str, point: _Point) -> Floats
     spectra = np.zeros((len(stored), len(edges) - 1))
     if is_shared:
         spectra[:, _places(own[:-1], edges)] = stored
-    else:
-        for output in np.flatnonzero(known):
-            spectra[output] = remapped(WaterSpectrum(own, stored[output], 0 * own[1:]), edges).values
+    elif known.any():
+        spectra[known] = remapped_values(stored[known], own, edges)
     spectra[~known] = np.nan
     return spectra
 

@@ -7,11 +7,14 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusim._quantities import TIME_SERIES
 from gpusim.physics._water import Floats
 
 _BLOCK_VALUES = 1 << 17
-# Conserved quantities differ between realizations by rounding, which is no spread.
-NO_SPREAD_BELOW = 1e-9
+_BAND_VALUES, _FEWEST_IN_BAND = 1 << 20, 1000
+# Conserved quantities differ between realizations by rounding, which is no spread. The true spread of a
+# box of 1e18 droplets passes this once a millionth of them have collided.
+NO_SPREAD_BELOW = 1e-12
 
 
 class Moments(NamedTuple):
@@ -40,6 +43,8 @@ def moments_of(blocks: Iterable[Floats]) -> Moments:
         present = ~np.isnan(block)
         added = present.sum(axis=0)
         block_mean = block.sum(axis=0, where=present) / np.maximum(added, 1)
+        # The first sum's rounding grows with the rows, and would pass for a spread.
+        block_mean = block_mean + (block - block_mean).sum(axis=0, where=present) / np.maximum(added, 1)
         share, shift = added / np.maximum(members + added, 1), block_mean - mean
         squares = (
             squares + np.square(block - block_mean).sum(axis=0, where=present) + shift**2 * members * share
@@ -51,9 +56,22 @@ def moments_of(blocks: Iterable[Floats]) -> Moments:
     )
 
 
+def stored_series(file: h5py.File) -> list[str]:
+    return list(filter(set(file).__contains__, TIME_SERIES))
+
+
 def series_moments(dataset: h5py.Dataset) -> Moments:
     """Of a (realization, time) variable, at every time."""
     return moments_of(dataset[rows] for rows in row_blocks(dataset))
+
+
+def series_band(dataset: h5py.Dataset) -> Floats:
+    """The 10th and 90th percentiles at every time. A large ensemble's first realizations stand for it."""
+    values = dataset[: max(_BAND_VALUES // dataset.shape[1], _FEWEST_IN_BAND)]
+    band, known = np.full((2, dataset.shape[1]), np.nan), ~np.isnan(values).all(axis=0)
+    if known.any():
+        band[:, known] = np.nanpercentile(values[:, known], (10, 90), axis=0)
+    return band
 
 
 def spectrum_moments(file: h5py.File, outputs: int | slice = slice(None)) -> Moments:

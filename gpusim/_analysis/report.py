@@ -48,6 +48,13 @@ def figure(value: float | None, form: str = ".5g") -> str:
     return "-" if value is None or math.isnan(value) else format(value, form)
 
 
+def resolving(value: float | None, scale: float | None) -> str:
+    """With at least five digits, and with enough to show a difference of a hundredth of `scale`."""
+    if not value or not scale or not math.isfinite(value + scale):
+        return figure(value)
+    return figure(value, f".{min(max(math.floor(math.log10(abs(value / scale))) + 3, 5), 15)}g")
+
+
 def with_error(value: float | None, error: float | None) -> str:
     """The error to two digits, and the value to the same place."""
     if value is None or not error or math.isnan(value + error):

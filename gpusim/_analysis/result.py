@@ -1,6 +1,7 @@
 """A finished run, read on demand."""
 
-from collections.abc import Iterator
+import shutil
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,13 +11,17 @@ from gpusim._analysis.report import Report, as_html, as_text
 from gpusim._analysis.source import Source
 from gpusim._analysis.summary import summarise
 from gpusim._analysis.summary_report import describe_summary
+from gpusim._analysis.writing import check_output, writing
 from gpusim._case import Case
+from gpusim._errors import InputError
 from gpusim._input.problems import shown, suggestion
-from gpusim._paths import PathLike, user_path
+from gpusim._paths import PathLike, resolved, user_path
 from gpusim._quantities import TIME_SERIES, variables_with
+from gpusim._storage.parts import parts_folder, plan_folders
 
 if TYPE_CHECKING:
     import xarray
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -51,6 +56,21 @@ class Result:
         """The names of the variables."""
         return iter(variables_with(self._case.output.variables))
 
+    def _ipython_key_completions_(self) -> list[str]:
+        return list(self)
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Writes the result to a file, which can be opened and extended like any other.
+
+        This keeps a result that was run into memory. Only `overwrite` replaces an existing file.
+        """
+        target = user_path(path)
+        check_output(target, overwrite, as_hdf5=True)
+        if plan_folders(resolved(target)):
+            raise InputError(f"{target} has unfinished work in {parts_folder(target)}. Choose another name.")
+        with writing(target) as temporary, temporary.open("wb") as file:
+            shutil.copyfileobj(self._source.stream(), file)
+
     def to_xarray(self) -> "xarray.Dataset":
         """Every variable, with its dimensions and units. Values are read when they are used."""
         import xarray
@@ -62,12 +82,24 @@ class Result:
         with self._source.open() as file:
             return summarise(file, self._case)
 
-    def plot(self) -> "Figure":
-        """A Matplotlib figure of the spectra, the onset times and the moments, which `savefig` writes."""
+    def plot(
+        self,
+        kind: str | None = None,
+        *,
+        ax: "Axes | None" = None,
+        times: str | float | Iterable[str | float] | None = None,
+        log: bool | None = None,
+    ) -> "Figure":
+        """Draws an overview, or one kind of figure, and returns the Matplotlib figure.
+
+        `kind` is "spectra", "onset", "first_raindrop" or the name of a time series, and is drawn into `ax` if
+        that is given. `times` chooses the spectra, in seconds or as in "20 min". `log` makes the vertical
+        axis logarithmic or linear; by default the values decide.
+        """
         from gpusim._analysis.plots.result_plot import result_figure
 
         with self._source.open() as file:
-            return result_figure(file, self._case, self._source.name)
+            return result_figure(file, self._case, self._source.name, kind, ax, times, log)
 
     def _report(self) -> Report:
         return describe_summary(self._source.name, self.summary())

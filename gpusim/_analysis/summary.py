@@ -8,7 +8,8 @@ import h5py
 import numpy as np
 
 from gpusim._analysis.event_times import CONFIDENCE, describe_event
-from gpusim._analysis.moments import moments_of, row_blocks
+from gpusim._analysis.moments import moments_of, row_blocks, stored_series
+from gpusim._analysis.water_budget import water_budget_at
 from gpusim._case import Case
 from gpusim._quantities import VARIABLES
 from gpusim.physics._water import Floats
@@ -19,7 +20,7 @@ _STOPPING_EVENT = dict(zip(("onset", "first-raindrop"), EVENTS, strict=True))
 
 def summarise(file: h5py.File, case: Case) -> dict[str, Any]:
     """With None for what cannot be known."""
-    kernel = case.collisions.kernel
+    kernel, figures = case.collisions.kernel, ensemble_figures(file, case.time.stop)
     return without_nan(
         {
             "kernel": kernel if isinstance(kernel, str) else "function",
@@ -31,8 +32,10 @@ def summarise(file: h5py.File, case: Case) -> dict[str, Any]:
             "rain_fraction": case.rain.fraction,
             "seed": case.ensemble.seed,
             "backend": str(file.attrs["backend"]),
+            "algorithm": str(file.attrs.get("algorithm", "exact")),
             "confidence": CONFIDENCE,
-            **ensemble_figures(file, case.time.stop, case.output.variables),
+            **figures,
+            "water_budget": water_budget_at(file, case, figures["time"]),
         }
     )
 
@@ -45,8 +48,9 @@ def without_nan(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def ensemble_figures(file: h5py.File, stop: str, variables: Sequence[str]) -> dict[str, Any]:
+def ensemble_figures(file: h5py.File, stop: str) -> dict[str, Any]:
     """Counts, event times, and the variables at one output. What cannot be known is NaN."""
+    variables = stored_series(file)
     times, followed_until = file["time"][()], file["unphysical_time"][()]
     unphysical = int(np.count_nonzero(~np.isnan(followed_until)))
     np.fmin(followed_until, times[-1], out=followed_until)

@@ -2,26 +2,37 @@
 
 from typing import Any
 
-from gpusim._analysis.report import Report, Table, counted, figure, with_error
+from gpusim._analysis.report import Report, Table, counted, figure, resolving, with_error
 
 Summary = dict[str, Any]
+_BUDGET_WORDS = {
+    "start": "at the start",
+    "injected": "+ injected",
+    "condensed": "+ condensed",
+    "fallout": "- fallen out",
+    "outflow": "- left the grid",
+    "in_bins": "= in the bins",
+}
 
 
 def describe_summary(name: str, summary: Summary) -> Report:
     size = summary["realizations"]
     radius = f"{summary['rain_radius'] * 1e6:g} um"
     onset = f"Rain onset ({summary['rain_fraction'] * 100:g}% of the water in drops from {radius})"
+    algorithm = "" if summary["algorithm"] == "exact" else f", algorithm {summary['algorithm']}"
     return [
         f"{name}: {counted(size, 'realization')} to {summary['end']:g} s",
         f"Kernel {summary['kernel']}, {summary['volume']:.4g} m^3, {counted(summary['bins'], 'bin')}, "
-        f"seed {summary['seed']}, backend {summary['backend']}",
+        f"seed {summary['seed']}, backend {summary['backend']}{algorithm}",
         *_mishaps(summary),
         "",
         *_event(onset, summary["rain_onset_time"], summary),
-        *_quantiles(summary["rain_onset_time"], summary),
+        *_quantiles("onset", summary["rain_onset_time"], summary),
         "",
         *_event("First raindrop", summary["first_raindrop_time"], summary),
+        *_quantiles("first raindrop", summary["first_raindrop_time"], summary),
         *_variables(summary),
+        *_budget(summary),
         *(["", "Figures after +/- are standard errors."] if size > 1 else []),
     ]
 
@@ -60,23 +71,26 @@ def _event(title: str, event: Summary, summary: Summary) -> Report:
     return report
 
 
-def _quantiles(event: Summary, summary: Summary) -> Report:
+def _quantiles(noun: str, event: Summary, summary: Summary) -> Report:
+    def time(value: float) -> str:
+        return resolving(value, event["std"])
+
     def interval(lower: float | None, upper: float | None) -> str:
         if lower is None:
             return "too few realizations"
-        return f"{figure(lower)} or later" if upper is None else f"{figure(lower)} to {figure(upper)}"
+        return f"{time(lower)} or later" if upper is None else f"{time(lower)} to {time(upper)}"
 
     if not event["reached"] or summary["realizations"] == 1:
         return []
     rows: list[tuple[str, ...]] = [
         (
             f"{each['probability'] * 100:g}%",
-            "not reached" if each["value"] is None else figure(each["value"]),
+            "not reached" if each["value"] is None else time(each["value"]),
             interval(each["lower"], each["upper"]),
         )
         for each in event["quantiles"]
     ]
-    return [Table(("quantile", "onset (s)", f"{summary['confidence']:.0%} confidence interval"), rows)]
+    return [Table(("quantile", f"{noun} (s)", f"{summary['confidence']:.0%} confidence interval"), rows)]
 
 
 def _variables(summary: Summary) -> Report:
@@ -94,3 +108,17 @@ def _variables(summary: Summary) -> Report:
     ]
     left = f", over only the {members:,} of {size:,} that are left" if members < size else ""
     return ["", f"{title}{left}:", Table(("variable", "mean", "spread (std)", "units"), rows)]
+
+
+def _budget(summary: Summary) -> Report:
+    budget = summary["water_budget"]
+    if not budget or not summary["members"]:
+        return []
+    rows: list[tuple[str, ...]] = [
+        (_BUDGET_WORDS[term], figure(mean)) for term, mean in budget["terms"].items()
+    ]
+    balance = "output.variables leaves out some of its terms."
+    if budget["imbalance"] is not None:
+        balance = f"It closes to {abs(budget['imbalance']):.1g} {budget['units']}."
+    title = f"Water budget at {summary['time']:g} s:"
+    return ["", title, Table(("water", f"mean ({budget['units']})"), rows), f"  {balance}"]

@@ -12,6 +12,7 @@ from gpusim._storage.result_file import reading
 
 if TYPE_CHECKING:
     import xarray
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -44,11 +45,23 @@ class SweepResult:
             "points": without_nan([dict(zip(columns, row, strict=True)) for row in rows]),
         }
 
-    def plot(self) -> "Figure":
-        """A Matplotlib figure, which `savefig` writes."""
+    def plot(
+        self,
+        kind: str | None = None,
+        *,
+        ax: "Axes | None" = None,
+        against: str | None = None,
+        log: bool | None = None,
+    ) -> "Figure":
+        """Draws onset and its spread against each swept key, or one figure against one key.
+
+        `kind` is "onset", "first_raindrop", a time series, or any column of the summary, such as
+        "rain_onset_time_q10". `against` is a swept key, by default the first. `ax` and `log` are those of
+        `Result.plot`. It returns the Matplotlib figure.
+        """
         from gpusim._analysis.plots.sweep_plot import sweep_figure
 
-        return sweep_figure(self._figures.folder)
+        return sweep_figure(self._figures, kind, ax, against, log)
 
     def _report(self) -> Report:
         return describe_sweep(self._figures)

@@ -1,5 +1,7 @@
 """Reads a sweep's summary back."""
 
+import os
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -38,6 +40,12 @@ def read_sweep_figures(path: Path) -> SweepFigures:
         columns = {name: _read_column(name, dataset) for name, dataset in file.items()}
         keys = [columns[name] for name in file.attrs["coordinates"].split() if name != "file"]
     return SweepFigures(str(path), summary.parent.resolve(), columns, keys)
+
+
+def reading_point(path: Path) -> AbstractContextManager[h5py.File]:
+    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises for a folder that may not be searched)
+        raise InputError(f"There is no result at {path}. The sweep's own command computes that point again.")
+    return reading(path)
 
 
 def _why_no_summary(path: Path) -> str:

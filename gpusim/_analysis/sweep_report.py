@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusim._analysis.report import Report, Table, counted, figure, shortened, with_error
+from gpusim._analysis.report import Report, Table, counted, figure, resolving, shortened, with_error
 from gpusim._analysis.sweep_figures import SweepFigures
 
 _EVENT_TITLES = {"rain_onset": "Rain onset", "first_raindrop": "First raindrop"}
@@ -33,8 +33,8 @@ def describe_sweep(sweep: SweepFigures) -> Report:
         "mean (s)": estimates("mean", "standard_error"),
         "spread (s)": estimates("std", "std_standard_error"),
     }
-    if event == "rain_onset":
-        columns["median (s)"] = list(map(figure, values["rain_onset_time_q50"]))
+    if (medians := values.get(f"{event}_time_q50")) is not None:
+        columns["median (s)"] = list(map(resolving, medians, values[f"{event}_time_std"]))
     report: Report = [f"{sweep.name}: {counted(size, 'point')}"]
     report += [
         f"At {count:,} of {size:,} points, some realizations {text}."

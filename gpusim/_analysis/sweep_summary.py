@@ -60,7 +60,7 @@ def write_sweep_summary(folder: Path, points: list[tuple[dict[str, Any], Path]])
         *coordinates,
         *(PointColumn(name, "1", text, [each[name] for each in figures]) for name, text in _COUNTS.items()),
         *(column for event in EVENTS for column in _event_columns(event, figures)),
-        *_quantile_columns(figures),
+        *(column for event in EVENTS for column in _quantile_columns(event, figures)),
         *_variable_columns(figures),
     ]
     with writing(folder / SUMMARY_FILE) as temporary, netcdf.new_file(temporary) as file:
@@ -83,8 +83,9 @@ def _figures_of(path: Path) -> Figures:
     with reading(path) as file:
         # The run has just checked this case, and checking it again would take longer than all the rest.
         case = json.loads(file.attrs["case"])
-        stop, variables = case["time"].get("stop", "end"), case["output"].get("variables", TIME_SERIES)
-        return ensemble_figures(file, stop, variables) | {"kernel": case["collisions"]["kernel"]}
+        return ensemble_figures(file, case["time"].get("stop", "end")) | {
+            "kernel": case["collisions"]["kernel"]
+        }
 
 
 def _event_columns(event: str, figures: list[Figures]) -> Iterator[PointColumn]:
@@ -101,15 +102,16 @@ def _event_columns(event: str, figures: list[Figures]) -> Iterator[PointColumn]:
         )
 
 
-def _quantile_columns(figures: list[Figures]) -> Iterator[PointColumn]:
-    by_point = [{each["probability"]: each for each in point[EVENTS[0]]["quantiles"]} for point in figures]
+def _quantile_columns(event: str, figures: list[Figures]) -> Iterator[PointColumn]:
+    words = event.removesuffix("_time").replace("_", " ")
+    by_point = [{each["probability"]: each for each in point[event]["quantiles"]} for point in figures]
     for probability in PROBABILITIES:
-        stem = f"{EVENTS[0]}_q{probability * 100:g}".replace(".", "_")
+        stem = f"{event}_q{probability * 100:g}".replace(".", "_")
         for part, text in _QUANTILE_PARTS.items():
             yield PointColumn(
                 stem if part == "value" else f"{stem}_{part}",
                 "s",
-                text.format(f"{probability * 100:g}% quantile of the time of rain onset"),
+                text.format(f"{probability * 100:g}% quantile of the time of {words}"),
                 [point.get(probability, {}).get(part, math.nan) for point in by_point],
             )
 

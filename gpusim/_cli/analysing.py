@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from gpusim._errors import InputError
 from gpusim._paths import user_path
 
 if TYPE_CHECKING:
     from gpusim._analysis.comparison import Comparison
     from gpusim._analysis.result import Result
+    from gpusim._analysis.sweep_dataset import SweepResult
 
 
 class ExportedTable(StrEnum):
@@ -25,35 +27,54 @@ ResultFile = Annotated[Path, Argument(metavar="OUT.h5", help="A finished result.
 AsJson = Annotated[bool, Option("--json", help="Print JSON in SI, with null for what cannot be known.")]
 Replace = Annotated[bool, Option("--overwrite", help="Replace the output if it exists.")]
 _FIGURE = Option("--output", "-o", metavar="FIG.png", help="The figure: .png, .pdf or .svg.")
+ResultOrSweep = Annotated[Path, Argument(metavar="PATH", help="A result file or a sweep's folder.")]
+_KINDS = "spectra, onset, first_raindrop, a time series, or a column of a sweep's summary"
+SpectrumTimes = Annotated[
+    str | None, Option("--times", metavar="T,T,...", help="The times of the spectra, as in 0,20min,1h.")
+]
+Logarithmic = Annotated[
+    bool | None,
+    Option("--log/--linear", help="The vertical scale. By default the values decide.", show_default=False),
+]
 
 
-def summary(result: ResultFile, as_json: AsJson = False) -> None:
-    """Print the main figures of a result, with standard errors."""
-    from gpusim._analysis.result import open_result
-
-    _print(open_result(result), as_json)
+def summary(result: ResultOrSweep, as_json: AsJson = False) -> None:
+    """Print the main figures of a result, or a sweep's onset table, with standard errors."""
+    _print(_open(result), as_json)
 
 
 def plot(
-    path: Annotated[Path, Argument(metavar="PATH", help="A result file or a sweep's folder.")],
+    path: ResultOrSweep,
     output: Annotated[Path, _FIGURE],
     overwrite: Replace = False,
+    kind: Annotated[str | None, Option(metavar="NAME", help=f"Draw only this: {_KINDS}.")] = None,
+    times: SpectrumTimes = None,
+    log: Logarithmic = None,
+    against: Annotated[
+        str | None, Option(metavar="KEY", help="The swept key on the horizontal axis.")
+    ] = None,
 ) -> None:
     """Draw a result's spectra, onset and moments, or a sweep's onset."""
-    from gpusim._analysis.plots import style, sweep_plot
-    from gpusim._analysis.result import open_result
-    from gpusim._analysis.sweep_dataset import is_sweep
+    from gpusim._analysis.plots import style
+    from gpusim._analysis.result import Result
 
-    path, output = user_path(path), user_path(output)
+    output = user_path(output)
     style.check_figure_path(output, overwrite)
-    style.save(
-        sweep_plot.sweep_figure(path) if is_sweep(path) else open_result(path).plot(), output
-    )
+    subject = _open(path)
+    if isinstance(subject, Result):
+        if against is not None:
+            raise InputError(f"--against is for a sweep, but {path} is one result.")
+        figure = subject.plot(kind, times=_listed(times), log=log)
+    elif times is not None:
+        raise InputError(f"--times chooses a result's spectra, but {path} is a sweep.")
+    else:
+        figure = subject.plot(kind, against=against, log=log)
+    style.save(figure, output, style.PRINT_DPI)
     _announce(output)
 
 
 def export(
-    result: ResultFile,
+    result: ResultOrSweep,
     output: Annotated[Path, Option("--output", "-o", metavar="TABLE.csv", help="The file to write.")],
     table: Annotated[
         ExportedTable,
@@ -61,26 +82,35 @@ def export(
     ] = ExportedTable.series,
     overwrite: Replace = False,
 ) -> None:
-    """Write the time series, the spectra or the onset times as CSV."""
+    """Write the time series, the spectra or the onset times of a result or a sweep as CSV."""
     from gpusim._analysis.export import export_table
-    from gpusim._analysis.result import open_result
     from gpusim._analysis.writing import check_output
 
     output = user_path(output)
     check_output(output, overwrite)
-    export_table(open_result(result), table, output)
+    export_table(_open(result), table, output)
     _announce(output)
 
 
 def compare(
     result: ResultFile,
     other: Annotated[
-        Path | None, Argument(metavar="[OTHER]", help="Another result, or another scheme's CSV.")
+        Path | None,
+        Argument(metavar="[OTHER]", help="Another result, or another scheme's CSV or NetCDF file."),
     ] = None,
-    bulk: Annotated[bool, Option("--bulk", help="Set the rates of three bulk schemes beside ours.")] = False,
+    bulk: Annotated[bool, Option("--bulk", help="Set the rates of bulk schemes beside ours.")] = False,
     output: Annotated[Path | None, _FIGURE] = None,
     as_json: AsJson = False,
     overwrite: Replace = False,
+    kind: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="Draw only this: spectra, a time series, bulk_autoconversion or bulk_accretion.",
+        ),
+    ] = None,
+    times: SpectrumTimes = None,
+    log: Logarithmic = None,
 ) -> None:
     """Hold another result or scheme against the ensemble.
 
@@ -94,14 +124,33 @@ def compare(
 
         output = user_path(output)
         style.check_figure_path(output, overwrite)
+    elif (kind, times, log) != (None, None, None):
+        raise InputError("--kind, --times, --log and --linear shape a figure. Name its file with -o.")
     compared = comparison.compare(result, other, bulk=bulk)
     _print(compared, as_json)
     if output:
-        style.save(compared.plot(), output)
+        style.save(compared.plot(kind, times=_listed(times), log=log), output, style.PRINT_DPI)
         _announce(output)
 
 
-def _print(subject: "Result | Comparison", as_json: bool) -> None:
+def _open(path: Path) -> "Result | SweepResult":
+    from gpusim._analysis.result import open_result
+    from gpusim._analysis.sweep_dataset import is_sweep, open_sweep
+    from gpusim._storage.sweep_folder import summary_notice
+
+    if not is_sweep(user_path(path)):
+        return open_result(path)
+    sweep = open_sweep(path)
+    if notice := summary_notice(sweep._figures.folder):
+        print(f"Note: {notice}", file=sys.stderr)
+    return sweep
+
+
+def _listed(times: str | None) -> list[str] | None:
+    return None if times is None else times.split(",")
+
+
+def _print(subject: "Result | SweepResult | Comparison", as_json: bool) -> None:
     print(json.dumps(subject.summary(), indent=2, allow_nan=False) if as_json else subject)
 
 

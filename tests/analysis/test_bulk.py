@@ -1,8 +1,11 @@
+import shutil
+
+import h5py
 import numpy as np
 import pytest
 
 import gpusim
-from gpusim._analysis.bulk import SCHEMES, Cloud
+from gpusim._analysis.bulk import SCHEMES, Cloud, seifert_nuijens_stevens
 
 # With qc = 1e-3, qr = 1e-4, 100 droplets per cm^3 and nu = 1, in kg/m^3/s.
 TAU = 1 / 11
@@ -56,3 +59,42 @@ def test_the_width_of_another_spectrum_is_taken_from_its_bins(simulate):
 
 def test_missing_variables_are_named(odd, command):
     assert "rain_water_content" in command("compare", odd["one variable"], "--bulk", code=2)
+
+
+def test_stored_rates_are_used_at_the_outputs(hall, tmp_path):
+    rates = np.random.default_rng(1).random((2, 200, 7))
+    with h5py.File(shutil.copy(hall, tmp_path / "rates.h5"), "r+") as file:
+        file["autoconversion_rate"], file["accretion_rate"] = rates
+        cloud = file["water_content"][()] - file["rain_water_content"][()]
+        del file["autoconversion"]
+    bulk = gpusim.compare(tmp_path / "rates.h5", bulk=True).summary()["bulk"]
+    assert bulk["start"] == bulk["end"] == list(range(0, 3601, 600))
+    np.testing.assert_allclose(
+        [bulk[name]["mean"] for name in ("autoconversion", "accretion")], rates.mean(axis=1)
+    )
+    kessler = np.maximum(cloud - 6.125e-4, 0).mean(axis=0) * 1e-3
+    np.testing.assert_allclose(bulk["autoconversion"]["kessler"], kessler, rtol=1e-5)
+
+
+def test_the_turbulent_correction_worked_by_hand():
+    # At nu = 1: A = 8.0649e-4, r0 = 13.0432 and s = 5.4659. The mean-mass radius is 14.3004 um.
+    cloud = Cloud(*np.array([[1.225e-3], [1.225e-4], [1e8]]), 1.225, 0.5)
+    still = np.array(SCHEMES["seifert_beheng"].rates(cloud))
+    gains = seifert_nuijens_stevens(0.0256, 1e4, cloud) / still
+    np.testing.assert_allclose(gains[:, 0], [1 + 256 * 10 * (3.09e-4 + 8.0649e-4 * 0.94847), 1.2], rtol=1e-4)
+    np.testing.assert_array_equal(seifert_nuijens_stevens(0, 0, cloud), still)
+    np.testing.assert_array_equal(*(seifert_nuijens_stevens(rate, 1e4, cloud) for rate in (0.06, 1)))
+    for variance in (0, 1 / 72.4, 0.05, 30):
+        odd = cloud._replace(relative_variance=variance)
+        assert (
+            1.7 < seifert_nuijens_stevens(0.0256, 1e4, odd)[0] / SCHEMES["seifert_beheng"].rates(odd)[0] < 4.1
+        )
+
+
+def test_a_turbulent_kernel_brings_the_turbulent_scheme(simulate, hall):
+    collisions = {"kernel": "ayala", "dissipation": "256 cm^2/s^3", "reynolds_number": 1e4}
+    comparison = gpusim.compare(simulate(collisions=collisions, time={"end": 10}), bulk=True)
+    accretion = comparison.summary()["bulk"]["accretion"]
+    assert accretion["seifert_nuijens_stevens"][0] / accretion["seifert_beheng"][0] == pytest.approx(1.2)
+    assert "Nuijens" in str(comparison)
+    assert "Nuijens" not in str(gpusim.compare(hall, bulk=True))

@@ -1,12 +1,15 @@
 import json
+import shutil
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpusim
+from gpusim._analysis.analytic import exact_solution
 from gpusim._analysis.solution import WaterSpectrum, remapped, water_in_bins
 from tests.support.units import CLOUD
 
@@ -156,3 +159,46 @@ def test_times_after_the_last_realization_stopped_are_not_printed(simulate):
     assert comparison.summary()["variables"]["collisions"]["mean"][2:] == [None, None]
     labels = {line.split()[0] for line in str(comparison).splitlines() if line}
     assert labels & {"60", "30000", "40000"} == {"60"}
+
+
+@pytest.mark.parametrize("heading", ["reflectivity [dBZ]", "Reflectivity (dbz)", "dBZ", "reflectivity_dBZ"])
+def test_reflectivity_may_be_in_dbz(against, heading):
+    figures = against(f"time,{heading}\n600,-20\n1200,10\n")["variables"]["reflectivity"]
+    assert figures["other"] == pytest.approx([0.01, 10])
+
+
+def test_dbz_with_no_unit_is_refused(against):
+    with pytest.raises(gpusim.InputError, match=r"line 2: .*dBZ"):
+        against("time,reflectivity\n600,-20\n1200,10\n")
+
+
+def test_a_box_is_called_too_small_where_the_exact_solution_leaves_it(simulate):
+    def compared(droplets, size):
+        result = gpusim.open_result(
+            simulate(
+                box={"droplets": droplets},
+                method={"counts": "rounded"},
+                time={"end": 1200},
+                ensemble={"realizations": size, "seed": 1},
+            )
+        )
+        exact = exact_solution(result.case).moments(result["time"])
+        summary = gpusim.compare(result, exact | {"time": result["time"]}).summary()
+        return result, summary["variables"]["second_moment"]["in_standard_errors"][-1], str(summary["notes"])
+
+    (small, far, warned), (large, near, silent) = compared(300, 400), compared(1e5, 16)
+    assert abs(near) < 4 < far
+    assert "too small" in warned
+    assert "too small" not in silent
+    assert "too small" in str(gpusim.compare(large, small))
+    assert "too small" not in str(gpusim.compare(small, small))
+
+
+def test_no_per_cent_is_given_of_nearly_nothing(hall, tmp_path):
+    with h5py.File(shutil.copy(hall, tmp_path / "tail.h5"), "r+") as file:
+        file["rain_water_content"][:, 1] = 1e-30
+        file["rain_water_content"][:, 2] = np.where(np.arange(200) == 0, 1e-4, 0)
+    table = {"time": [600, 1200, 3600], "rain_water_content": [1e-9, 1e-6, 1e-3]}
+    figures = gpusim.compare(tmp_path / "tail.h5", table).summary()["variables"]["rain_water_content"]
+    assert [value is None for value in figures["per_cent"]] == [True, True, False]
+    assert figures["in_standard_errors"][1] == pytest.approx(1)

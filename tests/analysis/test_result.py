@@ -109,3 +109,23 @@ def test_printing_imports_nothing_slow(hall):
         "print([name for name in ('xarray', 'matplotlib', 'scipy.stats') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", code, hall], text=True).strip() == "[]"
+
+
+def test_a_saved_result_can_be_extended_and_nothing_is_overwritten_unasked(tmp_path):
+    result, path = gpusim.run(small_case(), **QUIETLY), tmp_path / "kept.h5"
+    result.save(path)
+    longer = gpusim.resume(path, until=3600, **QUIETLY)
+    np.testing.assert_array_equal(longer["collisions"][:, :4], result["collisions"])
+    with pytest.raises(gpusim.InputError, match="overwrite"):
+        result.save(path)
+    longer.save(path, overwrite=True)
+    assert gpusim.open_result(path).summary() == longer.summary()
+    with pytest.raises(gpusim.Stopped):
+        gpusim.run(small_case(box={"droplets": 1e9}), tmp_path / "begun.h5", max_wall=0.2, **QUIETLY)
+    with pytest.raises(gpusim.InputError, match="unfinished"):
+        result.save(tmp_path / "begun.h5", overwrite=True)
+
+
+def test_the_keys_that_complete_are_those_stored(odd):
+    keys = gpusim.open_result(odd["one variable"])._ipython_key_completions_()
+    assert {"collisions", "rain_onset_time", "water_content"} - set(keys) == {"water_content"}

@@ -1,5 +1,6 @@
 import json
 import math
+import shutil
 import tracemalloc
 
 import h5py
@@ -165,3 +166,39 @@ def test_an_ensemble_of_several_blocks(simulate):
     assert result.summary()["variables"]["collisions"]["std"] == pytest.approx(
         result["collisions"][:, -1].std(ddof=1)
     )
+
+
+def test_rounding_is_no_spread_but_that_of_1e18_droplets_is():
+    assert moments_of([np.full((100_000, 2), 0.1)]).std.tolist() == [0, 0]
+    left = np.random.default_rng(1).normal(1e18 - 1e14, 1e7, 1000)
+    assert moments_of([left]).std == pytest.approx(left.std(ddof=1))
+
+
+def test_conserved_water_has_no_spread(simulate):
+    result = gpusim.open_result(simulate(box={"droplets": 1e5}, method={"counts": "fractional"}))
+    assert result.summary()["variables"]["water_content"]["std"] == 0 < np.ptp(result["water_content"][:, -1])
+
+
+def test_the_first_raindrops_quantiles_and_another_algorithm_are_printed(hall, tmp_path):
+    result = gpusim.open_result(hall)
+    table = str(result).partition("first raindrop (s)")[2].splitlines()
+    assert table[1].split()[:2] == ["10%", f"{np.sort(result['first_raindrop_time'])[19]:.5g}"]
+    assert "algorithm" not in str(result).partition("Kernel")[2]
+    with h5py.File(shutil.copy(hall, tmp_path / "other.h5"), "r+") as file:
+        file.attrs["algorithm"] = "leap"
+    assert "algorithm leap" in str(gpusim.open_result(tmp_path / "other.h5"))
+
+
+@pytest.mark.parametrize("leak", [0, 1e-6])
+def test_the_water_budget_shows_a_leak(hall, tmp_path, leak):
+    assert gpusim.open_result(hall).summary()["water_budget"] is None
+    with h5py.File(shutil.copy(hall, tmp_path / "open.h5"), "r+") as file:
+        ramp = np.broadcast_to(np.linspace(0, 1, 7), (200, 7))
+        for name, total in {"injected": 5e-4, "condensed": 2e-4, "fallout": 3e-4}.items():
+            file[name] = total * ramp
+        file["water_content"][:] += (4e-4 - leak) * ramp
+    result = gpusim.open_result(tmp_path / "open.h5")
+    budget = result.summary()["water_budget"]
+    assert budget["terms"]["fallout"] == pytest.approx(3e-4)
+    assert budget["imbalance"] == pytest.approx(leak, abs=1e-16)
+    assert ["+", "injected", "0.0005"] in [line.split() for line in str(result).splitlines()]

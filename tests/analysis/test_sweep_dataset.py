@@ -7,11 +7,13 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import pandas
 import pytest
 
 import gpusim
 from gpusim._analysis.sweep_dataset import open_sweep
 from gpusim._analysis.sweep_summary import write_sweep_summary
+from gpusim._cli import main
 from tests.support.units import small_case
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -137,3 +139,30 @@ def test_printing_gives_the_onset_table(hall, odd, tmp_path):
     assert rained[:6] == ["0", "<b>0", str(np.isfinite(onset).sum()), "of", "200", f"{np.nanmean(onset):.0f}"]
     assert dry[-3:] == ["-"] * 3
     assert "<b>" not in sweep._repr_html_()
+
+
+@pytest.mark.parametrize("table", ["series", "spectra", "onset"])
+def test_a_sweeps_table_is_its_points_tables_after_their_keys(table, command, tmp_path):
+    folder = swept(tmp_path / "sweep", {"output.variables": [["outflow"], ["collisions"]], "time.end": [600]})
+    command("export", folder, "--table", table, "-o", tmp_path / "all.csv")
+    whole = pandas.read_csv(tmp_path / "all.csv")
+    assert whole["time_end [s]"].eq(600).all()
+    for point, row in enumerate(json.loads(command("summary", folder, "--json"))["points"]):
+        command("export", folder / row["file"], "--table", table, "-o", tmp_path / f"{point}.csv")
+        own = pandas.read_csv(tmp_path / f"{point}.csv")
+        np.testing.assert_array_equal(whole[whole["point"] == point][own.columns], own)
+
+
+def test_the_commands_say_when_the_summary_is_out_of_date(tmp_path, capsys):
+    folder = swept(tmp_path / "sweep", {"box.droplets": [30, 40]})
+
+    def notes(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit, match="0"):
+            main([arguments[0], str(folder), *map(str, arguments[1:])])
+        return capsys.readouterr().err
+
+    assert not notes("summary")
+    Path(f"{next(folder.glob('points/*.h5'))}.parts").mkdir()
+    for arguments in (["summary"], ["plot", "-o", tmp_path / "a.svg"], ["export", "-o", tmp_path / "a.csv"]):
+        assert "out of date" in notes(*arguments)

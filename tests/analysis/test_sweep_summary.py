@@ -80,7 +80,7 @@ def test_a_sweep_returns_its_summary(tmp_path):
     assert data["collisions_mean"][0] < data["collisions_mean"][1]
 
 
-@pytest.mark.parametrize("verb", ["summary", "status", "resume"])
+@pytest.mark.parametrize("verb", ["status", "resume"])
 def test_a_summary_taken_for_a_result_is_not_called_damaged(mixed, command, verb):
     message = command(verb, mixed, code=2)
     assert "is a sweep's summary" in message

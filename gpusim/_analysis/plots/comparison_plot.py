@@ -1,7 +1,6 @@
-"""The figure of a comparison: the ensemble with its spread, and the other solution or the bulk schemes."""
+"""The figures of a comparison: the ensemble with its spread, and the other solution or the bulk schemes."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -9,86 +8,93 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpusim._analysis.bulk import PROCESSES, SCHEMES
+from gpusim._analysis.bulk import PROCESSES
 from gpusim._analysis.plots import style
+from gpusim._analysis.plots.field_units import MINUTES, field_unit, in_minutes
+from gpusim._analysis.plots.series_panel import DrawnSeries, Overlay, draw_series
+from gpusim._analysis.plots.spectrum_panel import (
+    ChosenTimes,
+    DrawnSpectrum,
+    chosen_outputs,
+    draw_spectra,
+    refuse_times,
+)
 from gpusim._analysis.report import Figures
 
 _DEPTH = 1e-6  # rates below this share of the largest are left out
 
 
-def comparison_figure(figures: Figures) -> Figure:
-    panels: list[Callable[[Axes], None]] = [partial(_spectra, figures)] if figures["spectra"] else []
-    panels += [
-        partial(_variable, name, each, index == 0)
-        for index, (name, each) in enumerate(figures["variables"].items())
-    ]
-    panels += [partial(_rates, figures["bulk"], process) for process in PROCESSES if figures["bulk"]]
+def comparison_figure(
+    figures: Figures, kind: str | None, axes: Axes | None, times: ChosenTimes, log: bool | None
+) -> Figure:
+    refuse_times(kind, times)
+    outputs = chosen_outputs(np.array([each["time"] for each in figures["spectra"]]), times)
+    panels: dict[str, style.Panel] = {"spectra": partial(_spectra, figures, outputs, log)} if outputs else {}
+    for index, (name, each) in enumerate(figures["variables"].items()):
+        panels[name] = partial(_variable, name, each, log, index == 0 or kind is not None)
+    for process in PROCESSES if figures["bulk"] else ():
+        panels[f"bulk_{process}"] = partial(_rates, figures["bulk"], process, log)
+    if kind is not None or axes is not None:
+        return style.one_panel(style.chosen_panel(panels, kind), axes)
     columns = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))
     rows = math.ceil(len(panels) / columns)
-    title = f"{style.file_label(figures['result'])} against "
-    if figures["other"]:
-        title += f"{style.file_label(figures['other'])} (bands: ± one standard deviation)"
-    else:
-        title += "bulk schemes (bars: ± one standard error)"
-    figure = style.new_figure(max(4 * columns, 9), max(3.2 * rows, 4.4), title)
-    for index, draw in enumerate(panels, start=1):
+    other = style.file_label(figures["other"]) if figures["other"] else "bulk schemes"
+    title = f"{style.file_label(figures['result'])} against {other}"
+    figure = style.new_figure(max(3.6 * columns, 8), max(3.2 * rows, 4.2), title)
+    for index, draw in enumerate(panels.values(), start=1):
         draw(figure.add_subplot(rows, columns, index))
+    style.add_letters(figure.axes)
     return figure
 
 
-def _variable(name: str, figures: Figures, with_legend: bool, axes: Axes) -> None:
-    time, mean, std, other = (np.array(figures[key]) for key in ("time", "mean", "std", "other"))
-    style.mean_with_spread(axes, time, mean, std, label="ensemble")
-    marker = "o" if len(time) <= 40 else ""
-    axes.plot(
-        time, other, "--", color=style.COLOURS[1], marker=marker, markersize=3.5, linewidth=1, label="other"
-    )
-    style.label(axes, "time (s)", style.with_units(name.replace("_", " "), figures["units"]))
-    both = np.concatenate([mean, other])
-    if not (both <= 0).any() and "rain" not in name:
-        style.use_logarithm_if_wide(axes, both)
-    if axes.get_yscale() == "linear":
-        # From zero, or a conserved quantity's rounding would fill the panel.
-        axes.set_ylim(min(axes.get_ylim()[0], 0), max(axes.get_ylim()[1], 1.05 * np.nanmax(both, initial=0)))
-    if with_legend:
-        style.legend(axes)
+def _variable(name: str, figures: Figures, log: bool | None, with_legend: bool, axes: Axes) -> None:
+    time, mean, std, band = (np.array(figures[key]) for key in ("time", "mean", "std", "percentiles_10_90"))
+    other = Overlay("other", time, np.array(figures["other"]))
+    draw_series(axes, name, DrawnSeries(time, mean, std, band), other, log, with_legend)
 
 
-def _spectra(figures: Figures, axes: Axes) -> None:
-    edges, shown = np.array(figures["radius_edges"]), []
-    radius = np.sqrt(edges[1:] * edges[:-1]) * 1e6
-    for index, colour in style.chosen_spectra(len(figures["spectra"])):
-        spectrum = figures["spectra"][index]
-        mean, std, other = (np.array(spectrum["bins"][key]) * 1e3 for key in ("mean", "std", "other"))
-        style.mean_with_spread(axes, radius, mean, std, color=colour, label=f"{spectrum['time']:g} s")
-        axes.plot(radius, other, "--", color=colour, linewidth=1.1)
-        shown += [mean, other]
-    axes.plot([], [], "--", color="0.3", linewidth=1.1, label="other")
-    style.frame_spectra(axes, edges, np.array(shown))
-    style.legend(axes)
+def _spectra(figures: Figures, outputs: list[int], log: bool | None, axes: Axes) -> None:
+    spectra = [
+        DrawnSpectrum(
+            in_minutes(each["time"]),
+            np.array(each["bins"]["mean"]),
+            np.array(each["bins"]["std"]),
+            np.array(each["bins"]["other"]),
+        )
+        for each in (figures["spectra"][output] for output in outputs)
+    ]
+    draw_spectra(axes, np.array(figures["radius_edges"]), spectra, "other", log)
 
 
-def _rates(bulk: Figures, process: str, axes: Axes) -> None:
-    rates, middles = bulk[process], np.add(bulk["start"], bulk["end"]) / 2
-    curves = np.array([rates[source] for source in ("mean", *SCHEMES)])
-    is_logarithmic = style.spans_decades(curves)
-    mean, *schemes = (
-        np.where(curves > _DEPTH * np.nanmax(curves, initial=0), curves, np.nan) if is_logarithmic else curves
-    )
+def _rates(bulk: Figures, process: str, log: bool | None, axes: Axes) -> None:
+    unit, rates = field_unit(bulk["units"]), bulk[process]
+    middles = MINUTES.of(np.add(bulk["start"], bulk["end"]) / 2)
+    curves = unit.of([rates[source] for source in ("mean", *bulk["schemes"])])
+    log = style.spans_decades(curves) if log is None else log
+    if log:
+        curves = np.where(curves > _DEPTH * np.nanmax(curves, initial=0), curves, np.nan)
+    mean, *schemes = curves
+    lower, upper = style.error_bars(mean, unit.of(rates["standard_error"]), as_factor=log)
+    bars = [mean - lower, upper - mean]
     handles: list[Any] = [
         axes.errorbar(
             middles,
             mean,
-            rates["standard_error"],
+            bars,
             color="black",
             marker="o",
-            markersize=3.5,
-            label="ensemble",
+            markersize=3,
+            linewidth=1.2,
+            label="ensemble ± standard error",
         )
     ]
-    for scheme, values, colour in zip(SCHEMES.values(), schemes, style.COLOURS, strict=False):
-        handles += axes.plot(middles, values, color=colour, marker=".", linewidth=1.1, label=scheme.title)
-    style.label(axes, "time (s)", style.with_units(f"{process} rate", bulk["units"]))
-    style.use_logarithm_if_wide(axes, curves, depth=_DEPTH)
-    if process == PROCESSES[-1]:
-        style.legend(axes, handles)
+    for title, values, colour, marker in zip(
+        bulk["schemes"].values(), schemes, style.COLOURS, "s^vD", strict=False
+    ):
+        handles += axes.plot(
+            middles, values, color=colour, marker=marker, markersize=2.5, linewidth=1, label=title
+        )
+    style.label(axes, MINUTES.after("time"), unit.after(f"{process} rate"))
+    if log:
+        style.use_logarithm(axes, np.concatenate([curves.ravel(), lower, upper]))
+    style.legend_on_top(axes, 1, handles)

@@ -1,6 +1,6 @@
-"""The figure of one result: spectra, the distribution of onset, and moments over time."""
+"""The figures of one result: spectra, the distribution of onset, and moments over time."""
 
-from typing import Any
+from functools import partial
 
 import h5py
 import numpy as np
@@ -8,100 +8,98 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpusim._analysis.analytic import ExactSolution, exact_solution
-from gpusim._analysis.moments import series_moments, spectrum_moments
+from gpusim._analysis.moments import series_band, series_moments, spectrum_moments, stored_series
 from gpusim._analysis.plots import style
+from gpusim._analysis.plots.event_panel import draw_events
+from gpusim._analysis.plots.field_units import typeset
+from gpusim._analysis.plots.series_panel import DrawnSeries, Overlay, draw_series
+from gpusim._analysis.plots.spectrum_panel import (
+    ChosenTimes,
+    DrawnSpectrum,
+    chosen_outputs,
+    draw_spectra,
+    refuse_times,
+    time_label,
+)
 from gpusim._analysis.report import counted
 from gpusim._analysis.summary import EVENTS
+from gpusim._analysis.water_budget import has_other_processes
 from gpusim._case import Case
-from gpusim._quantities import VARIABLES
+from gpusim._errors import InputError
+from gpusim._quantities import SERIES
 from gpusim.physics._water import mass_of_radius
 
-_PREFERRED = ("number_concentration", "rain_water_content", "second_moment")
-_EXACT: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.9}
-_MOST_STEPS = 2000
+_PREFERRED = ("number_concentration", "rain_water_content", "reflectivity")
+_EXACT = "exact, infinite box"
 
 
-def result_figure(file: h5py.File, case: Case, name: str) -> Figure:
-    size, kernel = case.ensemble.realizations, case.collisions.kernel
-    title = (
-        f"{style.file_label(name)}: {kernel if isinstance(kernel, str) else 'Python'} kernel, "
-        f"{file['bin_count_mean'][0].sum():,.0f} droplets, {counted(size, 'realization')}"
-        f"{' (bands: ± one standard deviation)' if size > 1 else ''}"
-    )
-    names = sorted(case.output.variables, key=lambda each: each not in _PREFERRED)[: len(_PREFERRED)]
-    figure = style.new_figure(11, 7 if names else 4, title)
-    grid = figure.add_gridspec(2 if names else 1, 6)
-    exact = exact_solution(case)
-    _spectra(figure.add_subplot(grid[0, :4]), file, exact)
-    _events(figure.add_subplot(grid[0, 4:]), file)
-    for index, each in enumerate(names):
-        width = 6 // len(names)
-        _moment(figure.add_subplot(grid[1, index * width : (index + 1) * width]), file, each, exact)
+def _panels(file: h5py.File, case: Case, outputs: list[int], log: bool | None) -> dict[str, style.Panel]:
+    exact = None if has_other_processes(file, case) else exact_solution(case)
+    return {
+        "spectra": partial(_spectra, file, outputs, exact, log),
+        "onset": partial(draw_events, file, EVENTS[0], log),
+        "first_raindrop": partial(draw_events, file, EVENTS[1], log),
+        **{name: partial(_moment, file, name, exact, log) for name in stored_series(file)},
+    }
+
+
+def result_figure(
+    file: h5py.File,
+    case: Case,
+    name: str,
+    kind: str | None,
+    axes: Axes | None,
+    times: ChosenTimes,
+    log: bool | None,
+) -> Figure:
+    refuse_times(kind, times)
+    outputs = chosen_outputs(file["time"][()][file["members"][()] > 0], times)
+    panels = _panels(file, case, outputs, log)
+    if kind in SERIES and kind not in panels:
+        raise InputError(f"{kind} was not stored: output.variables leaves it out.")
+    if kind is not None or axes is not None:
+        return style.one_panel(style.chosen_panel(panels, kind), axes)
+    names = sorted(stored_series(file), key=lambda each: each not in _PREFERRED)[: len(_PREFERRED)]
+    figure = style.new_figure(9.6, 6.4 if names else 3.6, _title(file, case, name))
+    grid = figure.add_gridspec(2 if names else 1, 3)
+    places = {"spectra": grid[0, :2], "onset": grid[0, 2]} | {
+        each: grid[1, i] for i, each in enumerate(names)
+    }
+    for each, place in places.items():
+        panels[each](figure.add_subplot(place))
+    style.add_letters(figure.axes)
     return figure
 
 
-def _spectra(axes: Axes, file: h5py.File, exact: ExactSolution | None) -> None:
-    times, members, edges, radius = (file[name][()] for name in ("time", "members", "radius_edges", "radius"))
-    means = []
-    for output, colour in style.chosen_spectra(int(np.count_nonzero(members))):
+def _title(file: h5py.File, case: Case, name: str) -> str:
+    kernel, droplets = case.collisions.kernel, float(file["bin_count_mean"][0].sum())
+    start = f"{droplets:,.0f} droplets" if droplets < 99_500 else f"{typeset(droplets, 3)} droplets"
+    return (
+        f"{style.file_label(name)}: {kernel if isinstance(kernel, str) else 'Python'} kernel, "
+        f"{start if droplets > 0 else 'empty at first'}, {counted(case.ensemble.realizations, 'realization')}"
+    )
+
+
+def _spectra(
+    file: h5py.File, outputs: list[int], exact: ExactSolution | None, log: bool | None, axes: Axes
+) -> None:
+    times, members, edges = (file[name][()] for name in ("time", "members", "radius_edges"))
+    fine, spectra = np.geomspace(edges[0], edges[-1], 600), []
+    for output in outputs:
         _, mean, std = spectrum_moments(file, output)
-        left = f" ({members[output]:,} left)" if members[output] < len(file["realization"]) else ""
-        style.mean_with_spread(
-            axes, radius * 1e6, mean * 1e3, std * 1e3, color=colour, label=f"{times[output]:g} s{left}"
-        )
-        means.append(mean * 1e3)
-        if exact:
-            fine = np.geomspace(edges[0], edges[-1], 600)
-            axes.plot(fine * 1e6, exact.spectrum(mass_of_radius(fine), times[output]) * 1e3, **_EXACT)
-    style.frame_spectra(axes, edges, np.reshape(means, (-1, len(radius))))
-    if not means:
-        style.say(axes, "every realization stopped at the start")
-        return
-    if exact:
-        axes.plot([], [], label="exact, infinite box", **_EXACT)
-    style.legend(axes)
+        curve = (fine, exact.spectrum(mass_of_radius(fine), times[output])) if exact else None
+        label = time_label(times[output], members[output], len(file["realization"]))
+        spectra.append(DrawnSpectrum(label, mean, std, curve=curve))
+    draw_spectra(axes, edges, spectra, _EXACT if exact else "", log)
 
 
-def _events(axes: Axes, file: h5py.File) -> None:
-    end, size, reached = file["time"][-1], len(file["realization"]), []
-    for name, colour, line in zip(EVENTS, style.COLOURS, ("-", "--"), strict=False):
-        times = file[name][()]
-        times = np.sort(times[~np.isnan(times)])
-        text = name.removesuffix("_time").replace("_", " ")
-        text += f" ({len(times):,} of {size:,})" if len(times) < size else ""
-        ranks = np.linspace(0, len(times) - 1, min(len(times), _MOST_STEPS)).round().astype(int)
-        steps, shares = [*times[:1], *times[ranks]], [0.0] * bool(len(times)) + list((ranks + 1) / size)
-        if 0 < len(times) < size:
-            steps, shares = [*steps, end], [*shares, shares[-1]]
-        axes.step(steps, shares, where="post", color=colour, linestyle=line, label=text)
-        reached.append(len(times))
-    any_reached, all_reached = max(reached) > 0, min(reached) == size
-    style.label(axes, "time (s)", "cumulative share of realizations")
-    axes.set_ylim(0, 1.02)
-    if not any_reached or axes.dataLim.width == 0:
-        axes.set_xlim(-0.02 * end, end)
-    if not any_reached:
-        style.say(axes, "no realization rained")
-    elif axes.dataLim.xmax == 0:
-        style.say(axes, "rain from the start")
-    style.legend(axes, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0, ncols=1 + all_reached)
-
-
-def _moment(axes: Axes, file: h5py.File, name: str, exact: ExactSolution | None) -> None:
+def _moment(file: h5py.File, name: str, exact: ExactSolution | None, log: bool | None, axes: Axes) -> None:
     times, moments = file["time"][()], series_moments(file[name])
-    whole = moments.members == len(file[name])
-    style.mean_with_spread(axes, times, np.where(whole, moments.mean, np.nan), moments.std)
-    if moments.members[~whole].any():
-        axes.plot(times, moments.mean, color=style.COLOURS[0], linestyle=":", label="mean of those left")
-    style.label(axes, "time (s)", style.with_units(name.replace("_", " "), VARIABLES[name].units))
-    if (moments.mean > 0)[moments.members > 0].all() and "rain" not in name:
-        style.use_logarithm_if_wide(axes, moments.mean)
-    if not (moments.mean > 0).any():
-        axes.set(ylim=(-0.05, 1), yticks=[0])
-    fine = np.linspace(0, times[-1], 200)
-    if exact and name in (curves := exact.moments(fine)):
-        # A small box leaves the exact curve far behind, and it is the box that must stay in view.
-        axes.set_ylim(axes.get_ylim())
-        axes.plot(fine, curves[name], label="exact, infinite box", **_EXACT)
-    if axes.get_legend_handles_labels()[0]:
-        style.legend(axes)
+    fine = np.linspace(0, times[-1], 400)
+    curves = exact.moments(fine) if exact else {}
+    if curves:
+        with np.errstate(over="ignore"):
+            curves["reflectivity"] = curves["second_moment"] * SERIES["reflectivity"].factor
+    overlay = Overlay(_EXACT, fine, curves[name], is_exact=True) if name in curves else None
+    band, whole = series_band(file[name]), moments.members == len(file[name])
+    draw_series(axes, name, DrawnSeries(times, moments.mean, moments.std, band, whole), overlay, log)

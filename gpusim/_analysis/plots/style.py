@@ -1,28 +1,33 @@
 """What all figures share."""
 
 import io
-import re
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.legend import Legend
 from matplotlib.text import Text
-from matplotlib.ticker import LogLocator, MaxNLocator
+from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullFormatter
 
+from gpusim._analysis.plots.field_units import typeset
 from gpusim._analysis.report import shortened
 from gpusim._analysis.writing import check_output, writing
 from gpusim._errors import InputError
+from gpusim._input.problems import shown, suggestion
 from gpusim.physics._water import Floats
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
-_MOST_SPECTRA = 5
-_POWERS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+PRINT_DPI = 300
+Panel = Callable[[Axes], None]
 
 
 class _Figure(Figure):
@@ -33,10 +38,37 @@ class _Figure(Figure):
         return buffer.getvalue()
 
 
-def new_figure(width: float, height: float, title: str) -> Figure:
-    figure = _Figure(figsize=(width, height), layout="constrained")
-    literal(figure.suptitle(title, fontsize="medium"))
+def new_figure(width: float, height: float, title: str = "") -> Figure:
+    figure = _Figure(figsize=(width, height), layout=ConstrainedLayoutEngine(wspace=0.05))
+    if title:
+        literal(figure.suptitle(title, fontsize="medium"))
     return figure
+
+
+def one_panel(draw: Panel, axes: Axes | None) -> Figure:
+    """In the caller's axes, or in a figure as wide as a journal's column."""
+    if axes is None:
+        axes = new_figure(4.6, 3.5).add_subplot()
+    elif not isinstance(axes, Axes):
+        raise InputError(f"ax must be one Matplotlib Axes, not {type(axes).__name__}.")
+    draw(axes)
+    return axes.figure.figure
+
+
+def chosen_panel(panels: Mapping[str, Panel], kind: str | None) -> Panel:
+    if kind is None:
+        raise InputError(f"To draw into ax, name one kind: {', '.join(panels)}.")
+    if kind not in panels:
+        raise InputError(f"There is no figure {shown(kind)}. {suggestion(str(kind), list(panels))}")
+    return panels[kind]
+
+
+def add_letters(panels: Sequence[Axes]) -> None:
+    """Above the tick labels, where nothing else is drawn."""
+    for index, axes in enumerate(panels if len(panels) > 1 else ()):
+        letter = ascii_lowercase[index % 26] * (index // 26 + 1)
+        place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "right"}
+        axes.annotate(f"({letter})", (0, 1), (-6, 10), fontweight="bold", **place)
 
 
 def check_figure_path(path: Path, overwrite: bool) -> None:
@@ -45,9 +77,10 @@ def check_figure_path(path: Path, overwrite: bool) -> None:
     check_output(path, overwrite)
 
 
-def save(figure: Figure, path: Path) -> None:
-    with writing(path) as temporary:
-        figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=150)
+def save(figure: Figure, path: Path, dpi: int = 150) -> None:
+    # Journals refuse Matplotlib's default, the Type 3 fonts.
+    with writing(path) as temporary, rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+        figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=dpi)
 
 
 def literal(*texts: Text) -> None:
@@ -57,12 +90,7 @@ def literal(*texts: Text) -> None:
 
 
 def file_label(name: str) -> str:
-    return shortened(Path(name).name)
-
-
-def with_units(name: str, units: str) -> str:
-    raised = re.sub(r"-?\d+", lambda power: power[0].translate(_POWERS), units)
-    return name if units in ("", "1") else f"{name} ({raised})"
+    return shortened(Path(name).name, 40)
 
 
 def label(axes: Axes, x: str, y: str) -> None:
@@ -71,13 +99,56 @@ def label(axes: Axes, x: str, y: str) -> None:
     axes.grid(color="0.92", linewidth=0.6)
     axes.set_axisbelow(True)
     if axes.get_yscale() == "linear":
-        axes.ticklabel_format(axis="y", scilimits=(-2, 5), useOffset=False, useMathText=True)
+        axes.yaxis.set_major_formatter(_WholeValues())
     literal(axes.xaxis.label, axes.yaxis.label)
 
 
-def legend(axes: Axes, handles: Sequence[Any] | None = None, **options: Any) -> None:
-    made = axes.legend(handles=handles, frameon=False, fontsize="small", **options)
-    literal(*made.get_texts())
+class _WholeValues(Formatter):
+    """Each tick shows its whole value, with no offset or factor in a corner to overlook."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return typeset(x, 12)
+
+    def format_ticks(self, values: Sequence[float]) -> list[str]:
+        largest = max(map(abs, values), default=0)
+        return [self(0 if abs(value) < 1e-13 * largest else value) for value in values]
+
+
+def tick_sparsely(axis: Axis) -> None:
+    """For a horizontal axis, whose labels may be long."""
+    axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3))
+    axis.set_major_formatter(_WholeValues())
+
+
+def tick_logarithm(axis: Axis) -> None:
+    """For an axis whose limits are set. A short one is labelled between the powers of ten too."""
+    lowest, highest = axis.get_view_interval()
+    if highest < 300 * lowest:
+        subs = (1, 2, 5) if highest > 10 * lowest else (1, 1.5, 2, 3, 4, 5, 7)
+        axis.set_major_locator(LogLocator(subs=subs))
+    if highest < 300 * lowest or (lowest > 1e-4 and highest < 1e5):
+        axis.set_major_formatter(lambda value, _: typeset(value))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def legend(axes: Axes, handles: Sequence[Any] | None = None, **options: Any) -> Legend:
+    made = axes.legend(handles=handles, frameon=False, fontsize="small", title_fontsize="small", **options)
+    literal(made.get_title(), *made.get_texts())
+    return made
+
+
+def legend_on_top(axes: Axes, columns: int = 1, handles: Sequence[Any] | None = None, **options: Any) -> None:
+    """In as many of the columns as fit. Raises the axis, so that no curve can run through the legend."""
+    spacing = {"columnspacing": 1.0, "handlelength": 1.6, "labelspacing": 0.25, "borderaxespad": 0.1}
+    room = axes.get_window_extent()
+    for count in range(columns, 0, -1):
+        box = legend(axes, handles, loc="upper left", ncols=count, **spacing, **options).get_window_extent()
+        if box.width < 0.95 * room.width:
+            break
+    share = min(1.12 * box.height / room.height, 0.6)  # a layout that is still to come may shrink the axes
+    scale = axes.yaxis.get_transform()
+    bottom, top = scale.transform(np.array(axes.get_ylim()))
+    axes.set_ylim(top=scale.inverted().transform(np.array([bottom + (top - bottom) / (1 - share)]))[0])
 
 
 def say(axes: Axes, text: str) -> None:
@@ -89,58 +160,24 @@ def spans_decades(values: Floats, ratio: float = 30) -> bool:
     return bool(positive.size and positive.max() >= ratio * positive.min())
 
 
-def use_logarithm_if_wide(axes: Axes, values: Floats, depth: float = 1e-8) -> None:
-    """`depth` keeps a value of next to nothing from squeezing the rest."""
-    if spans_decades(values):
-        positive = values[values > 0]
+def use_logarithm(axes: Axes, values: Floats, depth: float = 1e-16) -> None:
+    """Frames the positive values, but for those below `depth` times the largest."""
+    positive = values[(values > 0) & np.isfinite(values)]
+    if positive.size:
         lowest = positive[positive >= positive.max() * depth].min()
-        margin = max((positive.max() / lowest) ** 0.06, 1.5)
-        axes.set_yscale("log")
+        margin = max((positive.max() / lowest) ** 0.05, 1.3)
         axes.set_ylim(lowest / margin, positive.max() * margin)
+        axes.set_yscale("log", nonpositive="mask")
+        tick_logarithm(axes.yaxis)
 
 
-def mean_with_spread(axes: Axes, x: Floats, mean: Floats, std: Floats, **line: Any) -> None:
-    line.setdefault("color", COLOURS[0])
-    axes.plot(x, mean, marker="." if np.isfinite(mean).sum() < 10 else "", **line)
-    axes.fill_between(x, np.maximum(mean - std, 0), mean + std, color=line["color"], alpha=0.22, linewidth=0)
+def error_bars(mean: Floats, error: Floats, as_factor: bool) -> tuple[Floats, Floats]:
+    """Their ends, one error each way. On a logarithmic axis it is a factor, and so never reaches zero.
 
-
-def chosen_spectra(count: int) -> list[tuple[int, Any]]:
-    """A few evenly spaced indices, each with its colour."""
-    indices = np.linspace(0, count - 1, min(count, _MOST_SPECTRA)).round().astype(int).tolist()
-    return list(zip(indices, colormaps["viridis"](np.linspace(0, 0.85, len(indices))), strict=True))
-
-
-def _fit_peaks(axes: Axes, peaks: Floats) -> None:
-    """In a small box one drop ends up with most of the water, and its bin must not flatten the others."""
-    peaks = peaks[peaks > 0]
-    if not peaks.size:
-        axes.set_ylim(0, 1)
-        return
-    ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, peaks[0])
-    if peaks.max() < 2 * ticks[-1]:
-        axes.set_ylim(0, min(axes.get_ylim()[1], 1.6 * peaks.max()))
-        return
-    top = 1.5 * peaks.max()
-    axes.set_yscale("symlog", linthresh=ticks[-1], linscale=2 * np.log10(top / ticks[-1]))
-    above = np.asarray(
-        LogLocator(subs=(1, 2, 5) if top < 30 * ticks[-1] else (1,)).tick_values(ticks[-1], top)
-    )
-    axes.set_yticks([*ticks, *above[above > 1.5 * ticks[-1]]])
-    axes.yaxis.set_major_formatter("{x:g}")
-    axes.set(ylim=(0, top), ylabel=f"{axes.get_ylabel()}\nlogarithmic above {ticks[-1]:g}")
-    axes.axhline(ticks[-1], color="0.7", linewidth=0.6, zorder=1)
-
-
-def frame_spectra(axes: Axes, radius_edges: Floats, spectra: Floats) -> None:
-    """Labels spectra in g/m^3 that were drawn against um, and shows the sizes that hold the water."""
-    label(axes, "radius (µm)", "water per unit ln(radius) (g m⁻³)")
-    axes.set_xscale("log")
-    _fit_peaks(axes, spectra.max(axis=1))
-    visible = np.flatnonzero((spectra > 1e-3 * spectra.max(axis=1, keepdims=True)).any(axis=0))
-    first, last = (visible[0], visible[-1] + 1) if visible.size else (0, -1)
-    axes.set_xlim(radius_edges[first] * 1e6 / 1.2, radius_edges[last] * 1e6 * 1.2)
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter("{x:g}" if radius_edges[last] < 4 * radius_edges[first] else "")
-    if radius_edges[last] < 1000 * radius_edges[first]:
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    The factor is the geometric standard deviation of the lognormal law with that mean and error.
+    """
+    if not as_factor:
+        return np.where(mean >= 0, np.maximum(mean - error, 0), mean - error), mean + error
+    mean = np.where(mean > 0, mean, np.nan)
+    factor = np.exp(np.sqrt(np.log1p(np.square(error / mean))))
+    return mean / factor, mean * factor

@@ -1,34 +1,37 @@
-"""The figure of a sweep: onset and its spread against each swept key."""
+"""The figures of a sweep: any figure of its summary against a swept key."""
 
-from pathlib import Path
+import re
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
-import h5py
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from gpusim._analysis.plots import style
-from gpusim._analysis.sweep_summary import SUMMARY_FILE
+from gpusim._analysis.plots.field_units import FieldUnit, field_unit, typeset
+from gpusim._analysis.report import shortened
+from gpusim._analysis.summary import EVENTS
+from gpusim._analysis.sweep_figures import SweepFigures
+from gpusim._analysis.sweep_summary import PointColumn
 from gpusim._errors import InputError
-from gpusim._storage.result_file import reading
+from gpusim._input.problems import shown, suggestion
 from gpusim.physics._water import Floats
 
-_ROWS = {
-    "mean onset time (s)": ("rain_onset_time_mean", "rain_onset_time_standard_error"),
-    "spread of onset time (s)": ("rain_onset_time_std", "rain_onset_time_std_standard_error"),
-}
+_OVERVIEW = ("rain_onset_time_mean", "rain_onset_time_std")
+_SHORT_NAMES = {"onset": EVENTS[0], "first_raindrop": EVENTS[1]}
+_MARKERS = "os^Dv<>p"
+Group = tuple[str | None, list[int]]  # a label, and the points that have it
 
 
 class _Key(NamedTuple):
-    name: str
-    units: str
-    values: np.ndarray  # numbers, or text
+    label: str
+    values: np.ndarray  # numbers in the field's units, or text
 
     def texts(self) -> list[str]:
         return [
-            style.shortened(value or "none", 24) if isinstance(value, str) else f"{value:g}"
+            shortened(value or "none", 24) if isinstance(value, str) else typeset(value)
             for value in self.values.tolist()
         ]
 
@@ -38,105 +41,158 @@ class _Key(NamedTuple):
         return [index.setdefault(repr(value), len(index)) for value in self.values.tolist()]
 
 
-def sweep_figure(path: Path) -> Figure:
-    """From a sweep's folder, or its summary."""
-    summary = path / SUMMARY_FILE if path.is_dir() else path
-    if not summary.exists():
-        if (path / "points").is_dir():
-            raise InputError(
-                f"The sweep in {path} is not finished. gpusim status shows what is left, "
-                "and its own command continues it."
-            )
-        raise InputError(f"{path} is a folder, but not that of a sweep.")
-    with reading(summary) as file:
-        keys = [_key(file[name]) for name in file.attrs["coordinates"].split() if name != "file"]
-        rows = {title: [file[name][()] for name in names] for title, names in _ROWS.items()}
-        fraction = file["rain_onset_reached_fraction"][()]
-    keys = [key for key in keys if max(key.levels())] or keys[:1]
+def _key(column: PointColumn) -> _Key:
+    values, unit = column.values, field_unit(column.units, column.name)
+    if values.dtype == object:
+        return _Key(FieldUnit(column.units).after(column.long_name), values)
+    if column.long_name == "ensemble.seed":
+        return _Key(column.long_name, values.astype(str).astype(object))
+    values = unit.of(values)
+    if np.isnan(values).any():  # a point without a value has no place on an axis
+        values = np.array(["" if np.isnan(value) else typeset(value) for value in values], object)
+    return _Key(unit.after(column.long_name), values)
 
-    title = f"{style.file_label(str(summary.resolve().parent))}: onset of rain (bars: ± one standard error)"
-    if ((fraction > 0) & (fraction < 1)).any():
-        title += "\nopen markers: over only the realizations that rained"
-    if dry := np.count_nonzero(fraction == 0):
-        title += f"\nat {dry:,} of {len(fraction):,} points none rained"
-    figure = style.new_figure(max(4.4 * len(keys), 6), 6.8, title)
-    grid = figure.subplots(len(rows), len(keys), sharex="col", sharey="row", squeeze=False)
-    for key, column in zip(keys, grid.T, strict=True):
-        groups = _groups([other for other in keys if other is not key], len(fraction))
-        for axes, (text, (values, errors)) in zip(column, rows.items(), strict=True):
-            handles = _panel(axes, key, groups, values, errors, fraction == 1)
-            style.label(axes, style.with_units(key.name, key.units), text)
-            style.use_logarithm_if_wide(axes, values)
-            axes.label_outer()
-        if len(handles) > 1:
-            style.legend(column[0], handles, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
+
+def sweep_figure(
+    sweep: SweepFigures, kind: str | None, axes: Axes | None, against: str | None, log: bool | None
+) -> Figure:
+    keys = sweep.varied_keys or [sweep.columns["point"]]
+    drawn = keys if against is None else [_named_key(sweep, against)]
+
+    def panel(name: str, key: PointColumn, axes: Axes, with_legend: bool = True) -> None:
+        others = [_key(other) for other in keys if other is not key and len(set(_key(other).levels())) > 1]
+        _panel(axes, sweep, name, _key(key), others, log, with_legend)
+
+    if kind is not None or axes is not None:
+        kinds = {
+            name: partial(panel, name, drawn[0])
+            for name in sweep.columns
+            if name not in ("point", "file", *(key.name for key in sweep.keys))
+        }
+        mean = f"{_SHORT_NAMES.get(str(kind), kind)}_mean"
+        return style.one_panel(style.chosen_panel(kinds, mean if mean in kinds else kind), axes)
+    title = f"{style.file_label(str(sweep.folder))}: onset of rain\n(bars: one standard error)"
+    figure = style.new_figure(max(4 * len(drawn), 5), 6.8, title)
+    grid = figure.subplots(len(_OVERVIEW), len(drawn), squeeze=False)
+    for name, row in zip(_OVERVIEW, grid, strict=True):
+        for key, each in zip(drawn, row, strict=True):
+            panel(name, key, each, with_legend=name == _OVERVIEW[0])
+    style.add_letters(figure.axes)
     return figure
 
 
-def _key(dataset: h5py.Dataset) -> _Key:
-    values = dataset.asstr()[()] if dataset.dtype == object else dataset[()]
-    if values.dtype != object and np.isnan(values).any():  # a point without a value has no place on an axis
-        values = np.array(["" if np.isnan(value) else f"{value:g}" for value in values], object)
-    return _Key(dataset.attrs["long_name"], dataset.attrs.get("units", ""), values)
+def _named_key(sweep: SweepFigures, name: str) -> PointColumn:
+    for key in sweep.keys:
+        if name in (key.name, key.long_name):
+            return key
+    advice = suggestion(str(name), [key.long_name for key in sweep.keys])
+    raise InputError(f"{shown(name)} is not a key of this sweep. {advice}")
 
 
-def _groups(others: list[_Key], points: int) -> list[tuple[str | None, list[int]]]:
-    """The points that share the other keys' values, with a label. A scattered design is one, with None."""
+def _groups(others: list[_Key], points: int) -> list[Group]:
+    """The points that share the other keys' values. A scattered design is one group, with no label."""
     members: dict[tuple[int, ...], list[int]] = {}
-    levels = [key.levels() for key in others]
+    levels, texts = [key.levels() for key in others], [key.texts() for key in others]
     for point in range(points):
         members.setdefault(tuple(each[point] for each in levels), []).append(point)
     if len(members) > len(style.COLOURS) or (others and len(members) == points):
         return [(None, list(range(points)))]
+    return [(", ".join(each[group[0]] for each in texts), group) for group in members.values()]
 
-    def label(point: int) -> str:
-        return ", ".join(f"{style.with_units(key.name, key.units)} = {key.texts()[point]}" for key in others)
 
-    return [(label(group[0]), group) for group in members.values()]
+def _words(name: str) -> str:
+    for pattern, words in (
+        (r"(.*)_std_standard_error", r"error of the spread of \1"),
+        (r"(.*)_standard_error", r"standard error of \1"),
+        (r"(.*)_mean", r"mean \1"),
+        (r"(.*)_std", r"spread of \1"),
+        (r"(.*)_reached_fraction", r"share that reached \1"),
+        (r"(.*)_q(\d+)_(\d+)(.*)", r"\1, \2.\3% quantile\4"),
+        (r"(.*)_q(\d+)(.*)", r"\1, \2% quantile\3"),
+    ):
+        if found := re.fullmatch(pattern, name):
+            return found.expand(words).replace("_", " ").replace("rain onset time", "onset time")
+    return name.replace("_", " ")
+
+
+def _bars(sweep: SweepFigures, name: str, as_factor: bool) -> tuple[Floats, Floats]:
+    """Their ends: a quantile's confidence interval, or one standard error each way."""
+    columns, values = sweep.columns, sweep.columns[name].values.astype(float)
+    if f"{name}_lower" in columns:
+        return columns[f"{name}_lower"].values, columns[f"{name}_upper"].values
+    error = columns.get(f"{name.removesuffix('_mean')}_standard_error")
+    return style.error_bars(values, error.values if error else np.nan * values, as_factor)
+
+
+def _place_points(axes: Axes, key: _Key) -> Floats:
+    if key.values.dtype == object:
+        ticks = dict(zip(key.levels(), key.texts(), strict=True))
+        slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, ticks.values())) > 30 else {}
+        kept = list(ticks)[:: -(-len(ticks) // 12)]
+        axes.set_xticks(kept, [ticks[each] for each in kept], parse_math=False, usetex=False, **slant)
+        axes.set_xlim(-0.5, len(ticks) - 0.5)
+        return np.array(key.levels(), float)
+    lowest, highest = key.values.min(), key.values.max()
+    if lowest > 0 and style.spans_decades(key.values):
+        margin = (highest / lowest) ** 0.05
+        axes.set(xscale="log", xlim=(lowest / margin, highest * margin))
+    else:
+        margin = 0.05 * (highest - lowest) or 0.1 * abs(highest) or 1
+        axes.set_xlim(lowest - margin, highest + margin)
+        style.tick_sparsely(axes.xaxis)
+    return key.values
 
 
 def _panel(
     axes: Axes,
+    sweep: SweepFigures,
+    name: str,
     key: _Key,
-    groups: list[tuple[str | None, list[int]]],
-    values: Floats,
-    errors: Floats,
-    all_rained: np.ndarray,
-) -> list[Line2D]:
-    is_text = key.values.dtype == object
-    places = np.array(key.levels() if is_text else key.values, float)
-    if is_text:
-        ticks = dict(zip(key.levels(), key.texts(), strict=True))
-        slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, ticks.values())) > 36 else {}
-        axes.set_xticks(list(ticks), list(ticks.values()), parse_math=False, usetex=False, **slant)
-        axes.set_xlim(-0.5, len(ticks) - 0.5)
-    elif (places > 0).all() and style.spans_decades(places):
-        axes.set_xscale("log")
-    else:
-        axes.ticklabel_format(axis="x", scilimits=(-2, 5))
-    axes.update_datalim(np.column_stack([places, places]), updatey=False)  # also the points with no rain
-    handles = []
-    for (label, group), colour in zip(groups, style.COLOURS, strict=False):
+    others: list[_Key],
+    log: bool | None,
+    with_legend: bool,
+) -> None:
+    column, places = sweep.columns[name], _place_points(axes, key)
+    unit = field_unit(column.units, name)
+    values = unit.of(column.values)
+    log = not unit.is_decibels and (
+        style.spans_decades(values) and not (values <= 0).any() if log is None else log
+    )
+    lower, upper = map(unit.of, _bars(sweep, name, log or unit.is_decibels))
+    bars = np.maximum([values - lower, upper - values], 0)
+    event = next((each for each in EVENTS if name.startswith(each) and "_q" not in name), None)
+    reached = (
+        sweep.columns[event.replace("_time", "_reached_fraction")].values if event else np.ones(len(values))
+    )
+    handles, groups = [], _groups(others, len(values))
+    for (label, group), colour, marker in zip(groups, style.COLOURS, _MARKERS, strict=False):
         order = np.array(group)[np.argsort(places[group])]
-        line: Literal["none", "-"] = "none" if label is None or is_text else "-"
+        line: Literal["none", "-"] = "none" if label is None or key.values.dtype == object else "-"
+        look: dict[str, Any] = {"color": colour, "marker": marker, "markersize": 4.5}
         axes.errorbar(
             places[order],
             values[order],
-            errors[order],
+            bars[:, order],
             color=colour,
             linestyle=line,
             linewidth=1.2,
             capsize=2,
         )
-        for chosen, face in ((order[all_rained[order]], colour), (order[~all_rained[order]], "white")):
+        for chosen, face in ((order[reached[order] == 1], colour), (order[reached[order] < 1], "white")):
             axes.plot(
-                places[chosen],
-                values[chosen],
-                "o",
-                color=colour,
-                markerfacecolor=face,
-                markersize=4.5,
-                zorder=3,
+                places[chosen], values[chosen], linestyle="none", markerfacecolor=face, zorder=3, **look
             )
-        handles.append(Line2D([], [], color=colour, marker="o", markersize=4.5, linestyle=line, label=label))
-    return handles
+        handles += [Line2D([], [], linestyle=line, label=label, **look)] if len(groups) > 1 else []
+    style.label(axes, key.label, unit.after(_words(name)))
+    if log:
+        style.use_logarithm(axes, np.concatenate([values, lower, upper]))
+    if np.isnan(values).all():
+        style.say(axes, "no point has this figure")
+    columns, title = (2, ", ".join(other.label for other in others)) if handles else (1, None)
+    if ((reached > 0) & (reached < 1)).any():
+        look = {"marker": "o", "markersize": 4.5, "markerfacecolor": "white", "linestyle": "none"}
+        handles.append(Line2D([], [], color="0.3", label="only some reached it", **look))
+    if dry := np.count_nonzero(reached == 0):
+        handles.append(Line2D([], [], linestyle="none", label=f"never, at {dry:,} of {len(values):,} points"))
+    if handles and with_legend:
+        style.legend_on_top(axes, columns, handles, title=title, alignment="left")

@@ -1,0 +1,106 @@
+"""One variable over time, with its spread."""
+
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from gpusim._analysis.plots import style
+from gpusim._analysis.plots.field_units import MINUTES, field_unit, typeset
+from gpusim._quantities import VARIABLES
+from gpusim.physics._water import Floats
+
+_THINNEST_BAND = 2e-3  # of the mean
+_MOST_MARKERS = 40
+
+
+class Overlay(NamedTuple):
+    """A dashed line in SI. An exact solution is not framed, since a small box leaves it far behind."""
+
+    label: str
+    times: Floats
+    values: Floats
+    is_exact: bool = False
+
+
+class DrawnSeries(NamedTuple):
+    """In SI. The band is of percentiles, since a standard deviation would reach values that no box has."""
+
+    times: Floats
+    mean: Floats
+    std: Floats
+    band: Floats
+    whole: np.ndarray | bool = True  # when no realization is missing
+
+
+def draw_series(
+    axes: Axes,
+    name: str,
+    series: DrawnSeries,
+    overlay: Overlay | None,
+    log: bool | None,
+    with_legend: bool = True,
+) -> None:
+    unit, minutes, mean = field_unit(VARIABLES[name].units), MINUTES.of(series.times), series.mean
+    framed = np.append(mean, overlay.values if overlay and not overlay.is_exact else [])
+    if log is None:
+        log = style.spans_decades(framed) and not (framed <= 0).any() and "rain" not in name
+    log = log and not unit.is_decibels
+    colour, marker = style.COLOURS[0], "." if np.isfinite(mean).sum() < 10 else ""
+    complete = np.where(series.whole, mean, np.nan)
+    has_place = (series.band[0] > 0) | (not log and not unit.is_decibels)
+    lower, upper = unit.of(np.where(series.whole & has_place, series.band, np.nan))
+    widest = _widest_spread(complete, series.std)
+    # A band that is thinner than the line is put into words.
+    words = f"; spread ≤ {typeset(1.05 * widest, 2)} of it" if 0 < widest < _THINNEST_BAND else ""
+    axes.plot(minutes, unit.of(complete), color=colour, marker=marker, label=f"mean{words}")
+    if widest >= _THINNEST_BAND and (upper > lower).any():
+        words = "10th to 90th percentile" + (", if above 0" if (~has_place & (mean > 0)).any() else "")
+        axes.fill_between(minutes, lower, upper, color=colour, alpha=0.22, linewidth=0, label=words)
+    if (np.isnan(complete) & np.isfinite(mean)).any():
+        axes.plot(minutes, unit.of(mean), color=colour, linestyle=":", label="mean of those left")
+    style.label(axes, MINUTES.after("time"), unit.after(name.replace("_", " ")))
+    shown = np.concatenate([unit.of(framed), lower, upper])
+    _frame(axes, shown[np.isfinite(shown)], log, unit.is_decibels)
+    if minutes[-1] > minutes[0]:
+        axes.set_xlim(minutes[0], minutes[-1] * 1.01)
+    if overlay:
+        axes.plot(
+            MINUTES.of(overlay.times),
+            unit.of(overlay.values),
+            "--",
+            color="black" if overlay.is_exact else style.COLOURS[1],
+            marker="o" if len(overlay.times) <= _MOST_MARKERS else "",
+            markersize=3,
+            linewidth=1,
+            label=overlay.label,
+        )
+    if with_legend:
+        _add_legend(axes, overlay)
+
+
+def _widest_spread(mean: Floats, std: Floats) -> float:
+    known = (mean != 0) & np.isfinite(std + mean)
+    return float(np.max(std[known] / abs(mean[known]), initial=0))
+
+
+def _frame(axes: Axes, shown: Floats, log: bool, is_decibels: bool) -> None:
+    if log and (shown > 0).any():
+        style.use_logarithm(axes, shown)
+    elif not shown.any():
+        axes.set(ylim=(-0.05, 1), yticks=[0] if shown.size else [])
+    else:
+        lowest, highest = shown.min(), shown.max()
+        if not is_decibels and highest - lowest < 1e-6 * abs(highest):
+            # Or a conserved quantity's rounding would fill the panel.
+            lowest, highest = min(lowest, 0), max(highest, 0)
+        margin = 0.04 * max(highest - lowest, 5 if is_decibels else 0)
+        axes.set_ylim(lowest - margin, highest + margin)
+
+
+def _add_legend(axes: Axes, overlay: Overlay | None) -> None:
+    top = axes.get_ylim()[1]
+    style.legend_on_top(axes)
+    if overlay and overlay.is_exact:  # it ends below the legend
+        values = np.asarray(axes.lines[-1].get_ydata())
+        axes.lines[-1].set_ydata(np.where(values <= top, values, np.nan))
