@@ -12,6 +12,8 @@ from gpusim._analysis.sweep_summary import SUMMARY_FILE, PointColumn
 from gpusim._errors import InputError
 from gpusim._storage.result_file import reading
 
+_EVENTS = ("rain_onset", "first_raindrop")
+
 
 class SweepFigures(NamedTuple):
     name: str  # as the user gave it
@@ -22,6 +24,12 @@ class SweepFigures(NamedTuple):
     @property
     def files(self) -> list[Path]:
         return [self.folder / name for name in self.columns["file"].values]
+
+    @property
+    def main_event(self) -> str:
+        """A sweep that stops at the first raindrop may have no onset to show."""
+        reached = [self.columns[f"{name}_reached_fraction"].values.any() for name in _EVENTS]
+        return _EVENTS[reached.index(True) if any(reached) else 0]
 
     @property
     def varied_keys(self) -> list[PointColumn]:

@@ -14,8 +14,7 @@ _MISHAPS = {"unphysical": "went unphysical", "with_outflow": "had outflow: water
 def describe_sweep(sweep: SweepFigures) -> Report:
     values = {name: column.values for name, column in sweep.columns.items()}
     size = len(values["point"])
-    # A sweep that stops at the first raindrop has no onset to show.
-    event = next((name for name in _EVENT_TITLES if values[f"{name}_reached_fraction"].any()), "rain_onset")
+    event = sweep.main_event
     fractions, realizations = values[f"{event}_reached_fraction"], values["realizations"]
 
     def estimates(value: str, error: str) -> list[str]:

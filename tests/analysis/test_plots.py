@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from scipy.stats import iqr
 
 import gpusim
+from gpusim._analysis.moments import stored_series
 from gpusim._analysis.sweep_dataset import open_sweep
 from tests.support.units import CLOUD, small_case
 
@@ -191,3 +192,29 @@ def test_a_sweep_shows_onset_and_spread_against_its_key(tmp_path, command):
     )
     (tmp_path / "summary.h5").unlink()
     assert "gpusim status" in command("plot", tmp_path, "-o", tmp_path / "figure.png", code=2)
+
+
+def test_a_sweep_with_no_onset_shows_the_first_raindrop(tmp_path):
+    time = {"end": 7200, "stop": "first-raindrop"}
+    case = small_case(**RAINY | {"time": time, "sweep": {"box.droplets": [1000, 2000]}})
+    gpusim.sweep(case, tmp_path, backend="cpu", threads=1, quiet=True)
+    sweep = open_sweep(tmp_path)
+    assert sweep.plot().axes[0].get_ylabel() == "mean first raindrop time (min)"
+    assert "First raindrop:" in str(sweep)
+
+
+def test_a_box_that_starts_empty_can_be_drawn_and_compared(simulate):
+    path = simulate()
+    with h5py.File(path, "r+") as file:
+        for name in ("spectrum_mean", "spectrum_std", "bin_count_mean", "bin_mass_mean"):
+            file[name][0] = 0
+        for name in stored_series(file):
+            file[name][:, 0] = 0
+    result = gpusim.open_result(path)
+    vars(result.case)["initial"] = ()
+    figure = result.plot()
+    assert "empty at first" in figure.get_suptitle()
+    assert "exact, infinite box" not in legend(figure.axes[0])
+    assert not collisions(figure)
+    rates = gpusim.compare(result, bulk=True).summary()["bulk"]["autoconversion"]["seifert_beheng"]
+    assert min(rates) > 0

@@ -19,7 +19,6 @@ from gpusim._errors import InputError
 from gpusim._input.problems import shown, suggestion
 from gpusim.physics._water import Floats
 
-_OVERVIEW = ("rain_onset_time_mean", "rain_onset_time_std")
 _SHORT_NAMES = {"onset": EVENTS[0], "first_raindrop": EVENTS[1]}
 _MARKERS = "os^Dv<>p"
 Group = tuple[str | None, list[int]]  # a label, and the points that have it
@@ -71,12 +70,13 @@ def sweep_figure(
         }
         mean = f"{_SHORT_NAMES.get(str(kind), kind)}_mean"
         return style.one_panel(style.chosen_panel(kinds, mean if mean in kinds else kind), axes)
-    title = f"{style.file_label(str(sweep.folder))}: onset of rain\n(bars: one standard error)"
+    names = [f"{sweep.main_event}_time_{statistic}" for statistic in ("mean", "std")]
+    title = f"{style.file_label(str(sweep.folder))}: {_words(sweep.main_event)}\n(bars: one standard error)"
     figure = style.new_figure(max(4 * len(drawn), 5), 6.8, title)
-    grid = figure.subplots(len(_OVERVIEW), len(drawn), squeeze=False)
-    for name, row in zip(_OVERVIEW, grid, strict=True):
+    grid = figure.subplots(len(names), len(drawn), squeeze=False)
+    for name, row in zip(names, grid, strict=True):
         for key, each in zip(drawn, row, strict=True):
-            panel(name, key, each, with_legend=name == _OVERVIEW[0])
+            panel(name, key, each, with_legend=name == names[0])
     style.add_letters(figure.axes)
     return figure
 
