@@ -10,18 +10,22 @@ from gpusim._errors import GpusimError, InputError, Stopped
 
 if TYPE_CHECKING:
     from gpusim import physics
-    from gpusim._analysis.comparison import compare
+    from gpusim._analysis.comparison import Comparison, compare
     from gpusim._analysis.result import Result, open_result
-    from gpusim._api import load_case, resume, run, sweep
+    from gpusim._api import dry_run, example, examples, load_case, resume, run, sweep
     from gpusim._case import Case
 
 __all__ = [
     "Case",
+    "Comparison",
     "GpusimError",
     "InputError",
     "Result",
     "Stopped",
     "compare",
+    "dry_run",
+    "example",
+    "examples",
     "load_case",
     "open_result",
     "physics",
@@ -32,14 +36,15 @@ __all__ = [
 
 _HOMES = {
     "Case": "_case",
+    "Comparison": "_analysis.comparison",
     "Result": "_analysis.result",
     "compare": "_analysis.comparison",
     "open_result": "_analysis.result",
-    **dict.fromkeys(("load_case", "resume", "run", "sweep"), "_api"),
+    **dict.fromkeys(("dry_run", "example", "examples", "load_case", "resume", "run", "sweep"), "_api"),
 }
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> Any:
     if name == "physics":
         return import_module("gpusim.physics")
     if name == "__version__":
@@ -47,6 +52,12 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'gpusim' has no attribute {name!r}")
     return getattr(import_module(f"gpusim.{_HOMES[name]}"), name)
+
+
+if TYPE_CHECKING:
+    __version__: str
+else:  # out of their sight, or type checkers would accept any name
+    __getattr__ = _load
 
 
 def __dir__() -> list[str]:

@@ -2,10 +2,12 @@
 
 import os
 import tempfile
-from collections.abc import Iterator, Mapping
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
 
 import h5py
 
@@ -13,14 +15,33 @@ from gpusim._analysis.result import Result, open_result
 from gpusim._analysis.sweep_summary import write_sweep_summary
 from gpusim._case import Case, read_case
 from gpusim._ensemble.commands import run_case, run_sweep, stored_case
+from gpusim._ensemble.dry_runs import Forecast, dry_run_of_case, dry_run_of_sweep
 from gpusim._ensemble.options import Options, parse_options
 from gpusim._ensemble.stopping import StopRequest
 from gpusim._errors import GpusimError, InputError, Stopped
+from gpusim._examples import example_names, example_text
 from gpusim._paths import PathLike, resolved
 from gpusim._storage.result_file import read_header
+from gpusim._storage.sweep_folder import SweepFolder
 
 if TYPE_CHECKING:
     import xarray
+
+_Duration = float | str
+_Devices = Iterable[int] | int | str
+_Shard = tuple[int, int] | str
+
+
+class _Keywords(TypedDict, total=False):
+    backend: str
+    threads: int | None
+    devices: _Devices | None
+    batch: int | None
+    checkpoint_every: _Duration | None
+    max_wall: _Duration | None
+    scheduler: Any
+    overwrite: bool
+    quiet: bool
 
 
 def load_case(path: PathLike) -> Case:
@@ -36,18 +57,76 @@ def case_with_settings(path: PathLike, settings: Mapping[str, Any]) -> Case:
     return read_case(path, settings)
 
 
-def run(case: Case, path: PathLike | None = None, **options: Any) -> Result | None:
-    """Runs an ensemble into the file `path`, or with no path into memory.
+def examples() -> dict[str, str]:
+    """The names of the standard cases, each with a line that describes it."""
+    return {name: example_text(name).splitlines()[0].removeprefix("# ") for name in example_names()}
+
+
+def example(name: str) -> Case:
+    """One of the standard cases that `examples` lists. `replace` changes it."""
+    return Case(**tomllib.loads(example_text(str(name))))
+
+
+def dry_run(case: Case, path: PathLike | None = None, *, backend: str = "auto") -> Forecast:
+    """Says what a run or a sweep would take, and computes nothing. Print what it returns.
+
+    That also has `lines`, `notices`, `realizations`, `file_bytes` and `memory_bytes`.
+
+    Args:
+        case: A case, with or without a sweep.
+        path: A sweep's folder, whose finished points are then left out.
+        backend: With "cuda", the work units are those of a GPU.
+    """
+    options = _checked(case, {"backend": backend})
+    if case.sweep:
+        return dry_run_of_sweep(case, None if path is None else resolved(path), options)
+    return dry_run_of_case(case, options)
+
+
+@overload
+def run(
+    case: Case, path: PathLike | None = None, *, shard: None = None, **options: Unpack[_Keywords]
+) -> Result: ...
+@overload
+def run(case: Case, path: PathLike, *, shard: _Shard, **options: Unpack[_Keywords]) -> None: ...
+def run(
+    case: Case,
+    path: PathLike | None = None,
+    *,
+    backend: str = "auto",
+    threads: int | None = None,
+    devices: _Devices | None = None,
+    batch: int | None = None,
+    checkpoint_every: _Duration | None = None,
+    max_wall: _Duration | None = None,
+    shard: _Shard | None = None,
+    scheduler: Any = None,
+    overwrite: bool = False,
+    quiet: bool = False,
+    **unknown: Any,
+) -> Result | None:
+    """Runs an ensemble, and returns its result. A shard gets None.
 
     The same call continues an unfinished run, extends a finished one whose case has a later end or more
-    realizations, and otherwise leaves it alone. It returns the result, except to a shard.
-
-    The options are those of the command: `backend`, `threads`, `devices`, `batch`, `checkpoint_every`,
-    `max_wall`, `shard`, `scheduler` (which may be a Dask client), `overwrite` and `quiet`.
+    realizations, and otherwise leaves it alone. No option changes a realization.
 
     An interrupt saves and then raises KeyboardInterrupt. Other signals and `max_wall` raise `Stopped`.
+
+    Args:
+        case: What to simulate.
+        path: The result file. With none, the result is kept in memory.
+        backend: "auto", "cuda", "cpu" or "numpy". One that is named never falls back.
+        threads: The threads of the cpu backend. By default, every core that the process may use.
+        devices: The GPUs, as in [0, 1]. By default, all that are visible.
+        batch: The realizations in flight on each device. By default, what fills it.
+        checkpoint_every: The wall time between saves, in seconds or as in "10 min", which is the default.
+        max_wall: The wall time after which to save and raise `Stopped`.
+        shard: (K, N) or "K/N" computes share K of N, counted from 0, and does not assemble.
+        scheduler: A Dask client, a scheduler's address, or "local".
+        overwrite: Whether to replace another case's work, or another file, at `path`.
+        quiet: Whether to print notices only.
     """
-    parsed = _checked(case, options)
+    parsed = _checked(case, _options_among(locals()))
     if path is not None:
         with _stoppable() as stop:
             run_case(case, resolved(path), parsed, stop)
@@ -64,33 +143,102 @@ def run(case: Case, path: PathLike | None = None, **options: Any) -> Result | No
         return Result._in_memory(temporary)
 
 
-def resume(path: PathLike, *, until: str | float | None = None, **options: Any) -> Result | None:
-    """Continues a run from its stored data alone, or extends it to `until`. The options are `run`'s."""
+@overload
+def resume(
+    path: PathLike, *, until: _Duration | None = None, shard: None = None, **options: Unpack[_Keywords]
+) -> Result: ...
+@overload
+def resume(
+    path: PathLike, *, until: _Duration | None = None, shard: _Shard, **options: Unpack[_Keywords]
+) -> None: ...
+def resume(
+    path: PathLike,
+    *,
+    until: _Duration | None = None,
+    backend: str = "auto",
+    threads: int | None = None,
+    devices: _Devices | None = None,
+    batch: int | None = None,
+    checkpoint_every: _Duration | None = None,
+    max_wall: _Duration | None = None,
+    shard: _Shard | None = None,
+    scheduler: Any = None,
+    overwrite: bool = False,
+    quiet: bool = False,
+    **unknown: Any,
+) -> Result | None:
+    """Continues a run from its stored data alone, and returns its result. A shard gets None.
+
+    Args:
+        path: The result file, finished or not.
+        until: A later end to extend the run to, in seconds or as in "2 h".
+
+    The other arguments are those of `run`.
+    """
+    options = _options_among(locals())
     return run(stored_case(resolved(path), until), path, **options)
 
 
-def sweep(case: Case, path: PathLike, **options: Any) -> "xarray.Dataset | None":
-    """Runs every point of a case's sweep into the folder `path`. The options are `run`'s.
+@overload
+def sweep(
+    case: Case, path: PathLike, *, shard: None = None, **options: Unpack[_Keywords]
+) -> "xarray.Dataset": ...
+@overload
+def sweep(case: Case, path: PathLike, *, shard: _Shard, **options: Unpack[_Keywords]) -> None: ...
+def sweep(
+    case: Case,
+    path: PathLike,
+    *,
+    backend: str = "auto",
+    threads: int | None = None,
+    devices: _Devices | None = None,
+    batch: int | None = None,
+    checkpoint_every: _Duration | None = None,
+    max_wall: _Duration | None = None,
+    shard: _Shard | None = None,
+    scheduler: Any = None,
+    overwrite: bool = False,
+    quiet: bool = False,
+    **unknown: Any,
+) -> "xarray.Dataset | None":
+    """Runs every point of a case's sweep, and returns the contents of `summary.h5`. A shard gets None.
 
-    It returns the contents of `summary.h5`, except to a shard. A point that fails does not stop the others;
-    `GpusimError` names it at the end.
+    A point that fails does not stop the others; `GpusimError` names it at the end.
+
+    Args:
+        case: A case with a sweep.
+        path: The sweep's folder.
+
+    The other arguments are those of `run`.
     """
-    parsed = _checked(case, options)
+    parsed = _checked(case, _options_among(locals()))
     with _stoppable() as stop:
         summary = sweep_and_summarise(case, resolved(path), parsed, stop)
     if summary is None:
         return None
     import xarray
 
-    return xarray.load_dataset(summary, engine="h5netcdf")
+    # Given a name, HDF5 would take a lock, which not every file system has.
+    with summary.open("rb") as stream:
+        return xarray.load_dataset(stream, engine="h5netcdf")
 
 
 def sweep_and_summarise(case: Case, folder: Path, options: Options, stop: StopRequest) -> Path | None:
     outcome = run_sweep(case, folder, options, stop)
-    summary = write_sweep_summary(folder, outcome.points) if outcome.points and not options.shard else None
+    summary = None
+    if outcome.points and not options.shard:
+        # Again, since a file may have appeared during the run.
+        SweepFolder(folder).check_places([path for _, path in outcome.points], options.overwrite)
+        summary = write_sweep_summary(folder, outcome.points)
+        SweepFolder(folder).note_summary()
     if outcome.failure:
         raise outcome.failure
     return summary
+
+
+def _options_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """With the unknown ones, which type checkers reject and which are an InputError when run."""
+    return {each.name: arguments[each.name] for each in fields(Options)} | arguments["unknown"]
 
 
 def _checked(case: Case, options: Mapping[str, Any]) -> Options:

@@ -1,11 +1,13 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
 
 import sys
-from typing import Annotated
+from contextlib import redirect_stderr
+from typing import Annotated, TextIO, cast
 
 import typer
 
 from gpusim._cli import analysing, installation, running
+from gpusim._ensemble.streams import Forgiving, drop_unwritable
 from gpusim._errors import GpusimError, InputError, Stopped
 
 _EXIT_CODES = ((InputError, 2), (Stopped, 75))
@@ -59,8 +61,27 @@ def _application() -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     """Always ends with SystemExit."""
     try:
-        _application()(arguments, prog_name="gpusim")
+        with redirect_stderr(cast(TextIO, Forgiving(sys.stderr))):
+            _execute(arguments)
+    finally:
+        for stream in (sys.stdout, sys.stderr):
+            drop_unwritable(stream)
+
+
+def _execute(arguments: list[str] | None) -> None:
+    try:
+        try:
+            _application()(arguments, prog_name="gpusim")
+        except SystemExit as ending:
+            # Where the output is the product, as a summary is, losing it is a failure.
+            if not ending.code and sys.stdout:
+                sys.stdout.flush()
+            raise
     except (GpusimError, OSError, MemoryError) as error:
         code = next((code for kind, code in _EXIT_CODES if isinstance(error, kind)), 1)
-        print(error if code == 75 else f"Error: {str(error) or 'out of memory.'}", file=sys.stderr)
+        print(error if code == 75 else f"Error: {_in_words(error)}", file=sys.stderr)
         sys.exit(code)
+
+
+def _in_words(error: Exception) -> str:
+    return f"Memory ran out. {error}".strip() if isinstance(error, MemoryError) else str(error)

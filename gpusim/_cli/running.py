@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Context, Option
 
 from gpusim._ensemble.stopping import StopRequest
+from gpusim._ensemble.streams import Forgiving, drop_unwritable
 from gpusim._errors import InputError
 from gpusim._paths import resolved
 
 if TYPE_CHECKING:
     from gpusim._case import Case
+    from gpusim._ensemble.dry_runs import Forecast
     from gpusim._ensemble.options import Options
 
 
@@ -40,7 +42,9 @@ Scheduler = Annotated[
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only notices and errors.")]
 KeyChanges = Annotated[list[str] | None, _option("--set", "TABLE.KEY=VALUE", "Change a key. Repeatable.")]
 DryRun = Annotated[bool, Option("--dry-run", help="Say what the case implies, and compute nothing.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Discard another case's work at the output.")]
+Overwrite = Annotated[
+    bool, Option("--overwrite", help="Replace another case's work, or another file, at the output.")
+]
 
 _NOT_OPTIONS = ("case_file", "output", "settings", "dry_run", "until")
 
@@ -71,10 +75,11 @@ def run(
     """
     with _stoppable() as stop:
         from gpusim._ensemble import commands
+        from gpusim._ensemble.dry_runs import dry_run_of_case
 
         options, case = _options(context), _case(case_file, settings)
         if dry_run:
-            _print_dry_run(*commands.dry_run_of_case(case))
+            _print_dry_run(dry_run_of_case(case, options))
             return
         path = _required(output, "OUT.h5")
         commands.run_case(case, path, options, stop)
@@ -130,16 +135,16 @@ def sweep(
     with _stoppable() as stop:
         from gpusim._api import sweep_and_summarise
         from gpusim._case.sweeps import refuse_overridden
-        from gpusim._ensemble import commands
+        from gpusim._ensemble.dry_runs import dry_run_of_sweep
 
         options, case = _options(context), _case(case_file, settings)
         refuse_overridden(case, _changes(settings))
         if dry_run:
-            _print_dry_run(*commands.dry_run_of_sweep(case, output and _required(output, "DIR")))
+            _print_dry_run(dry_run_of_sweep(case, output and _required(output, "DIR"), options))
             return
         summary = sweep_and_summarise(case, _required(output, "DIR"), options, stop)
     if not options.quiet:
-        print(f"Wrote {summary} and {summary.with_suffix('.csv')}" if summary else _SHARD_DONE)
+        _print_epilogue(f"Wrote {summary} and {summary.with_suffix('.csv')}" if summary else _SHARD_DONE)
 
 
 def status(
@@ -158,7 +163,7 @@ _SHARD_DONE = "This shard's share is done. The same command without --shard asse
 def _stoppable() -> Iterator[StopRequest]:
     """Entered before the slow imports, so that an early signal is a stop like any other."""
     try:
-        with StopRequest() as stop:
+        with StopRequest(ends_process=True) as stop:
             yield stop
     except KeyboardInterrupt:
         print(
@@ -195,9 +200,9 @@ def _required(output: Path | None, example: str) -> Path:
     return resolved(output)
 
 
-def _print_dry_run(lines: list[str], notices: list[str]) -> None:
-    print("\n".join(lines))
-    for text in notices:
+def _print_dry_run(forecast: "Forecast") -> None:
+    print("\n".join(forecast.lines))
+    for text in forecast.notices:
         print(f"Note: {text}", file=sys.stderr)
 
 
@@ -205,4 +210,10 @@ def _print_summary(path: Path, options: "Options") -> None:
     from gpusim._analysis.result import open_result
 
     if not options.quiet:
-        print(_SHARD_DONE if options.shard else open_result(path))
+        _print_epilogue(_SHARD_DONE if options.shard else str(open_result(path)))
+
+
+def _print_epilogue(text: str) -> None:
+    """The work is done and saved, so a log that cannot take this changes no exit code."""
+    print(text, file=Forgiving(sys.stdout))
+    drop_unwritable(sys.stdout)

@@ -5,28 +5,27 @@ from pathlib import Path
 from typing import Any
 
 from gpusim._case import Case, Point, point_seed, sweep_points
-from gpusim._ensemble.deciding import description
-from gpusim._ensemble.deciding.decision import Request, draw_seed, new_plan
-from gpusim._ensemble.deciding.survey import Survey, describe_failures, labelled, notice_lines
+from gpusim._ensemble.deciding.decision import Request, draw_seed
+from gpusim._ensemble.deciding.same_sweep import objection_to_sweep
+from gpusim._ensemble.deciding.survey import describe_failures
 from gpusim._ensemble.doing.coordinator import Coordinator
 from gpusim._ensemble.options import Options
 from gpusim._ensemble.stopping import StopRequest
 from gpusim._errors import GpusimError, InputError
 from gpusim._input.units import parse_duration
-from gpusim._method import build_tables
-from gpusim._storage.atomic import temporary_name
 from gpusim._storage.parts import Parts
+from gpusim._storage.replacement import require_consent
 from gpusim._storage.result_file import read_header
 from gpusim._storage.sweep_folder import SweepFolder
 
 
-def _refuse_sweep(case: Case) -> None:
+def refuse_sweep(case: Case) -> None:
     if case.sweep:
         raise InputError("This case has a [sweep] table, so run it as a sweep.")
 
 
 def run_case(case: Case, path: Path, options: Options, stop: StopRequest) -> None:
-    _refuse_sweep(case)
+    refuse_sweep(case)
     for failure in Coordinator(options, stop).complete([Request(case, path, options.overwrite)]).values():
         raise failure
 
@@ -49,13 +48,6 @@ def stored_case(path: Path, until: str | float | None = None) -> Case:
     return case.replace({"time.end": end})
 
 
-def dry_run_of_case(case: Case) -> tuple[list[str], list[str]]:
-    """What the case implies, and the notices about it."""
-    _refuse_sweep(case)
-    tables = build_tables(case)
-    return description.describe_plan(new_plan(case, tables), tables), description.notices_about(case, tables)
-
-
 @dataclass(frozen=True)
 class SweepOutcome:
     points: list[tuple[dict[str, Any], Path]]  # swept values and result, of those that did not fail
@@ -67,7 +59,7 @@ def _label(point: Point) -> str:
     return f"Point {point.identity} ({values[:200]})"
 
 
-def _requests(
+def requests_of_sweep(
     case: Case, points: list[Point], folder: SweepFolder, seed: int, overwrite: bool
 ) -> list[Request]:
     def seeded(point: Point) -> Case:
@@ -82,32 +74,36 @@ def _requests(
     ]
 
 
-def _seed(case: Case, folder: SweepFolder) -> int:
+def seed_of_sweep(case: Case, folder: SweepFolder) -> int:
     seed = case.ensemble.seed if case.ensemble.seed is not None else folder.seed()
     return draw_seed() if seed is None else seed
 
 
 def run_sweep(case: Case, path: Path, options: Options, stop: StopRequest) -> SweepOutcome:
     points, folder = sweep_points(case), SweepFolder(path)
-    seed = _seed(case, folder)
+    seed = seed_of_sweep(case, folder)
     try:
         return _run_points(case, points, folder, seed, options, stop)
     except InputError:
         # With no seed in the case, another process may have recorded its own since we drew ours.
         if case.ensemble.seed is not None or folder.seed() in (None, seed):
             raise
-    return _run_points(case, points, folder, _seed(case, folder), options, stop)
+    return _run_points(case, points, folder, seed_of_sweep(case, folder), options, stop)
 
 
 def _run_points(
     case: Case, points: list[Point], folder: SweepFolder, seed: int, options: Options, stop: StopRequest
 ) -> SweepOutcome:
-    def claim_folder() -> None:
+    requests = requests_of_sweep(case, points, folder, seed, options.overwrite)
+    folder.check_places([request.path for request in requests], options.overwrite)
+
+    def claim_folder(to_compute: list[Path]) -> None:
+        require_consent(objection_to_sweep(folder, points, seed), options.overwrite)
         if folder.create(seed) != seed and case.ensemble.seed is None:
             raise InputError("Another process has started this sweep with another seed.")
+        folder.note_changes(to_compute)
         folder.record(seed, [point.identity for point in points])
 
-    requests = _requests(case, points, folder, seed, options.overwrite)
     failures = Coordinator(options, stop).complete(requests, once_checked=claim_folder)
     finished = [
         (point.values, each.path)
@@ -116,22 +112,3 @@ def _run_points(
     ]
     message = f"{len(failures):,} of {len(points):,} points failed.\n{describe_failures(failures)}"
     return SweepOutcome(finished, GpusimError(message) if failures else None)
-
-
-def dry_run_of_sweep(case: Case, path: Path | None) -> tuple[list[str], list[str]]:
-    """What the points that are left imply, and the notices about them."""
-    points, folder = sweep_points(case), SweepFolder(path or temporary_name(Path.cwd()))
-    requests = _requests(case, points, folder, _seed(case, folder), overwrite=True)
-    survey = Survey(requests, lambda: None)
-    lines, plans = [], []
-    for request, decision in survey.decisions.items():
-        state = "started" if decision.plan else "finished"
-        lines.append(labelled(request, decision.summary or state))
-        if decision.plan:
-            plans.append(decision.plan)
-    realizations = sum(plan.case.ensemble.realizations for plan in plans)
-    lines += [
-        f"{len(points):,} points; to go: {realizations:,} realizations, {description.describe_work(plans)}",
-        f"File size: up to {description.size_in_words(survey.result_bytes)} for the new points",
-    ]
-    return lines, notice_lines(survey)

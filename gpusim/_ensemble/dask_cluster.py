@@ -4,34 +4,36 @@ import logging
 import os
 import time
 import uuid
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import replace
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from gpusim._backends.choice import Choice, choose
+from gpusim._backends.choice import choose
 from gpusim._backends.cpu import usable_cores
+from gpusim._ensemble.dask_tasks import (
+    POLL_SECONDS,
+    Order,
+    Receipt,
+    carry_out,
+    choice_of_worker,
+    import_distributed,
+)
 from gpusim._ensemble.deciding.sizing import deal
-from gpusim._ensemble.doing.job import Job, Replan, Task
-from gpusim._ensemble.doing.worker import Hooks, Worker
+from gpusim._ensemble.doing.job import Job, Task
+from gpusim._ensemble.doing.worker import Hooks
 from gpusim._ensemble.options import Options
 from gpusim._errors import GpusimError
-from gpusim._storage.parts import Parts
+from gpusim._input.units import time_in_words
 
 _REALIZATIONS_FOR_A_GPU = 100_000
-_POLL_SECONDS = 0.25
-
-
-def import_distributed() -> Any:
-    try:
-        import distributed
-    except ModuleNotFoundError as error:
-        raise GpusimError("A scheduler needs Dask. Install gpusim with its dask extra.") from error
-    return distributed
+_PATIENCE_SECONDS = 30.0
+# Tasks for each worker thread, and points. They leave an adaptive cluster a backlog to grow by.
+_TASKS_AHEAD, _POINTS_AHEAD = 4, 32
+_DROPPED = "The Dask scheduler dropped the run's tasks."
 
 
 @contextmanager
@@ -84,63 +86,6 @@ def connected(scheduler: Any, workers: int) -> Iterator[Any]:
         yield client
 
 
-@dataclass(frozen=True)
-class _Order:
-    """One Dask task: units by (result path, plan token, number), which a GPU runs in shared launches."""
-
-    units: list[tuple[Path, str, int]]
-    options: Options
-    realizations: int
-    stop_event: str
-    local_devices: tuple[int, ...]  # on a local cluster, worker k takes the k-th of these
-
-
-@dataclass
-class _Receipt:
-    setbacks: dict[Path, Exception] = field(default_factory=dict)
-    notices: list[str] = field(default_factory=list)
-
-
-def _choice_of_worker(options: Options, realizations: int, local_devices: tuple[int, ...]) -> Choice:
-    devices = options.devices
-    if local_devices:
-        devices = (local_devices[int(import_distributed().get_worker().name) % len(local_devices)],)
-    # Dask gives a worker as many tasks at once as it has threads, so each task takes one.
-    choice = choose(options.backend, realizations, options.threads or 1, devices)
-    return replace(choice, devices=choice.devices[:1])
-
-
-def _carry_out(order: _Order) -> _Receipt:
-    """Runs on a worker."""
-    distributed, receipt, options = import_distributed(), _Receipt(), order.options
-    event, asked_at, stopping = distributed.Event(order.stop_event), -_POLL_SECONDS, False
-
-    def should_stop() -> bool:
-        nonlocal asked_at, stopping
-        if not stopping and time.monotonic() - asked_at >= _POLL_SECONDS:
-            asked_at, stopping = time.monotonic(), event.is_set()
-        return stopping
-
-    if should_stop():
-        return receipt
-    jobs = {}
-    for path, token in dict.fromkeys((path, token) for path, token, _ in order.units):
-        parts = Parts.find(path)
-        if parts and parts.plan.token == token:
-            jobs[path] = Job(path, parts.plan, receipt.notices.append)
-        elif parts or path.exists():
-            receipt.setbacks[path] = Replan()
-        else:
-            raise GpusimError(f"A Dask worker cannot see {path.parent}. Workers must share its file system.")
-
-    backend = _choice_of_worker(options, order.realizations, order.local_devices).open()[0]
-    tasks = deque(Task(jobs[path], number) for path, _, number in order.units if path in jobs)
-    hooks = Hooks(should_stop, receipt.notices.append)
-    Worker(backend, tasks, hooks, options.checkpoint_every, options.batch).run()
-    receipt.setbacks |= {path: job.setback for path, job in jobs.items() if job.setback}
-    return receipt
-
-
 def _bundles(tasks: list[Task], on_gpus: bool, workers: int) -> list[list[Task]]:
     if not on_gpus:
         return [[task] for task in tasks]
@@ -151,72 +96,117 @@ def _bundles(tasks: list[Task], on_gpus: bool, workers: int) -> list[list[Task]]
     return list(bundles.values())
 
 
+class _Lookout:
+    """Says so when a cluster has had no workers for a while, as the run would otherwise wait in silence."""
+
+    def __init__(self, client: Any, notice: Callable[[str], None]) -> None:
+        self._client, self._notice = client, notice
+        self._asked_at = self._manned_at = time.monotonic()
+        self._patience = _PATIENCE_SECONDS
+
+    def look(self) -> None:
+        now = time.monotonic()
+        if now - self._asked_at < _PATIENCE_SECONDS / 10:
+            return
+        self._asked_at = now
+        with suppress(OSError):  # a scheduler that has gone shows in the tasks
+            if self._client.status != "running" or self._client.nthreads():
+                self._manned_at, self._patience = now, _PATIENCE_SECONDS
+            elif now - self._manned_at >= self._patience:
+                self._patience *= 4
+                self._notice(
+                    f"The Dask cluster has had no workers for {time_in_words(now - self._manned_at)}, and "
+                    "the run waits for one. Batch jobs that reach their walltime are replaced only under "
+                    "cluster.adapt(). It is safe to stop: the same command continues from what was saved."
+                )
+
+
 def run_on_dask(tasks: list[Task], options: Options, hooks: Hooks, say: Callable[[str], None]) -> None:
     distributed, realizations = import_distributed(), sum(task.size for task in tasks)
     scheduler, options = options.scheduler, replace(options, scheduler=None)
     devices: tuple[int, ...] = ()
-    workers = 0
+    local_workers = 0
     if scheduler == "local":
         choice = choose(options.backend, realizations, options.threads, options.devices)
-        devices, workers = choice.devices, len(choice.devices) or options.threads or usable_cores()
+        devices, local_workers = choice.devices, len(choice.devices) or options.threads or usable_cores()
         options = replace(options, backend=choice.name, threads=1, devices=devices or None)
 
-    with connected(scheduler, workers) as client:
-        probe = client.submit(_choice_of_worker, options, realizations, devices, pure=False)
+    with connected(scheduler, local_workers) as client:
+        lookout = _Lookout(client, hooks.notice)
+        probe = client.submit(choice_of_worker, options, realizations, devices, pure=False)
         while not probe.done():  # a batch system may take its time to start the first worker
             if hooks.should_stop():
                 return
-            time.sleep(_POLL_SECONDS / 5)
+            lookout.look()
+            time.sleep(POLL_SECONDS / 5)
         choice, workers = probe.result(), max(len(client.nthreads()), 1)
         say(f"Dask workers: {workers}. The first one's backend: {choice}")
-        bundles = _bundles(tasks, choice.name == "cuda", workers)
         event = distributed.Event(f"gpusim-stop-{uuid.uuid4().hex}", client=client)
-        orders = [
-            _Order(
-                [(job.path, job.plan.token, number) for job, number in bundle],
-                options,
-                realizations,
-                event.name,
-                devices,
-            )
-            for bundle in bundles
-        ]
-        futures = dict(zip(client.map(_carry_out, orders, pure=False), bundles, strict=True))
+        order = Order([], options, realizations, event.name, local_workers, devices)
+        dispatch = _Dispatch(client, order, _bundles(tasks, choice.name == "cuda", workers))
         try:
-            _collect(distributed, futures, hooks, event)
+            _collect(dispatch, hooks, event, lookout)
         finally:
-            if futures and client.status == "running":
+            if dispatch.futures and client.status == "running":
                 event.set()
-                client.cancel(list(futures))
+                client.cancel(list(dispatch.futures))
 
 
-def _collect(distributed: Any, futures: dict[Any, list[Task]], hooks: Hooks, event: Any) -> None:
-    """Empties `futures`. After a stop it waits for those that are running, so that they save."""
-    arrivals: SimpleQueue[Any] = SimpleQueue()
-    for future in futures:
-        future.add_done_callback(arrivals.put)
+class _Dispatch:
+    """Submits bundles somewhat ahead of the workers, so that a sweep's plans are published as needed."""
+
+    def __init__(self, client: Any, blank: Order, bundles: list[list[Task]]) -> None:
+        self.client, self._blank, self.waiting = client, blank, deque(bundles)
+        self.futures: dict[Any, list[Task]] = {}
+        self.arrivals: SimpleQueue[Any] = SimpleQueue()
+        self._open: Counter[Job] = Counter()  # the submitted tasks of each job
+
+    def top_up(self) -> None:
+        if not self.waiting or self.client.status != "running":
+            return
+        ahead = _TASKS_AHEAD * sum(self.client.nthreads().values())
+        while self.waiting and (len(self._open) < _POINTS_AHEAD or len(self.futures) < ahead):
+            if bundle := [task for task in self.waiting.popleft() if task.job.is_ready()]:
+                units = [(job.path, job.plan.token, number) for job, number in bundle]
+                future = self.client.submit(carry_out, replace(self._blank, units=units), pure=False)
+                self.futures[future] = bundle
+                self._open.update(task.job for task in bundle)
+                future.add_done_callback(self.arrivals.put)
+
+    def take(self, future: Any) -> list[Task]:
+        bundle = self.futures.pop(future)
+        self._open -= Counter(task.job for task in bundle)
+        return bundle
+
+
+def _collect(dispatch: _Dispatch, hooks: Hooks, event: Any, lookout: _Lookout) -> None:
+    """After a stop it waits for the tasks that are running, so that they save."""
+    distributed, client, futures = import_distributed(), dispatch.client, dispatch.futures
     stopping, failure = False, None
-    while futures:
+    while futures or dispatch.waiting:
+        if client.status != "running":
+            failure = failure or GpusimError(_DROPPED)
+            break
         if not stopping and (failure or hooks.should_stop()):
             stopping = True
+            dispatch.waiting.clear()
             event.set()
-            client = next(iter(futures)).client
             running = {key for keys in client.processing().values() for key in keys}
             client.cancel([each for each in futures if each.key not in running and not each.done()])
+        dispatch.top_up()
         try:
-            future = arrivals.get(timeout=_POLL_SECONDS)
+            future = dispatch.arrivals.get(timeout=POLL_SECONDS)
         except Empty:
+            lookout.look()
             continue
-        bundle = futures.pop(future)
+        bundle = dispatch.take(future)
         try:
             receipt = future.result()
         except distributed.KilledWorker:
             error = GpusimError("Dask workers died again and again while computing it.")
-            receipt = _Receipt({task.job.path: error for task in bundle})
+            receipt = Receipt({task.job.path: error for task in bundle})
         except CancelledError:
-            failure = failure or (
-                None if stopping else GpusimError("The Dask scheduler dropped the run's tasks.")
-            )
+            failure = failure or (None if stopping else GpusimError(_DROPPED))
             continue
         except GpusimError as error:
             failure = failure or error
@@ -226,7 +216,7 @@ def _collect(distributed: Any, futures: dict[Any, list[Task]], hooks: Hooks, eve
         raise failure
 
 
-def _enter(receipt: _Receipt, bundle: list[Task], hooks: Hooks) -> None:
+def _enter(receipt: Receipt, bundle: list[Task], hooks: Hooks) -> None:
     for text in receipt.notices:
         hooks.notice(text)
     for task in bundle:

@@ -26,6 +26,10 @@ class Options:
     overwrite: bool = False
     quiet: bool = False
 
+    @property
+    def names_gpu(self) -> bool:
+        return self.backend == "cuda" or bool(self.devices)
+
 
 def parse_options(**given: Any) -> Options:
     """Takes options as a person types them. None stands for the default."""

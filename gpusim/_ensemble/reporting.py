@@ -4,11 +4,13 @@ import sys
 import threading
 import time
 from collections.abc import Hashable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from typing import TextIO, cast
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn, TimeRemainingColumn
 
+from gpusim._ensemble.streams import Forgiving
 from gpusim._input.units import time_in_words
 
 _FIRST_LINE_AFTER_SECONDS = 5.0
@@ -36,16 +38,15 @@ class Reporter:
             self._write(text)
 
     def _write(self, line: str) -> None:
-        # A closed pipe or a full log must not end the run.
-        with self._lock, suppress(OSError):
-            print(line, file=sys.stderr, flush=True)
+        with self._lock:
+            print(line, file=Forgiving(sys.stderr), flush=True)
 
     @contextmanager
     def progress(self, total: float, done: float) -> Iterator[None]:
         self._total, self._sum, self._sum_at_start, self._done = total or 1.0, done, done, {}
         self._began = time.monotonic()
         self._next_line = self._began + _FIRST_LINE_AFTER_SECONDS
-        console = Console(stderr=True, force_jupyter=False)
+        console = Console(file=cast(TextIO, Forgiving(sys.stderr)), force_jupyter=False)
         if self._quiet or not console.is_terminal:
             yield
             return

@@ -84,7 +84,8 @@ def describe_status(path: Path) -> list[str]:
 
 
 def _sweep_status(path: Path) -> list[str]:
-    results = SweepFolder(path).result_paths()
+    folder = SweepFolder(path)
+    results, superseded = folder.result_paths(), folder.superseded()
     if not results:
         raise InputError(f"{path} holds no sweep. For a single run, name its result file.")
     tallies, finished, problems = [], 0, []
@@ -92,7 +93,7 @@ def _sweep_status(path: Path) -> list[str]:
         try:
             if tally := _unfinished(result):
                 tallies.append(tally)
-            elif result.exists():
+            elif result.exists() and result not in superseded:
                 verify(read_header(result))
                 finished += 1
         except InputError as error:

@@ -9,12 +9,15 @@ from typing import Any, Self
 from gpusim._errors import Stopped
 
 _SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1, signal.SIGUSR2)
+# A dropped terminal, and the limit on CPU time. Each may come again and again, and nohup ignores the first.
+_REPEATING_SIGNALS = (signal.SIGHUP, signal.SIGXCPU)
 
 
 class StopRequest:
     """Listens for signals only inside its `with` block, and puts the earlier handlers back."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, ends_process: bool = False) -> None:
+        self._ends_process = ends_process
         self.began = time.monotonic()
         self.max_wall: float | None = None
         self.interrupted = False
@@ -25,12 +28,18 @@ class StopRequest:
         if threading.current_thread() is threading.main_thread():
             # A handler that was set outside Python shows as None, and could not be put back.
             ours = [number for number in _SIGNALS if signal.getsignal(number) is not None]
+            ours += [
+                each for each in _REPEATING_SIGNALS if signal.getsignal(each) not in (None, signal.SIG_IGN)
+            ]
             self._earlier = {number: signal.signal(number, self._on_signal) for number in ours}
         return self
 
     def __exit__(self, *_: object) -> None:
         for number, handler in self._earlier.items():
-            signal.signal(number, handler)
+            would_spoil_exit = (
+                self._ends_process and number in _REPEATING_SIGNALS and number.name == self._cause
+            )
+            signal.signal(number, signal.SIG_IGN if would_spoil_exit else handler)
 
     def _on_signal(self, number: int, _: FrameType | None) -> None:
         if number == signal.SIGINT:

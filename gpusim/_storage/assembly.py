@@ -15,12 +15,16 @@ from gpusim._model.model import Tables
 from gpusim._quantities import MILESTONES, SERIES, variables_with
 from gpusim._storage import encoding, netcdf
 from gpusim._storage.bin_statistics import BinMoments
-from gpusim._storage.parts import Parts
+from gpusim._storage.parts import Parts, SavedUnit
 from gpusim._storage.plan import kept_realizations
 from gpusim._storage.result_file import labels_checksum, text_checksum
+from gpusim._storage.sealed import append_seal
 from gpusim._storage.state import StateWriter, state_in_result
 from gpusim._storage.versions import FORMAT_VERSION, gpusim_version
 from gpusim.physics._water import radius_of_mass
+
+# A checksum of the whole makes a small result many times quicker to check, which a large sweep needs.
+_LARGEST_SEALED = 1 << 24
 
 
 class DamagedParts(Exception):
@@ -53,6 +57,8 @@ def write_result(
         if damaged:
             raise DamagedParts(damaged)
         writer.finish()
+    if path.stat().st_size < _LARGEST_SEALED:
+        append_seal(path)
     return writer.mishaps
 
 
@@ -88,15 +94,19 @@ class _Writer:
 
         inherited = plan.inherited_outputs(index)
         by_time = dict.fromkeys(case.output.variables, members) | {"bin_count": kept, "bin_mass": kept}
-        fresh = (
-            self._add_part(index, members) if plan.needs_computing(index) else self._add_inherited(members)
-        )
+        part = self._parts.read_part(index) if plan.needs_computing(index) else None
+        if part:
+            self._add_part(part, members)
+        else:
+            self._add_inherited(members)
         for name, rows in by_time.items():
-            earlier = [self._base[name][rows]] if self._base and inherited else []
-            self._write(name, rows, np.concatenate(earlier + ([fresh[name]] if fresh else []), axis=1))
+            values = self._values(name, part) if part else None
+            if self._base and inherited:
+                earlier = self._base[name][rows]
+                values = earlier if values is None else np.concatenate([earlier, values], axis=1)
+            self._write(name, rows, values)
 
-    def _add_part(self, index: int, members: slice) -> dict[str, NDArray]:
-        part = self._parts.read_part(index)
+    def _add_part(self, part: SavedUnit, members: slice) -> None:
         self._backends.update(part.effort.backends)
         self._moments.add_unit(part.statistics)
         ledgers = part.state.ledgers
@@ -106,26 +116,25 @@ class _Writer:
             self._write(name, members, ledgers[name])
         if self._state:
             self._state.write(members, part.state)
-        volume, trajectories = self._tables.box.volume, part.trajectories.swapaxes(0, 1)
-        return {
-            "bin_count": trajectories[..., COUNT],
-            "bin_mass": trajectories[..., MASS],
-            **{
-                name: SERIES[name].values(part.observations[SERIES[name].observed].T, volume)
-                for name in self._case.output.variables
-            },
-        }
 
-    def _add_inherited(self, members: slice) -> dict[str, NDArray]:
+    def _values(self, name: str, part: SavedUnit) -> NDArray:
+        if name not in SERIES:
+            return part.trajectories.swapaxes(0, 1)[..., COUNT if name == "bin_count" else MASS]
+        observed = part.observations[SERIES[name].observed]
+        return SERIES[name].values(observed, self._tables.box.volume) if any(observed.strides) else observed
+
+    def _add_inherited(self, members: slice) -> None:
         assert self._base
         for name in MILESTONES:
             self._write(name, members, self._base[name][members])
         if self._state:
             self._state.write(members, state_in_result(self._base, members, self._plan.algorithm))
-        return {}
 
-    def _write(self, name: str, rows: slice, values: NDArray) -> None:
-        if values.size:
+    def _write(self, name: str, rows: slice, values: NDArray | None) -> None:
+        # HDF5 reads zeros where nothing was written.
+        if values is not None and values.size and (name not in SERIES or values.any()):
+            values = np.ascontiguousarray(values)
+            netcdf.ensure_headroom()
             self._datasets[name][rows] = values
 
     def finish(self) -> None:
@@ -142,6 +151,7 @@ class _Writer:
             **self._moments.variables(box),
         }
         for name, values in whole.items():
+            netcdf.ensure_headroom()
             self._datasets[name][()] = values
         group = self._file.create_group("tables")
         for name, array in encoding.encode_tables(self._tables).items():

@@ -2,6 +2,7 @@
 
 import io
 import math
+import mmap
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,9 +11,13 @@ from typing import Any
 import h5py
 
 from gpusim._quantities import Variable
-from gpusim._storage.sealed import HDF5_LAYOUT
 
+# The oldest layout in which all of HDF5's own structures carry checksums.
+HDF5_LAYOUT = ("v110", "v110")
 _CHUNK_VALUES = 1 << 15
+# For each dataset. They are written in order, so two chunks are enough.
+_CACHE_BYTES = 2 * 8 * _CHUNK_VALUES
+_RESERVE_BYTES = 4 << 20
 
 
 class _ForgivingFile(io.FileIO):
@@ -37,12 +42,30 @@ class _ForgivingFile(io.FileIO):
             return self.tell()
 
 
+def ensure_headroom() -> None:
+    """Raises MemoryError if memory is nearly out. HDF5 may crash if it is the one to find that."""
+    try:
+        mmap.mmap(-1, 2 * _RESERVE_BYTES).close()
+    except OSError:
+        raise MemoryError from None
+
+
+def _reserve() -> mmap.mmap:
+    """Address space to give back just before HDF5 closes a file, which it cannot do once memory is out."""
+    return mmap.mmap(-1, _RESERVE_BYTES)
+
+
 @contextmanager
 def new_file(path: Path) -> Iterator[h5py.File]:
     """Takes no lock. Raises the first OSError of any write once the file is closed."""
+    ensure_headroom()
     with _ForgivingFile(path, "x+") as raw:
         try:
-            with h5py.File(raw, "w", libver=HDF5_LAYOUT, track_order=True) as file:
+            with (
+                _reserve() as reserve,
+                h5py.File(raw, "w", libver=HDF5_LAYOUT, track_order=True, rdcc_nbytes=_CACHE_BYTES) as file,
+                reserve,
+            ):
                 yield file
         finally:
             if raw.error:

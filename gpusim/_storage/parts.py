@@ -19,7 +19,7 @@ from gpusim._model.model import Tables
 from gpusim._quantities import OBSERVED, observed_for
 from gpusim._storage import atomic, encoding
 from gpusim._storage.plan import Base, Plan
-from gpusim._storage.sealed import Arrays, Header, seal, unseal
+from gpusim._storage.sealed import Arrays, Header, seal, unseal, write_sealed
 from gpusim._storage.state import State, state_in_part
 from gpusim._storage.versions import FORMAT_1_ALGORITHM
 from gpusim.physics._water import Floats
@@ -54,7 +54,7 @@ class SavedUnit:
     clock: float
     effort: Effort
     state: State
-    observations: dict[str, Floats]  # as [output, realization]
+    observations: dict[str, Floats]  # as [realization, output]
     statistics: Floats
     trajectories: Floats
 
@@ -73,7 +73,9 @@ def _read_plan_file(folder: Path, with_arrays: bool) -> tuple[Header, Arrays]:
 
 
 def _read_tables(folder: Path) -> Tables:
-    return encoding.decode_tables(_read_plan_file(folder, with_arrays=True)[1])
+    # The kernels need arrays that are aligned.
+    arrays = _read_plan_file(folder, with_arrays=True)[1]
+    return encoding.decode_tables({name: array.copy() for name, array in arrays.items()})
 
 
 def _entries(folder: Path) -> list[Path]:
@@ -92,6 +94,15 @@ def plan_folders(result_path: Path) -> list[Path]:
     return list(filter(_is_plan, _entries(parts_folder(result_path))))
 
 
+def _folder_mode(result_path: Path) -> int:
+    """Whoever may not read a result may not read the work that extends it."""
+    try:
+        mode = result_path.stat().st_mode
+    except OSError:
+        return 0o777
+    return 0o700 | 0o070 * bool(mode & 0o040) | 0o007 * bool(mode & 0o004)
+
+
 def discard_plan(folder: Path) -> None:
     atomic.remove_folder(folder, trash_in=folder.parents[1])
     atomic.remove_if_empty(folder.parent)  # someone may have published the next plan already
@@ -99,7 +110,7 @@ def discard_plan(folder: Path) -> None:
 
 class Parts:
     def __init__(self, result_path: Path, plan: Plan) -> None:
-        self.plan = plan
+        self.plan, self._result_path = plan, result_path
         self.folder = parts_folder(result_path) / plan.token
 
     @classmethod
@@ -123,9 +134,8 @@ class Parts:
             "stream_version": plan.stream_version,
         }
         content = seal(header, encoding.encode_tables(tables))
-        if atomic.publish_folder(
-            self.folder.parent, {f"{plan.token}/{name}": content for name in _PLAN_COPIES}
-        ):
+        files = {f"{plan.token}/{name}": content for name in _PLAN_COPIES}
+        if atomic.publish_folder(self.folder.parent, files, _folder_mode(self._result_path)):
             return True
         if (entries := _entries(self.folder.parent)) and not any(map(_is_plan, entries)):
             raise GpusimError(f"{self.folder.parent} holds files that gpusim did not write. Move them away.")
@@ -152,8 +162,9 @@ class Parts:
 
     def snapshot(self, unit: Unit, effort: Effort) -> Snapshot:
         done, observed = slice(unit.recorded), observed_for(self.plan.case.output.variables)
+        observed, series = _series_of(unit.observations[done], observed)
         arrays: dict[str, np.ndarray] = {
-            "observations": np.take(unit.observations[done], list(map(OBSERVED.index, observed)), axis=2),
+            "series": series,
             "statistics": unit.statistics[done],
             "trajectories": unit.trajectories[done],
         }
@@ -171,7 +182,7 @@ class Parts:
         checkpoint, previous = self._path("checkpoint", index), self._path("previous", index)
         target = self._path("part", index) if snapshot.finished else checkpoint
         with atomic.replacing(target, previous=None if snapshot.finished else previous) as temporary:
-            temporary.write_bytes(seal(snapshot.header, snapshot.arrays))
+            write_sealed(temporary, snapshot.header, snapshot.arrays)
         if snapshot.finished:
             checkpoint.unlink(missing_ok=True)
             previous.unlink(missing_ok=True)
@@ -194,7 +205,7 @@ class Parts:
             done = slice(saved.recorded)
             saved.state.restore(unit)
             for name, values in saved.observations.items():
-                unit.observations[done, :, OBSERVED.index(name)] = values
+                unit.observations[done, :, OBSERVED.index(name)] = values.T
             unit.statistics[done], unit.trajectories[done] = saved.statistics, saved.trajectories
             unit.recorded, unit.clock = saved.recorded, saved.clock
             return saved.effort
@@ -205,13 +216,15 @@ class Parts:
 
     def _read(self, kind: str, index: int) -> SavedUnit:
         header, arrays = unseal(self._path(kind, index))
-        observed = header.get("observed", observed_for(self.plan.case.output.variables))
+        wanted = observed_for(self.plan.case.output.variables)
+        series = arrays["series"] if "series" in arrays else arrays["observations"].T  # format 1
+        zeros = np.broadcast_to(0.0, series.shape[1:])
         return SavedUnit(
             header["recorded"],
             header["clock"],
             Effort(header["seconds"], header["backends"]),
             state_in_part(arrays, self.plan.algorithm, header["stream_version"]),
-            dict(zip(observed, np.moveaxis(arrays["observations"], 2, 0), strict=True)),
+            dict.fromkeys(wanted, zeros) | dict(zip(header.get("observed", wanted), series, strict=True)),
             arrays["statistics"],
             arrays["trajectories"],
         )
@@ -228,6 +241,16 @@ class Parts:
 
     def _path(self, kind: str, index: int) -> Path:
         return self.folder / f"{kind}-{index:06d}.h5"
+
+
+def _series_of(observations: Floats, names: tuple[str, ...]) -> tuple[tuple[str, ...], Floats]:
+    """As [name, realization, output], without those that are all zero, as most are until it rains."""
+    bits = np.bitwise_or.reduce(np.bitwise_or.reduce(observations.view(np.uint64), axis=0), axis=0)
+    names = tuple(name for name in names if bits[OBSERVED.index(name)])
+    series = np.empty((len(names), *observations.shape[1::-1]))
+    for name, values in zip(names, series, strict=True):
+        values[...] = observations[..., OBSERVED.index(name)].T
+    return names, series
 
 
 def _read_plan(folder: Path) -> Plan:

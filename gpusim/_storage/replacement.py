@@ -1,5 +1,7 @@
 """The one place that decides whether a file may be replaced, for every command."""
 
+import stat
+from contextlib import suppress
 from pathlib import Path
 
 from gpusim._errors import InputError
@@ -23,6 +25,13 @@ def refuse_irreplaceable(path: Path, *, as_hdf5: bool) -> None:
         with path.open("rb") as file:
             if file.read(4) == b"\x89HDF":
                 raise InputError(f"{path} is an HDF5 file, which a table or a figure never replaces.")
+
+
+def refuse_all_but_folder(path: Path) -> None:
+    """A folder never replaces anything."""
+    with suppress(FileNotFoundError, NotADirectoryError):  # it may go at any moment
+        if not stat.S_ISDIR(resolved(path).stat().st_mode):
+            raise InputError(f"{path} is a file, but a folder is needed there. Move it away.")
 
 
 def require_consent(objection: InputError | None, overwrite: bool) -> None:

@@ -15,6 +15,7 @@ from gpusim._model.model import Tables
 from gpusim._quantities import Variable, variables_with
 from gpusim._storage import encoding
 from gpusim._storage.replacement import refuse_special_file
+from gpusim._storage.sealed import has_unbroken_seal
 from gpusim._storage.versions import check_format
 from gpusim.physics._water import Floats
 
@@ -103,7 +104,9 @@ def read_header(path: Location) -> ResultHeader:
 
 
 def verify(header: ResultHeader) -> None:
-    """Reads every chunk, so that its checksum is tested."""
+    """Tests the checksum of the whole file, or failing that, of every chunk."""
+    if isinstance(header.path, Path) and has_unbroken_seal(header.path):
+        return
     groups = ["tables", "state"] if header.case.output.final_state else ["tables"]
     with reading(header.path) as file:
         inner = [f"{group}/{name}" for group in groups for name in file[group]]

@@ -10,7 +10,12 @@ from gpusim._errors import DamagedFile, InputError
 from gpusim._paths import resolved
 from gpusim._storage import atomic
 from gpusim._storage.parts import parts_folder
-from gpusim._storage.replacement import check_replacement, refuse_irreplaceable, refuse_special_file
+from gpusim._storage.replacement import (
+    check_replacement,
+    refuse_all_but_folder,
+    refuse_irreplaceable,
+    refuse_special_file,
+)
 from gpusim._storage.result_file import reading
 from gpusim._storage.versions import FORMAT_VERSION, check_format
 
@@ -28,8 +33,7 @@ class SweepFolder:
     def __init__(self, path: Path) -> None:
         self.path, self._points = path, path / "points"
         for folder in (path, self._points):
-            if resolved(folder).exists() and not folder.is_dir():
-                raise InputError(f"{folder} is a file, but a sweep needs a folder there.")
+            refuse_all_but_folder(folder)
         self._record, self._changing = self._points / _RECORD, self._points / _CHANGING
         self._summary, self._table = path / "summary.h5", path / "summary.csv"
 
@@ -57,7 +61,7 @@ class SweepFolder:
         if self._read() != {"seed": seed, "points": identities}:
             _write(self._record, _record_content(seed, identities))
 
-    def check_summary_places(self, results: list[Path], overwrite: bool) -> None:
+    def check_places(self, results: list[Path], overwrite: bool) -> None:
         """Only a summary of this folder's own points is replaced unasked."""
         is_a_sweep = self._record.exists() or any(path.exists() for path in results)
         for path, as_hdf5, is_summary in (
@@ -67,6 +71,8 @@ class SweepFolder:
             refuse_irreplaceable(path, as_hdf5=as_hdf5)
             if not (is_a_sweep and is_summary(path)):
                 check_replacement(path, overwrite, as_hdf5=as_hdf5)
+        if self._noted() is None:
+            check_replacement(self._changing, overwrite)
 
     def note_changes(self, results: list[Path]) -> None:
         """Takes the points that are about to be computed, since each gets its plan only in its turn."""
@@ -75,17 +81,12 @@ class SweepFolder:
             _write(self._changing, json.dumps({"superseded": (self._noted() or {}) | stamps}).encode())
 
     def note_summary(self) -> None:
-        if self._noted() is not None:
-            self._changing.unlink(missing_ok=True)
+        self._changing.unlink(missing_ok=True)
 
     def superseded(self) -> set[Path]:
         """The results that still wait to be extended or overwritten."""
         stamps = {self._points / name: stamp for name, stamp in (self._noted() or {}).items()}
         return {path for path, stamp in stamps.items() if _stamp(path) == stamp}
-
-    def check_notes_place(self, overwrite: bool) -> None:
-        if self._noted() is None:
-            check_replacement(self._changing, overwrite)
 
     def _noted(self) -> dict[str, list[int]] | None:
         with suppress(OSError, ValueError, KeyError, TypeError):
@@ -108,7 +109,7 @@ class SweepFolder:
         return f"{self._summary} is out of date: {reason}. Run the sweep's command again to finish it."
 
     def _read(self) -> dict[str, Any]:
-        refuse_special_file(self._record)
+        refuse_special_file(resolved(self._record))
         try:
             record = json.loads(self._record.read_bytes())
             check_format(self._record, record["format_version"])

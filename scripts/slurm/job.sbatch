@@ -7,10 +7,12 @@
 # In a job array, which array.sh submits, each element computes one shard.
 #
 # Set the resources for your site. For a CPU node, drop --gres and raise --cpus-per-task.
+# gpusim keeps its batch within --mem. With less it still runs, but may not fill a GPU.
 #SBATCH --job-name=gpusim
 #SBATCH --time=04:00:00
 #SBATCH --ntasks=1
 #SBATCH --cpus-per-task=4
+#SBATCH --mem=32G
 #SBATCH --gres=gpu:1
 #SBATCH --signal=USR1@120
 #SBATCH --requeue

@@ -14,7 +14,8 @@ import psutil
 import pytest
 
 import gpusim
-from gpusim._ensemble.dask_cluster import _bundles, _choice_of_worker
+from gpusim._ensemble.dask_cluster import _bundles
+from gpusim._ensemble.dask_tasks import choice_of_worker
 from gpusim._ensemble.deciding.decision import new_plan
 from gpusim._ensemble.doing.job import Job, tasks_of
 from gpusim._ensemble.options import Options
@@ -235,4 +236,44 @@ def test_each_local_worker_takes_its_own_gpu(cuda_double, monkeypatch):
     cuda_double.devices = 3
     for name, device in enumerate((0, 2)):
         monkeypatch.setattr("distributed.get_worker", partial(SimpleNamespace, name=name))
-        assert _choice_of_worker(Options(backend="cuda"), 1, local_devices=(0, 2)).devices == (device,)
+        assert choice_of_worker(Options(backend="cuda"), 1, local_devices=(0, 2)).devices == (device,)
+
+
+LATE_WORKERS = """
+import logging, sys, threading
+from pathlib import Path
+import distributed, gpusim
+from gpusim._ensemble import dask_cluster, reporting
+from gpusim._storage.parts import Parts
+
+dask_cluster._PATIENCE_SECONDS, dask_cluster._POINTS_AHEAD, dask_cluster._TASKS_AHEAD = 0.2, 1, 0
+folder = Path(sys.argv[1])
+with distributed.LocalCluster(
+    n_workers=0, threads_per_worker=1, processes=False, protocol="tcp",
+    host="127.0.0.1", dashboard_address=None,
+    scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, silence_logs=logging.CRITICAL,
+) as cluster, distributed.Client(cluster) as client:
+    def notice(reporter, text, real=reporting.Reporter.notice):
+        real(reporter, text)
+        cluster.scale(1)
+
+    def publish(parts, tables, real=Parts.publish):
+        assert not list(folder.glob("out/points/*.parts")), "a plan was published before its turn"
+        if len(list(folder.glob("out/points/*.h5"))) == 2:
+            cluster.scale(0)
+            while client.nthreads():
+                threading.Event().wait(0.02)
+        return real(parts, tables)
+
+    reporting.Reporter.notice, Parts.publish = notice, publish
+    gpusim.sweep(gpusim.load_case(folder / "case.json"), folder / "out", scheduler=client, backend="cpu")
+"""
+
+
+def test_a_cluster_with_no_workers_is_named_and_the_run_goes_on_when_some_come(bench):
+    """It has none at the start, and none again after two points."""
+    bench.release()
+    before, after = bench.finish(bench.start("-c", LATE_WORKERS, bench.folder), 0).split("Dask workers: 1")
+    assert "has had no workers" in before
+    assert "has had no workers" in after
+    bench.assert_right()

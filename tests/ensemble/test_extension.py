@@ -15,6 +15,7 @@ from tests.support.commands import command
 from tests.support.runs import (
     ON_CPU,
     assert_same_result,
+    case_file,
     contents,
     quick_case,
     run,
@@ -143,3 +144,37 @@ def test_an_older_streams_result_extends(tmp_path, next_release, capsys):
     run(quick_case(MORE), path)
     assert "the bits will differ" in capsys.readouterr().err
     assert (stored_clocks(path) == 1800).all()
+
+
+@pytest.mark.parametrize("words", [(), ("--overwrite",), ("--shard", "0/2")])
+@pytest.mark.parametrize("change", [LATER, MORE, LATER | MORE])
+@pytest.mark.parametrize("time", [{"every": 700}, {"every": None}, {"outputs": [300]}])
+def test_the_original_command_finds_an_extended_run_done(tmp_path, time, change, words):
+    case, path = quick_case().replace(time=time), tmp_path / "out.h5"
+    source = case_file(tmp_path, case)
+    run(case, path)
+    assert "further" not in command("run", source, "-o", path).err
+    run(case.replace(change), path)
+    before = contents(tmp_path)
+    said = command("run", source, "-o", path, *words).err
+    assert "already finished" in said
+    assert "already goes further" in said
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("change", [{"time.end": 1000}, {"time.end": 1200} | MORE, {"ensemble.seed": 8}])
+def test_a_longer_run_does_not_stand_for_a_case_that_it_does_not_hold(tmp_path, change):
+    run(quick_case(LATER), tmp_path / "out.h5")
+    with pytest.raises(gpusim.InputError, match="another case"):
+        run(quick_case(change), tmp_path / "out.h5")
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o444])
+def test_an_extension_keeps_the_mode_and_hides_its_parts_as_well(tmp_path, mode):
+    path = tmp_path / "out.h5"
+    run(quick_case(), path)
+    path.chmod(mode)
+    run_partly(quick_case(LATER), path, slices=2)
+    assert mode & 0o044 or not parts.parts_folder(path).stat().st_mode & 0o077
+    gpusim.resume(path)
+    assert path.stat().st_mode & 0o777 == mode

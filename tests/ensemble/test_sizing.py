@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from gpusim._ensemble.deciding import sizing
 from gpusim._method import build_tables
 from gpusim._method.unit import unit_bytes
-from tests.support.runs import quick_case, run
+from tests.support.runs import assert_same_result, quick_case, run, saved
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=50)
 
@@ -59,3 +59,22 @@ def test_the_estimates_of_size_and_cost_are_near_the_truth(tmp_path, counts):
     result, tables = run(case, tmp_path / "out.h5"), build_tables(case)
     assert 0.9 < sizing.result_bytes(case, tables, 4) / (tmp_path / "out.h5").stat().st_size < 1.5
     assert 0.5 < sizing.realization_cost(tables, 1800, 4) / result["collisions"][:, -1].mean() < 2
+
+
+def test_dear_realizations_come_in_large_units_only_for_a_gpu():
+    case = quick_case({"ensemble.realizations": 200})
+    assert len(sizing.unit_boundaries(case, 200, 13, 1e8, 0)) == 201
+    assert sizing.unit_boundaries(case, 200, 13, 1e8, 0, for_gpu=True).tolist() == [0, 200]
+    assert sizing.unit_boundaries(case, 200, 13, 1e8, 50, for_gpu=True).tolist() == [0, 50, 200]
+
+
+@pytest.mark.usefixtures("cuda")
+@pytest.mark.parametrize(("order", "units"), [(("cuda", "cpu"), 2), (("cpu", "cuda"), 5)])
+def test_shards_on_unlike_backends_keep_to_the_first_ones_units(tmp_path, monkeypatch, order, units):
+    monkeypatch.setattr(sizing, "_UNIT_COLLISIONS", 1)
+    monkeypatch.setattr(sizing, "_LEAST_FOR_A_GPU", 4)
+    case, path = quick_case({"box.droplets": 30, "ensemble.realizations": 5}), tmp_path / "out.h5"
+    for shard, backend in enumerate(order):
+        run(case, path, backend=backend, shard=(shard, 2))
+    assert len(saved(path, "part-*")) == units
+    assert_same_result(run(case, path), run(case))

@@ -95,5 +95,9 @@ def test_an_array_with_a_crashed_and_a_requeued_shard_is_assembled(tmp_path, sub
     assert_same_sweep(folder, tmp_path / "expected")
 
 
+def test_the_job_asks_for_memory():
+    assert "\n#SBATCH --mem=" in (TEMPLATES / "job.sbatch").read_text()
+
+
 def test_an_array_needs_a_number_of_shards(submit):
     assert submit(TEMPLATES / "array.sh", "sweep", "case.toml", expect=2) == []

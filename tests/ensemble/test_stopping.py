@@ -1,8 +1,10 @@
 import os
+import pty
 import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import partial
 
 import pytest
@@ -24,7 +26,11 @@ from tests.support.runs import (
     watch_units,
 )
 
-SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1, signal.SIGUSR2)
+SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1, signal.SIGUSR2, signal.SIGHUP, signal.SIGXCPU)
+
+
+def set_hangup(_, handler):
+    signal.signal(signal.SIGHUP, handler)
 
 
 def handlers():
@@ -34,9 +40,8 @@ def handlers():
 @pytest.mark.parametrize("number", SIGNALS, ids=lambda number: number.name)
 def test_a_signal_saves_and_exits_with_75(tmp_path, number):
     path, sender = tmp_path / "out.h5", partial(signal_after, slices=6, signals=[number])
-    outcome = Child("run", case_file(tmp_path, quick_case()), "-o", path, *ON_CPU, prepare=[sender]).finish(
-        75
-    )
+    words = ("run", case_file(tmp_path, quick_case()), "-o", path, *ON_CPU)
+    outcome = Child(*words, prepare=[partial(set_hangup, handler=signal.SIG_DFL), sender]).finish(75)
     assert f"Stopped by {number.name}, with everything saved" in outcome.err
     assert not path.exists()
     assert [Parts.find(path).peek(index)["recorded"] for index in (0, 1)] == [4, 2]
@@ -115,3 +120,43 @@ from gpusim import run
 assert handlers() == before
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def hang_up_at_each_slice(monkeypatch):
+    after_each_slice(monkeypatch, lambda *_: signal.raise_signal(signal.SIGHUP))
+
+
+def test_under_nohup_a_hangup_stops_nothing(tmp_path):
+    words = ("run", case_file(tmp_path, quick_case()), "-o", tmp_path / "out.h5", *ON_CPU)
+    Child(*words, prepare=[partial(set_hangup, handler=signal.SIG_IGN), hang_up_at_each_slice]).finish(0)
+
+
+@contextmanager
+def unwritable(kind):
+    if kind == "full":
+        theirs = os.open("/dev/full", os.O_WRONLY)
+    else:
+        ours, theirs = os.pipe() if kind == "pipe" else pty.openpty()
+        os.close(ours)
+    yield theirs
+    os.close(theirs)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it needs /dev/full")
+@pytest.mark.parametrize("kind", ["full", "pipe", "terminal"])
+def test_the_exit_code_stands_when_the_log_cannot_be_written(tmp_path, kind):
+    words = ("run", case_file(tmp_path, quick_case()), "-o", tmp_path / "out.h5", *ON_CPU)
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONUNBUFFERED"}
+
+    def code(*words):
+        with unwritable(kind) as log:
+            line = [sys.executable, "-m", "gpusim", *map(str, words)]
+            # FORCE_COLOR draws the bar, as on a terminal.
+            return subprocess.run(
+                line, stdout=log, stderr=log, env=environment | {"FORCE_COLOR": "1"}
+            ).returncode
+
+    assert code(*words, "--max-wall", 0) == 75
+    assert code(*words) == 0
+    assert code("run", "--nonsense") == 2
+    assert code("example") == 1, "here the output is the product"

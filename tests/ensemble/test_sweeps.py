@@ -17,6 +17,7 @@ from tests.support.runs import (
     contents,
     damage_result,
     names_in,
+    over,
     point_files,
     quick_case,
     quick_sweep,
@@ -26,10 +27,6 @@ from tests.support.runs import (
     sweep,
     watch_units,
 )
-
-
-def over(key, values, changes=None):
-    return quick_case({"ensemble.realizations": 3, "sweep": {key: values}}).replace(changes)
 
 
 def summary_rows(folder):

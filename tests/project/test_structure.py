@@ -37,10 +37,11 @@ def test_each_layer_imports_only_from_those_before_it():
         assert not imports_against_the_flow(layer, path.read_text(encoding="utf-8")), path
 
 
-def test_the_released_names_are_all_there():
+def test_the_public_names_are_these():
     names = (
         "Case GpusimError InputError Result Stopped compare load_case open_result physics resume run sweep"
     )
+    names += " Comparison dry_run example examples"
     assert set(names.split()) == set(gpusim.__all__)
     assert all(getattr(gpusim, name) for name in names.split())
 

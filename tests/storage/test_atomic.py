@@ -1,6 +1,8 @@
 import errno
 import os
+import threading
 import time
+from collections import defaultdict
 
 import pytest
 
@@ -10,10 +12,11 @@ from tests.support.runs import names_in, quick_sweep, sweep
 
 
 def test_each_file_is_synced_before_its_rename_and_its_folder_before_anything_is_removed(tmp_path):
-    steps = []
+    by_thread = defaultdict(list)
     with pytest.MonkeyPatch.context() as patch:
-        before_each_step(patch, lambda *step: steps.append(step))
+        before_each_step(patch, lambda *step: by_thread[threading.current_thread()].append(step))
         sweep(quick_sweep(), tmp_path, checkpoint_every=0)
+    steps = [step for each in by_thread.values() for step in each]
     unsynced, published = set(), set()
     for position, (kind, *paths) in enumerate(steps):
         if kind in ("write", "stream"):

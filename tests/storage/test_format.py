@@ -10,12 +10,22 @@ import pytest
 import xarray
 
 import gpusim
+from gpusim._ensemble.deciding import sizing
 from gpusim._method.exact import EXACT
 from gpusim._quantities import VARIABLES
 from gpusim._storage.versions import FORMAT_VERSION
 from tests.support.commands import command
 from tests.support.format_samples import DATA
-from tests.support.runs import assert_same_result, contents, quick_case, run, saved, variables, watch_units
+from tests.support.runs import (
+    assert_same_result,
+    contents,
+    quick_case,
+    run,
+    run_partly,
+    saved,
+    variables,
+    watch_units,
+)
 
 SAMPLES = DATA / "format-1"
 SHAPES = {
@@ -132,3 +142,17 @@ def test_the_samples_are_small_and_name_no_path():
     files = contents(SAMPLES).values()
     assert sum(map(len, files)) < 700_000
     assert not any(word in content for content in files for word in (b"/tmp", b"/home", bytes(SAMPLES)))
+
+
+def test_large_units_and_series_that_are_zero_in_some_units_lose_nothing(tmp_path, monkeypatch):
+    case = quick_case({"box.droplets": 3, "ensemble.realizations": 3000, "time.every": 150})
+    monkeypatch.setattr(sizing, "_MOST_IN_A_UNIT", 4096)
+    run_partly(case, tmp_path / "out.h5", slices=12)
+    assert saved(tmp_path / "out.h5", "checkpoint-*")[0].stat().st_size > 1 << 20
+    whole = run(case, tmp_path / "out.h5")
+    monkeypatch.setattr(sizing, "_MOST_IN_A_UNIT", 1)
+    singly = run(case.replace({"ensemble.realizations": 20}), tmp_path / "singly.h5")
+    assert 0 < np.count_nonzero(singly["collisions"][:, -1]) < 20
+    for name in case.output.variables:
+        assert singly[name].tobytes() == whole[name][:20].tobytes(), name
+    assert_opens_whole(tmp_path / "singly.h5", "netCDF4")

@@ -7,6 +7,7 @@ import resource
 import shutil
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -20,10 +21,8 @@ from tests.support.runs import (
     contents,
     names_in,
     quick_case,
-    quick_sweep,
     run,
     run_partly,
-    saved,
     signal_after,
     sweep,
     variables,
@@ -151,11 +150,55 @@ def test_output_that_would_not_fit_the_disk_is_refused_at_once(tmp_path, monkeyp
     assert names_in(tmp_path) == ["case.json"]
 
 
-def test_the_estimate_of_the_disk_covers_the_plans_of_a_whole_sweep(tmp_path, monkeypatch):
-    case = quick_sweep({"grid.bins_per_doubling": 8})
+def test_shards_that_would_fill_the_disk_are_refused_though_a_plain_sweep_fits(tmp_path, monkeypatch):
+    case = quick_case({"time.every": 20, "output.spectra": 0, "sweep": {"ensemble.first": list(range(6))}})
     sweep(case, tmp_path / "measured", shard="0/1")
-    assert len(saved(tmp_path / "measured/points/*", "part-*")) == 12
     used = sum(map(len, contents(tmp_path).values()))
     usage = shutil.disk_usage(tmp_path)._replace(free=used)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
-    command("sweep", case_file(tmp_path, case), "-o", tmp_path / "out", expect=2)
+    words = ("sweep", case_file(tmp_path, case), "-o", tmp_path / "out", *ON_CPU)
+    assert "Without --shard" in command(*words, "--shard", "0/2", expect=2).err
+    assert not (tmp_path / "out").exists()
+    command(*words)
+    usage = usage._replace(free=2 * used)
+    command(*words[:3], tmp_path / "roomy", *ON_CPU, "--shard", "0/2")
+
+
+def limit_inodes(monkeypatch, folder, most, number=errno.ENOSPC):
+    def free():
+        return most - sum(len(names) + len(inner) for _, inner, names in os.walk(folder))
+
+    def refuse(kind, *_):
+        if kind in ("mkdir", "write", "stream") and free() < 1:
+            raise OSError(number, os.strerror(number))
+
+    before_each_step(monkeypatch, refuse)
+    if number == errno.ENOSPC:  # a quota does not show in statvfs
+        monkeypatch.setattr(os, "statvfs", lambda path: _Disk(f_files=most, f_favail=max(free(), 0)))
+
+
+_Disk = partial(SimpleNamespace, f_bavail=10**9, f_bfree=10**9, f_blocks=10**9, f_frsize=4096)
+TWENTY_POINTS = TINY | {"sweep": {"ensemble.first": list(range(20))}}
+
+
+@pytest.mark.parametrize("number", [errno.ENOSPC, errno.EDQUOT])
+def test_a_sweep_needs_inodes_only_for_its_results_and_the_points_under_way(tmp_path, monkeypatch, number):
+    """Every plan at once would take 80."""
+    limit_inodes(monkeypatch, tmp_path, 50, number)
+    assert sweep(quick_case(TWENTY_POINTS), tmp_path).sizes["point"] == 20
+
+
+@pytest.mark.parametrize(
+    ("number", "most", "words", "code"),
+    [(errno.ENOSPC, 50, ("--shard", "0/2"), 2), (errno.ENOSPC, 15, (), 2), (errno.EDQUOT, 15, (), 1)],
+)
+def test_a_lack_of_inodes_is_named(tmp_path, monkeypatch, number, most, words, code):
+    source = case_file(tmp_path, quick_case(TWENTY_POINTS))
+    limit_inodes(monkeypatch, tmp_path, most, number)
+    assert "inodes" in command("sweep", source, "-o", tmp_path / "out", *ON_CPU, *words, expect=code).err
+
+
+def test_inodes_that_others_use_up_during_a_run_are_named(tmp_path, monkeypatch):
+    run_partly(quick_case(), tmp_path / "out.h5")
+    limit_inodes(monkeypatch, tmp_path, 1)
+    assert "no inodes left" in command("resume", tmp_path / "out.h5", *ON_CPU, expect=1).err

@@ -47,6 +47,10 @@ def quick_sweep(changes=None):
     )
 
 
+def over(key, values, changes=None):
+    return quick_case({"ensemble.realizations": 3, "sweep": {key: values}}).replace(changes)
+
+
 def case_file(folder, case):
     path = folder / "case.json"
     path.write_text(case.to_json())

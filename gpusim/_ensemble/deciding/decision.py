@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -13,9 +13,9 @@ from gpusim._ensemble.deciding import description, matching, sizing
 from gpusim._errors import InputError
 from gpusim._method import ALGORITHMS, build_tables
 from gpusim._model.model import Tables
-from gpusim._storage.parts import Parts, plan_folders
+from gpusim._storage.parts import Parts, parts_folder, plan_folders
 from gpusim._storage.plan import Base, Plan
-from gpusim._storage.replacement import refuse_irreplaceable, require_consent
+from gpusim._storage.replacement import refuse_all_but_folder, refuse_irreplaceable, require_consent
 from gpusim._storage.result_file import ResultHeader, read_header, read_tables, verify
 
 _Found = TypeVar("_Found")
@@ -35,6 +35,9 @@ class Decision:
     is_new: bool = False  # whether the plan is yet to be published
     tables: Tables | None = None  # of a new plan
     summary: str = ""  # of a new plan's box, in words
+    bins: int = 0  # of a new plan's box
+    file_bytes: int = 0  # of a new plan's result
+    remark: str = ""  # a notice about a finished result
     outdated: list[Path] = field(default_factory=list)  # plan folders to discard first
     replaces: bool = False  # whether the user asked to overwrite what is now at the result's path
 
@@ -46,6 +49,7 @@ def draw_seed() -> int:
 
 def decide(request: Request) -> Decision:
     refuse_irreplaceable(request.path, as_hdf5=True)
+    refuse_all_but_folder(parts_folder(request.path))
     # The parts are read first: a process that finishes meanwhile removes them only after its result is there.
     folders = plan_folders(request.path)
     parts, parts_objection = _try(_usable_parts, request)
@@ -53,7 +57,7 @@ def decide(request: Request) -> Decision:
 
     if result and not matching.is_extension(result.case, request.case):
         redundant = parts and not matching.is_extension(result.case, parts.plan.case)
-        return Decision(outdated=folders if redundant else [])
+        return Decision(outdated=folders if redundant else [], remark=_remark_on(result.case, request.case))
     if result and _is_superseded(parts, folders, result):
         parts = parts_objection = None
     if parts and parts.plan.base and not result:
@@ -72,8 +76,26 @@ def decide(request: Request) -> Decision:
         is_new=True,
         tables=tables,
         summary=description.describe_box(plan.case, tables),
+        bins=tables.box.bins,
+        file_bytes=sizing.result_bytes(plan.case, tables, len(plan.times)),
         outdated=folders,
     )
+
+
+def _remark_on(stored: Case, wanted: Case) -> str:
+    if not matching.is_extension(wanted, stored):
+        return ""
+    return (
+        f"The result already goes further than the case asks, with {stored.ensemble.realizations:,} "
+        f"realizations to {stored.time.end:g} s, and is kept. A smaller run needs another output."
+    )
+
+
+def cut_for_gpu(plan: Plan, bins: int) -> Plan:
+    """For a plan that is yet to be published."""
+    inherited = plan.base.realizations if plan.base else 0
+    boundaries = sizing.unit_boundaries(plan.case, bins, len(plan.times), plan.cost, inherited, for_gpu=True)
+    return replace(plan, boundaries=boundaries)
 
 
 def new_plan(case: Case, tables: Tables, base: ResultHeader | None = None, *, replaces: bool = False) -> Plan:
@@ -120,7 +142,11 @@ def _usable_parts(request: Request) -> Parts | None:
 
 def _usable_result(request: Request) -> ResultHeader:
     header = read_header(request.path)
-    if conflicts := matching.conflicts(header.case, request.case, lambda: read_tables(request.path)):
+    within = matching.is_within(request.case, header.case, header.times)
+    conflicts = matching.conflicts(
+        header.case, request.case, lambda: read_tables(request.path), within=within
+    )
+    if conflicts:
         raise InputError(f"{request.path} holds another case: {'; '.join(conflicts)}.")
     verify(header)
     return header

@@ -5,10 +5,11 @@ import numpy as np
 from gpusim._case import Case, notices
 from gpusim._ensemble.deciding import sizing
 from gpusim._method.advice import advise, remarks, time_on_one_core
-from gpusim._method.unit import unit_bytes
 from gpusim._model.model import Tables
 from gpusim._storage.plan import Plan
 from gpusim.physics._water import radius_of_mass
+
+STORE_LESS = "Store less, with time.every, output.variables, output.spectra or output.final_state."
 
 
 def size_in_words(size: float) -> str:
@@ -38,12 +39,14 @@ def describe_work(plans: list[Plan]) -> str:
 
 def describe_plan(plan: Plan, tables: Tables) -> list[str]:
     outputs, realizations = len(plan.times), plan.case.ensemble.realizations
-    memory = unit_bytes(tables.box.bins, outputs, plan.size(0), plan.kept(0))
+    memory = sizing.least_memory(plan, tables.box.bins)
+    further = sizing.MEMORY_PER_UNIT_BYTE * sizing.largest_unit_bytes(plan, tables.box.bins)
     return [
         describe_box(plan.case, tables),
         f"{realizations:,} realizations with {outputs:,} outputs, in {plan.units:,} work units",
         f"Work: {describe_work([plan])}",
-        f"Memory: {size_in_words(memory)} for each unit in flight",
+        f"Memory: up to {size_in_words(memory)} beyond the program's own, and {size_in_words(further)} "
+        "for each further unit in flight",
         f"File size: up to {size_in_words(sizing.result_bytes(plan.case, tables, outputs))}",
     ]
 

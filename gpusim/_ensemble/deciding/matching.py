@@ -4,14 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpusim._case import Case, differences, value_at
+from gpusim._case import Case, differences, output_times, value_at
 from gpusim._case.case import with_defaults_of
 from gpusim._model.kernel_table import tabulate_kernel
 from gpusim._model.model import Tables
+from gpusim.physics._water import Floats
 
 # NumPy's functions differ in their last bits between processors.
 _SAME_KERNEL = 1e-9
+_SAME_TIME = 1e-9
 _LONGEST_VALUE = 40
+EXTENT_KEYS = ("time.end", "time.outputs", "ensemble.realizations")
 
 
 def completed_by(stored: Case, wanted: Case) -> Case:
@@ -26,13 +29,27 @@ def is_extension(stored: Case, wanted: Case) -> bool:
     return wanted.time.end > stored.time.end or wanted.ensemble.realizations > stored.ensemble.realizations
 
 
-def conflicts(stored: Case, wanted: Case, stored_tables: Callable[[], Tables]) -> list[str]:
-    """A phrase for each key that keeps `wanted` from continuing or extending the stored work."""
+def is_within(wanted: Case, stored: Case, stored_times: Floats) -> bool:
+    """Whether the stored result is a longer or larger run that holds all of the wanted outputs."""
+    if is_extension(stored, wanted) or not is_extension(wanted, stored):
+        return False
+    times = output_times(wanted)
+    nearest = stored_times[np.searchsorted(stored_times, times * (1 - _SAME_TIME))]
+    return np.allclose(nearest, times, _SAME_TIME, 0)
+
+
+def conflicts(
+    stored: Case, wanted: Case, stored_tables: Callable[[], Tables], *, within: bool = False
+) -> list[str]:
+    """A phrase for each key that keeps `wanted` from continuing or extending the stored work.
+
+    `within` is what `is_within` says, of a finished result.
+    """
     wanted = completed_by(stored, wanted)
     found = [
-        _describe(key, stored, wanted)
+        describe_difference(key, stored, wanted)
         for key in differences(stored, wanted)
-        if not _extends(key, stored, wanted)
+        if not (_extends(key, stored, wanted) or (within and key in EXTENT_KEYS))
     ]
     if found:
         return found
@@ -55,7 +72,7 @@ def _extends(key: str, stored: Case, wanted: Case) -> bool:
     return key in ("time.end", "ensemble.realizations") and value_at(wanted, key) > value_at(stored, key)
 
 
-def _describe(key: str, stored: Case, wanted: Case) -> str:
+def describe_difference(key: str, stored: Case, wanted: Case) -> str:
     if key == "initial":
         return "initial has another number of modes"
     if key.endswith(".file"):

@@ -11,7 +11,7 @@ from gpusim._method import ALGORITHMS
 from gpusim._method.unit import unit_bytes
 from gpusim._model.model import Tables
 from gpusim._quantities import LEDGER, MILESTONES
-from gpusim._storage.plan import kept_realizations
+from gpusim._storage.plan import Plan, kept_realizations
 
 # A unit of about a second on one core makes its file cheap, and leaves shards enough to share.
 _UNIT_COLLISIONS = 3e7
@@ -22,6 +22,14 @@ _MOST_UNITS_BY_COST = 1024
 # Reached only by tens of terabytes of output, whose plan must still be small enough to refuse.
 _MOST_UNITS_BY_MEMORY = 1 << 20
 _WARP = 32
+# A GPU runs a whole unit at once, however dear. Small units idle its lanes and are slow to save.
+_LEAST_FOR_A_GPU = 256
+# Beside its arrays, a unit has the copies that wait to be saved.
+MEMORY_PER_UNIT_BYTE = 2
+# The arrays by time and bin that assembly holds at its peak.
+_ASSEMBLY_ARRAYS = 16
+# What HDF5 and the file system add to a file.
+_RESULT_OVERHEAD, _PART_OVERHEAD = 48_000, 8_000
 
 
 def realization_cost(tables: Tables, end: float, outputs: int) -> float:
@@ -30,7 +38,9 @@ def realization_cost(tables: Tables, end: float, outputs: int) -> float:
     return float(f"{collisions + tables.box.bins * outputs / 10:.1e}")
 
 
-def unit_boundaries(case: Case, bins: int, outputs: int, cost: float, inherited: int) -> NDArray[np.int64]:
+def unit_boundaries(
+    case: Case, bins: int, outputs: int, cost: float, inherited: int, *, for_gpu: bool = False
+) -> NDArray[np.int64]:
     """No unit mixes inherited realizations with new ones."""
     realizations = case.ensemble.realizations
     fixed = unit_bytes(bins, outputs, 0, 0)
@@ -39,7 +49,8 @@ def unit_boundaries(case: Case, bins: int, outputs: int, cost: float, inherited:
     room = max(_UNIT_BYTES, fixed)
     # For that reason too, bulky trajectories shrink only the units that keep them.
     bulky = kept_realizations(case) if kept_realizations(case) * kept > 2 * room else 0
-    largest = min(max(_UNIT_COLLISIONS / cost, realizations / _MOST_UNITS_BY_COST), _MOST_IN_A_UNIT)
+    least = max(realizations / _MOST_UNITS_BY_COST, _LEAST_FOR_A_GPU if for_gpu else 1)
+    largest = min(max(_UNIT_COLLISIONS / cost, least), _MOST_IN_A_UNIT)
     starts = []
     for start, stop in pairwise(sorted({0, bulky, inherited, realizations})):
         fitting = max(room / (kept if start < bulky else plain), realizations / _MOST_UNITS_BY_MEMORY)
@@ -56,11 +67,26 @@ def result_bytes(case: Case, tables: Tables, outputs: int) -> int:
         occupied = box.bins if case.method.counts == "fractional" else min(box.bins, box.counts.sum() + 1)
         each += LEDGER.itemsize + 8 + box.bins // 8 + int(16 * occupied)
     by_bin = 8 * outputs * box.bins * (6 + 2 * kept_realizations(case))
-    return case.ensemble.realizations * each + by_bin + tables.kernel.nbytes // 2
+    return case.ensemble.realizations * each + by_bin + tables.kernel.nbytes // 2 + _RESULT_OVERHEAD
 
 
-def parts_bytes(case: Case, tables: Tables, outputs: int, units: int) -> int:
-    return result_bytes(case, tables, outputs) + units * unit_bytes(tables.box.bins, outputs, 0, 0)
+def parts_bytes(plan: Plan, bins: int, file_bytes: int) -> int:
+    """With the two copies of the plan, each of which holds half of the kernel table."""
+    each = unit_bytes(bins, len(plan.times), 0, 0) + _PART_OVERHEAD
+    return file_bytes + plan.units * each + 8 * (2 * bins + 1) ** 2
+
+
+def largest_unit_bytes(plan: Plan, bins: int) -> int:
+    # Units differ only where the kept or the inherited realizations end.
+    ends = [0, kept_realizations(plan.case), plan.base.realizations if plan.base else 0]
+    indices = np.minimum(np.searchsorted(plan.boundaries, ends), plan.units - 1)
+    return max(unit_bytes(bins, len(plan.times), plan.size(each), plan.kept(each)) for each in indices)
+
+
+def least_memory(plan: Plan, bins: int) -> int:
+    """The peak with one unit in flight, beyond what the program itself takes."""
+    by_bin = 8 * len(plan.times) * bins
+    return MEMORY_PER_UNIT_BYTE * largest_unit_bytes(plan, bins) + _ASSEMBLY_ARRAYS * by_bin
 
 
 def deal(costs: list[float], hands: int) -> list[int]:

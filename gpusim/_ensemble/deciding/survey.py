@@ -6,14 +6,21 @@ from collections.abc import Callable
 from pathlib import Path
 
 from gpusim._ensemble.deciding import description, sizing
-from gpusim._ensemble.deciding.decision import Decision, Request, decide
+from gpusim._ensemble.deciding.decision import Decision, Request, cut_for_gpu, decide
+from gpusim._ensemble.memory import spare_memory
 from gpusim._errors import DamagedFile, GpusimError, InputError
 from gpusim._method import ALGORITHMS
+from gpusim._storage import atomic
+from gpusim._storage.parts import parts_folder
+from gpusim._storage.plan import Plan
 
 # A large sweep's tables beyond this are computed or read again when their turn comes.
 _TABLE_BYTES_HELD = 256e6
 _MOST_LISTED = 10
 _MOST_NOTICES = 8
+_SAMPLED = 32
+_INODES_OF_A_PLAN = 4
+_WITHOUT_SHARDS = " Without --shard, only the points under way have parts on the disk."
 
 
 def _listed(lines: list[str]) -> str:
@@ -29,6 +36,24 @@ def describe_failures(failures: dict[Request, Exception]) -> str:
     return _listed([labelled(request, error) for request, error in failures.items()])
 
 
+def split_off_finished(requests: list[Request]) -> tuple[list[Request], list[Request]]:
+    """The requests to check before any work, and those that can wait until after it.
+
+    Results with no parts beside them can wait, if there are many and a sample of them is finished.
+    """
+    settled = [each for each in requests if each.path.exists() and not parts_folder(each.path).exists()]
+    if not _SAMPLED < len(settled) < len(requests):
+        return requests, []
+    sample = [settled[index * (len(settled) - 1) // (_SAMPLED - 1)] for index in range(_SAMPLED)]
+    try:
+        if any(decide(request).plan for request in sample):
+            return requests, []
+    except (InputError, OSError):
+        return requests, []
+    waiting = set(settled)
+    return [each for each in requests if each not in waiting], settled
+
+
 class Survey:
     """`failures` holds the requests that cannot go on, and `decisions` the others."""
 
@@ -36,9 +61,7 @@ class Survey:
         self.failures: dict[Request, Exception] = {}
         self.decisions: dict[Request, Decision] = {}
         self.notices: Counter[str] = Counter()
-        self.result_bytes = 0
-        self._check_stop = check_stop
-        self._parts_bytes = self._table_bytes = 0
+        self._table_bytes = 0
         refusals = []
         for request in requests:
             check_stop()
@@ -61,27 +84,58 @@ class Survey:
                 f"The stored work has stream_version {plan.stream_version} and this gpusim has "
                 f"{current}. It continues correctly, but the bits will differ from an unbroken run's."
             ] += 1
+        if decision.remark:
+            self.notices[decision.remark] += 1
         if not plan or not tables:
             return
         self.notices.update(description.notices_about(plan.case, tables))
-        self.result_bytes += sizing.result_bytes(plan.case, tables, len(plan.times))
-        self._parts_bytes = max(
-            self._parts_bytes, sizing.parts_bytes(plan.case, tables, len(plan.times), plan.units)
-        )
         self._table_bytes += tables.kernel.nbytes
         if self._table_bytes > max(_TABLE_BYTES_HELD, tables.kernel.nbytes):
             decision.tables = None
 
-    def check_disk(self, folder: Path) -> None:
-        existing = next(path for path in (folder, *folder.parents) if path.exists())
-        # Every plan is published at the start, with two copies of half of its kernel table.
-        needed = self.result_bytes + self._parts_bytes + self._table_bytes
-        free = shutil.disk_usage(existing).free
-        if needed > free:
+    def _new_plans(self) -> list[tuple[Plan, Decision]]:
+        return [(each.plan, each) for each in self.decisions.values() if each.plan and each.is_new]
+
+    @property
+    def result_bytes(self) -> int:
+        return sum(decision.file_bytes for decision in self.decisions.values())
+
+    @property
+    def memory_bytes(self) -> int:
+        return max((sizing.least_memory(plan, each.bins) for plan, each in self._new_plans()), default=0)
+
+    def cut_plans_for_gpu(self) -> None:
+        for plan, decision in self._new_plans():
+            decision.plan = cut_for_gpu(plan, decision.bins)
+
+    def check_memory(self) -> None:
+        """Only a notice, since the estimate is an upper one. Under a batch system there is no later word."""
+        if (needed := self.memory_bytes) > (spare := spare_memory()):
+            self.notices[
+                f"Computing and saving may take up to {description.size_in_words(needed)} of memory, but "
+                f"only {description.size_in_words(spare)} is left for this process. {description.STORE_LESS}"
+            ] += 1
+
+    def check_disk(self, folder: Path, *, sharded: bool) -> None:
+        """A point's parts go when it is assembled. Shards assemble nothing, so they hold those of all."""
+        if not (new := self._new_plans()):
+            return
+        existing = atomic.nearest_existing(folder)
+        results = [each.file_bytes for _, each in new]
+        parts = [sizing.parts_bytes(plan, each.bins, each.file_bytes) for plan, each in new]
+        needed = sum(parts) + max(results) if sharded else sum(results) + max(parts)
+        if needed > (free := shutil.disk_usage(existing).free):
             raise InputError(
                 f"The output and its parts need about {description.size_in_words(needed)}, but {existing} "
-                f"has {description.size_in_words(free)} free. Lower ensemble.realizations, or store less "
-                "with output.variables, output.spectra and output.final_state."
+                f"has {description.size_in_words(free)} free. Lower ensemble.realizations. "
+                f"{description.STORE_LESS}{_WITHOUT_SHARDS * (sharded and len(new) > 1)}"
+            )
+        files = [plan.units + _INODES_OF_A_PLAN for plan, _ in new]
+        needed = sum(files) + 1 if sharded else len(new) + max(files)
+        if needed > (inodes := atomic.free_inodes(existing)):
+            raise InputError(
+                f"The output and its parts need about {needed:,} inodes (files and folders), but {existing} "
+                f"has {inodes:,} free.{_WITHOUT_SHARDS * (sharded and len(new) > 1)}"
             )
 
 

@@ -4,12 +4,20 @@ import threading
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 from gpusim._backends.choice import Choice, choose
-from gpusim._ensemble.dask_cluster import import_distributed, run_on_dask
+from gpusim._ensemble.dask_cluster import run_on_dask
+from gpusim._ensemble.dask_tasks import import_distributed
 from gpusim._ensemble.deciding import matching, sizing
 from gpusim._ensemble.deciding.decision import Request
-from gpusim._ensemble.deciding.survey import Survey, describe_failures, labelled, notice_lines
+from gpusim._ensemble.deciding.survey import (
+    Survey,
+    describe_failures,
+    labelled,
+    notice_lines,
+    split_off_finished,
+)
 from gpusim._ensemble.doing.job import Job, Replan, Task, open_job, tasks_of
 from gpusim._ensemble.doing.worker import Hooks, run_here
 from gpusim._ensemble.options import Options
@@ -30,25 +38,52 @@ class Coordinator:
         self._lock = threading.Lock()
         self._unfinished: Counter[Job] = Counter()
         self._assembled: set[Job] = set()
+        self._points = 0
         stop.max_wall = options.max_wall
 
     def complete(
-        self, requests: list[Request], once_checked: Callable[[], None] = lambda: None
+        self, requests: list[Request], once_checked: Callable[[list[Path]], None] = lambda _: None
     ) -> dict[Request, Exception]:
-        """Returns the requests that failed. Their results must all lie in one folder."""
+        """Returns the requests that failed. Their results must all lie in one folder.
+
+        `once_checked` is called before anything is written, with the results that are to be computed.
+        """
+        self._points = len(requests)
+        urgent, settled = split_off_finished(requests)
+        failures = self._complete(urgent, once_checked, len(settled))
+        if settled:
+            try:
+                failures |= self._complete(settled, once_checked, None)
+            except GpusimError:
+                if failures:
+                    self._reporter.notice(describe_failures(failures))
+                raise
+        return failures
+
+    def _complete(
+        self, requests: list[Request], once_checked: Callable[[list[Path]], None], put_off: int | None
+    ) -> dict[Request, Exception]:
+        """`put_off` counts the finished points to be checked afterwards, and is None when they are."""
         failures: dict[Request, Exception] = {}
-        folder = requests[0].path.parent
+        folder, jobs = requests[0].path.parent, dict[Request, Job]()
         for round_number in range(_MOST_ROUNDS):
             survey = Survey(requests, self._stop.raise_if_set)
-            survey.check_disk(folder)
             self._check_shard(survey)
             self._choose_backend(survey)
+            survey.check_disk(folder, sharded=bool(self._options.shard))
             if round_number == 0:
-                once_checked()
-                self._introduce(survey)
+                once_checked([request.path for request, each in survey.decisions.items() if each.plan])
+                survey.check_memory()
+                self._introduce(survey, put_off)
                 atomic.remove_abandoned(folder)
-            jobs = self._open_jobs(survey)
+            self._notice_vanished_work(survey, jobs)
+            jobs = self._open_jobs(survey, may_make_folder=round_number == 0)
             self._compute(list(jobs.values()))
+            if jobs and not folder.is_dir():
+                raise GpusimError(
+                    f"{folder} was moved or removed during the run. If it was moved, give its new place as "
+                    "the output, and the same command continues from what was saved."
+                )
             failures |= survey.failures
             failures |= {
                 request: job.setback for request, job in jobs.items() if isinstance(job.setback, GpusimError)
@@ -66,12 +101,24 @@ class Coordinator:
         )
         return failures | dict.fromkeys(requests, restless)
 
-    def _open_jobs(self, survey: Survey) -> dict[Request, Job]:
-        jobs = {}
+    def _notice_vanished_work(self, survey: Survey, earlier: dict[Request, Job]) -> None:
+        for request, decision in survey.decisions.items():
+            if request in earlier and decision.is_new and not request.path.exists():
+                gone = earlier[request].parts.folder.parent
+                self._notice_about(request, f"{gone} was moved or removed, so its work starts again.")
+
+    def _open_jobs(self, survey: Survey, may_make_folder: bool) -> dict[Request, Job]:
+        # Shards agree through the plans. Otherwise a sweep holds inodes only for the points under way.
+        may_wait = self._points > 1 and not self._options.shard
+        jobs: dict[Request, Job] = {}
         for request, decision in survey.decisions.items():
             self._stop.raise_if_set()
             try:
-                if job := open_job(request, decision, partial(self._notice_about, request)):
+                if may_make_folder and decision.is_new and not jobs:
+                    request.path.parent.mkdir(parents=True, exist_ok=True)
+                if job := open_job(
+                    request, decision, partial(self._notice_about, request), may_wait=may_wait
+                ):
                     jobs[request] = job
             except OSError as error:
                 if decision.plan:  # failing to tidy up beside a finished result does no harm
@@ -104,21 +151,23 @@ class Coordinator:
         """Before anything is written, so that a backend that cannot run leaves nothing behind."""
         plans = [decision.plan for decision in survey.decisions.values() if decision.plan]
         options = self._options
-        if self._choice or not plans:
+        if not plans:
             return
         if options.scheduler:
             import_distributed()
-            return
-        realizations = sum(plan.case.ensemble.realizations for plan in plans)
-        share = realizations // options.shard[1] if options.shard else realizations
-        self._choice = choose(options.backend, share, options.threads, options.devices)
+        elif not self._choice:
+            realizations = sum(plan.case.ensemble.realizations for plan in plans)
+            share = realizations // options.shard[1] if options.shard else realizations
+            self._choice = choose(options.backend, share, options.threads, options.devices)
+        if self._choice.name == "cuda" if self._choice else options.names_gpu:
+            survey.cut_plans_for_gpu()
 
-    def _introduce(self, survey: Survey) -> None:
+    def _introduce(self, survey: Survey, put_off: int | None) -> None:
         decisions = survey.decisions
-        if len(decisions) > 1:
-            finished = sum(not decision.plan for decision in decisions.values())
-            self._reporter.say(f"{len(decisions):,} points, of which {finished:,} are finished")
-        for request, decision in decisions.items() if len(decisions) == 1 else ():
+        if self._points > 1 and put_off is not None:
+            finished = put_off + sum(not decision.plan for decision in decisions.values())
+            self._reporter.say(f"{self._points:,} points, of which {finished:,} are finished")
+        for request, decision in decisions.items() if self._points == 1 else ():
             if not decision.plan:
                 self._reporter.say(f"{request.path} is already finished.")
             else:
@@ -133,7 +182,7 @@ class Coordinator:
         finished: set[Task] = set()
         for job in jobs:
             with job.noting_setbacks():
-                finished.update(Task(job, number) for number in job.parts.saved()[0])
+                finished.update(Task(job, number) for number in job.finished_units())
         waiting = [task for task in tasks if task not in finished and not task.job.setback]
         self._unfinished = Counter(task.job for task in waiting)
         for job in jobs:
@@ -176,7 +225,7 @@ class Coordinator:
 
     def _close(self, job: Job) -> None:
         if not self._options.shard and not job.setback:
-            with job.noting_setbacks():
+            with job.saving():
                 job.assemble(self._stop.raise_if_set)
                 self._assembled.add(job)
         job.tables = None

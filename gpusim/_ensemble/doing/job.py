@@ -1,13 +1,17 @@
 """One published plan being carried out: its units in, its checkpoints and its result out."""
 
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import h5py
 
 from gpusim._ensemble.deciding.decision import Decision, Request, decide
+from gpusim._ensemble.deciding.description import STORE_LESS
+from gpusim._ensemble.memory import is_lack_of_memory
 from gpusim._errors import GpusimError, Stopped
 from gpusim._method import build_tables
 from gpusim._method.unit import Unit
@@ -31,7 +35,34 @@ class Job:
         self.path, self.plan, self.parts, self.notice = path, plan, Parts(path, plan), notice
         self.tables: Tables | None = None  # may be dropped at any time, to be read again
         self.setback: Exception | None = None  # once there is one, no more is done on this job
+        self.publication: Callable[[], None] | None = None  # of a plan that waits for its turn
         self._may_replace = replaces or plan.replaces
+        self._publishing = threading.Lock()
+
+    def is_ready(self) -> bool:
+        """Publishes the plan if it has waited. False after any setback."""
+        with self._publishing, self.noting_setbacks():
+            if self.publication and not self.setback:
+                publish, self.publication = self.publication, None
+                publish()
+        return not self.setback
+
+    def finished_units(self) -> set[int]:
+        return set() if self.publication else self.parts.saved()[0]
+
+    @contextmanager
+    def saving(self) -> Iterator[None]:
+        """As `noting_setbacks`, for work that a smaller batch would not make room for."""
+        with self.noting_setbacks():
+            try:
+                yield
+            except (MemoryError, OSError, RuntimeError, ValueError, KeyError) as error:
+                if not is_lack_of_memory(error):
+                    raise
+                raise GpusimError(
+                    f"Memory ran out while saving {self.path}. What was saved before is kept, and with more "
+                    f"memory the same command continues from it. --dry-run says how much. {STORE_LESS}"
+                ) from None
 
     @contextmanager
     def noting_setbacks(self) -> Iterator[None]:
@@ -129,30 +160,54 @@ def tasks_of(job: Job) -> list[Task]:
     return [Task(job, number) for number in range(job.plan.units) if job.plan.needs_computing(number)]
 
 
-def open_job(request: Request, decision: Decision, notice: Callable[[str], None]) -> Job | None:
-    """Publishes the plan if it is new. None if the result is finished."""
-    for folder in decision.outdated:
-        discard_plan(folder)
+def open_job(
+    request: Request, decision: Decision, notice: Callable[[str], None], *, may_wait: bool
+) -> Job | None:
+    """None if the result is finished. A new plan is published at once, or if it may wait, in its turn."""
     if not decision.plan:
+        _discard_outdated(decision)
         atomic.remove_if_empty(parts_folder(request.path))  # a kill may have left it
         return None
     job = Job(request.path, decision.plan, notice, replaces=decision.replaces)
     job.tables, decision.tables = decision.tables, None
-    if decision.is_new and not _wins(request, job):
+    if decision.is_new and may_wait:
+        job.publication = partial(_publish_late, request, decision, job)
+    elif decision.is_new and not _wins(request, decision, job):
         # At once, and not in a later round: shards agree on their shares only if they deal the same plans.
-        return open_job(request, decide(request), notice)
+        return open_job(request, decide(request), notice, may_wait=False)
+    else:
+        _check_place(decision, job)
+    return job
+
+
+def _discard_outdated(decision: Decision) -> None:
+    for folder in decision.outdated:
+        discard_plan(folder)
+
+
+def _publish_late(request: Request, decision: Decision, job: Job) -> None:
+    try:
+        if not _wins(request, decision, job):
+            raise Replan
+    except FileNotFoundError:
+        raise Replan from None
+    except OSError as error:
+        raise atomic.write_error(job.path, error) from error
+    _check_place(decision, job)
+
+
+def _check_place(decision: Decision, job: Job) -> None:
     with job.noting_setbacks():
         job.parts.check_writable()
         job.check_place_is_free()
     if decision.is_new and job.setback:  # a rival's result has appeared since we looked
         discard_plan(job.parts.folder)
-    return job
 
 
-def _wins(request: Request, job: Job) -> bool:
+def _wins(request: Request, decision: Decision, job: Job) -> bool:
     """Publishes a new plan, unless another process has been quicker."""
+    _discard_outdated(decision)
     if plan_folders(request.path):
         return False
-    request.path.parent.mkdir(parents=True, exist_ok=True)
     tables = job.tables or (read_tables(request.path) if job.plan.base else build_tables(request.case))
     return job.parts.publish(tables)

@@ -5,16 +5,21 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from gpusim._backends import Backend
 from gpusim._backends.choice import Choice
+from gpusim._ensemble.deciding.sizing import MEMORY_PER_UNIT_BYTE
 from gpusim._ensemble.doing.job import Task
+from gpusim._ensemble.memory import spare_memory
 from gpusim._ensemble.options import Options
 from gpusim._errors import GpusimError
 from gpusim._method.unit import Unit
 from gpusim._storage.parts import Effort, Snapshot
 
 _WAKE_SECONDS = 0.2
+# The rest is for the unit that waits its turn, for assembly, and for whatever else runs.
+_HOST_MEMORY_SHARE = 0.7
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,10 @@ class _Flight:
     def share_done(self) -> float:
         return self.unit.clock / (self.unit.times[-1] or 1.0)
 
+    @cached_property
+    def host_bytes(self) -> int:
+        return MEMORY_PER_UNIT_BYTE * sum(array.nbytes for array in self.unit.arrays().values())
+
 
 class Worker:
     """Several workers may share one queue. Files are written on a second thread, while computing goes on."""
@@ -48,10 +57,12 @@ class Worker:
         checkpoint_every: float,
         batch: int | None = None,
         fair_share: float = float("inf"),
+        sharers: int = 1,  # the workers that draw on the same memory
     ) -> None:
         self._backend, self._queue, self._hooks = backend, queue, hooks
         self._checkpoint_every, self._batch = checkpoint_every, batch
         self._fair_share = fair_share  # the cost in flight at which to leave the rest to other workers
+        self._memory = _HOST_MEMORY_SHARE * spare_memory() / sharers
         self._flying: list[_Flight] = []
         self._grounded: deque[_Flight] = deque()  # loaded, but with no room on the backend
         self._writer = ThreadPoolExecutor(1, "gpusim-writer")
@@ -59,6 +70,7 @@ class Worker:
 
     def run(self) -> None:
         try:
+            self._start_writer()
             self._work()
             self._await_writes(0)
         except (GpusimError, MemoryError):
@@ -68,6 +80,15 @@ class Worker:
         finally:
             self._writer.shutdown(wait=False, cancel_futures=True)
             self._backend.close()
+
+    def _start_writer(self) -> None:
+        """Now, since there may be no memory for its stack by the time there is something to save."""
+        try:
+            self._writer.submit(int).result()
+        except RuntimeError as error:
+            raise GpusimError(
+                "A thread cannot start: the limit on memory or on processes is too low."
+            ) from error
 
     def _work(self) -> None:
         last_checkpoint = time.monotonic()
@@ -87,6 +108,7 @@ class Worker:
     def _fill(self) -> None:
         realizations = sum(flight.unit.size for flight in self._flying)
         cost = sum(flight.task.cost for flight in self._flying)
+        held = sum(flight.host_bytes for flight in self._flying)
         while cost < self._fair_share and not self._hooks.should_stop():
             if not (self._batch or self._backend.has_room()):
                 return
@@ -95,7 +117,10 @@ class Worker:
             flight = self._grounded[0]
             if self._batch and self._flying and realizations + flight.unit.size > self._batch:
                 return
+            if self._flying and held + flight.host_bytes > self._memory:
+                return
             self._backend.admit(flight.unit)
+            held += flight.host_bytes
             self._flying.append(self._grounded.popleft())
             flight.effort.backends = sorted({*flight.effort.backends, self._backend.name})
             realizations, cost = realizations + flight.unit.size, cost + flight.task.cost
@@ -106,7 +131,7 @@ class Worker:
                 task = self._queue.popleft()
             except IndexError:
                 return False
-            if task.job.setback:
+            if not task.job.is_ready():
                 continue
             with task.job.noting_setbacks():
                 if task.job.parts.is_finished(task.number):  # by another process, meanwhile
@@ -120,7 +145,8 @@ class Worker:
         began = time.monotonic()
         self._backend.advance()
         seconds_each = (time.monotonic() - began) / len(self._flying)
-        backlog = len(self._flying) + 1
+        is_roomy = 2 * sum(flight.host_bytes for flight in self._flying) < self._memory
+        backlog = len(self._flying) + 1 if is_roomy else 0
         for flight in list(self._flying):
             flight.effort.seconds += seconds_each
             self._hooks.on_progress(flight.task, flight.share_done)
@@ -158,13 +184,16 @@ class Worker:
                 self._save(flight)
 
     def _save(self, flight: _Flight) -> None:
-        snapshot = flight.task.job.parts.snapshot(flight.unit, flight.effort)
-        self._writes.append(self._writer.submit(self._write, flight.task, snapshot))
+        with flight.task.job.saving():
+            snapshot = flight.task.job.parts.snapshot(flight.unit, flight.effort)
+            self._writes.append(self._writer.submit(self._write, flight.task, [snapshot]))
 
-    def _write(self, task: Task, snapshot: Snapshot) -> None:
-        with task.job.noting_setbacks():
-            task.job.parts.save(task.number, snapshot)
-            if snapshot.finished:
+    def _write(self, task: Task, handed_over: list[Snapshot]) -> None:
+        """Empties the list, so that the unit's arrays are let go before any assembly."""
+        with task.job.saving():
+            finished = handed_over[0].finished
+            task.job.parts.save(task.number, handed_over.pop())
+            if finished:
                 self._hooks.on_finished(task)
 
     def _await_writes(self, backlog: int) -> None:
@@ -183,7 +212,8 @@ def run_here(tasks: list[Task], choice: Choice, options: Options, hooks: Hooks) 
     shared_hooks = replace(hooks, should_stop=lambda: ending or hooks.should_stop())
     share = sum(task.cost for task in tasks) / len(backends)
     workers = [
-        Worker(each, queue, shared_hooks, options.checkpoint_every, options.batch, share) for each in backends
+        Worker(each, queue, shared_hooks, options.checkpoint_every, options.batch, share, len(backends))
+        for each in backends
     ]
     threads = ThreadPoolExecutor(len(workers), "gpusim-device")
     try:

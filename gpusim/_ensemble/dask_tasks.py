@@ -1,0 +1,83 @@
+"""What a Dask worker is told to do, and how it does it."""
+
+import time
+from collections import deque
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from gpusim._backends.choice import Choice, choose
+from gpusim._ensemble.doing.job import Job, Replan, Task
+from gpusim._ensemble.doing.worker import Hooks, Worker
+from gpusim._ensemble.options import Options
+from gpusim._errors import GpusimError
+from gpusim._storage.parts import Parts
+
+POLL_SECONDS = 0.25
+
+
+def import_distributed() -> Any:
+    try:
+        import distributed
+    except ModuleNotFoundError as error:
+        raise GpusimError("A scheduler needs Dask. Install gpusim with its dask extra.") from error
+    return distributed
+
+
+@dataclass(frozen=True)
+class Order:
+    """One Dask task: units by (result path, plan token, number), which a GPU runs in shared launches."""
+
+    units: list[tuple[Path, str, int]]
+    options: Options
+    realizations: int
+    stop_event: str
+    local_workers: int  # which share one machine's memory
+    local_devices: tuple[int, ...]  # on a local cluster, worker k takes the k-th of these
+
+
+@dataclass
+class Receipt:
+    setbacks: dict[Path, Exception] = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)
+
+
+def choice_of_worker(options: Options, realizations: int, local_devices: tuple[int, ...]) -> Choice:
+    devices = options.devices
+    if local_devices:
+        devices = (local_devices[int(import_distributed().get_worker().name) % len(local_devices)],)
+    # Dask gives a worker as many tasks at once as it has threads, so each task takes one.
+    choice = choose(options.backend, realizations, options.threads or 1, devices)
+    return replace(choice, devices=choice.devices[:1])
+
+
+def carry_out(order: Order) -> Receipt:
+    """Runs on a worker."""
+    distributed, receipt, options = import_distributed(), Receipt(), order.options
+    event, asked_at, stopping = distributed.Event(order.stop_event), -POLL_SECONDS, False
+
+    def should_stop() -> bool:
+        nonlocal asked_at, stopping
+        if not stopping and time.monotonic() - asked_at >= POLL_SECONDS:
+            asked_at, stopping = time.monotonic(), event.is_set()
+        return stopping
+
+    if should_stop():
+        return receipt
+    jobs = {}
+    for path, token in dict.fromkeys((path, token) for path, token, _ in order.units):
+        parts = Parts.find(path)
+        if parts and parts.plan.token == token:
+            jobs[path] = Job(path, parts.plan, receipt.notices.append)
+        elif parts or path.exists():
+            receipt.setbacks[path] = Replan()
+        else:
+            raise GpusimError(f"A Dask worker cannot see {path.parent}. Workers must share its file system.")
+
+    backend = choice_of_worker(options, order.realizations, order.local_devices).open()[0]
+    tasks = deque(Task(jobs[path], number) for path, _, number in order.units if path in jobs)
+    hooks = Hooks(should_stop, receipt.notices.append)
+    sharers = order.local_workers or distributed.get_worker().state.nthreads
+    Worker(backend, tasks, hooks, options.checkpoint_every, options.batch, sharers=sharers).run()
+    receipt.setbacks |= {path: job.setback for path, job in jobs.items() if job.setback}
+    return receipt

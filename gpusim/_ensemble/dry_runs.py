@@ -1,0 +1,66 @@
+"""What a run or a sweep would take. Nothing is computed or written."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from gpusim._case import Case, sweep_points
+from gpusim._ensemble.commands import refuse_sweep, requests_of_sweep, seed_of_sweep
+from gpusim._ensemble.deciding import description, sizing
+from gpusim._ensemble.deciding.decision import cut_for_gpu, new_plan
+from gpusim._ensemble.deciding.survey import Survey, labelled, notice_lines
+from gpusim._ensemble.options import Options
+from gpusim._method import build_tables
+from gpusim._storage.atomic import temporary_name
+from gpusim._storage.sweep_folder import SweepFolder
+
+
+@dataclass(frozen=True, repr=False)
+class Forecast:
+    """What `dry_run` returns. Printing it gives the lines and then the notices."""
+
+    lines: list[str]
+    notices: list[str]
+    realizations: int  # that are left to compute
+    file_bytes: int  # of the new results, at most
+    memory_bytes: int  # with one work unit in flight, at most
+
+    def __repr__(self) -> str:
+        return "\n".join([*self.lines, *(f"Note: {text}" for text in self.notices)])
+
+
+def dry_run_of_case(case: Case, options: Options) -> Forecast:
+    refuse_sweep(case)
+    tables = build_tables(case)
+    plan = new_plan(case, tables)
+    if options.names_gpu:
+        plan = cut_for_gpu(plan, tables.box.bins)
+    return Forecast(
+        description.describe_plan(plan, tables),
+        description.notices_about(case, tables),
+        case.ensemble.realizations,
+        sizing.result_bytes(case, tables, len(plan.times)),
+        sizing.least_memory(plan, tables.box.bins),
+    )
+
+
+def dry_run_of_sweep(case: Case, path: Path | None, options: Options) -> Forecast:
+    """Of the points that are left."""
+    points, folder = sweep_points(case), SweepFolder(path or temporary_name(Path.cwd()))
+    requests = requests_of_sweep(case, points, folder, seed_of_sweep(case, folder), overwrite=True)
+    survey = Survey(requests, lambda: None)
+    if options.names_gpu:
+        survey.cut_plans_for_gpu()
+    lines, plans = [], []
+    for request, decision in survey.decisions.items():
+        state = "started" if decision.plan else "finished"
+        lines.append(labelled(request, decision.summary or state))
+        if decision.plan:
+            plans.append(decision.plan)
+    realizations = sum(plan.case.ensemble.realizations for plan in plans)
+    lines += [
+        f"{len(points):,} points; to go: {realizations:,} realizations, {description.describe_work(plans)}",
+        f"Memory: up to {description.size_in_words(survey.memory_bytes)} beyond the program's own, "
+        "with one unit in flight",
+        f"File size: up to {description.size_in_words(survey.result_bytes)} for the new points",
+    ]
+    return Forecast(lines, notice_lines(survey), realizations, survey.result_bytes, survey.memory_bytes)

@@ -1,0 +1,102 @@
+"""The host's memory is estimated, budgeted, and named when it runs out."""
+
+import resource
+import sys
+import tracemalloc
+
+import psutil
+import pytest
+
+import gpusim
+from gpusim._ensemble import memory
+from gpusim._ensemble.deciding import survey
+from gpusim._ensemble.doing import worker
+from gpusim._storage.bin_statistics import BinMoments
+from gpusim._storage.parts import Parts
+from tests.support.commands import Child, command
+from tests.support.runs import ON_CPU, after_each_slice, assert_same_result, case_file, quick_case, run
+
+MANY_OUTPUTS = {"time.every": 1, "grid.bins_per_doubling": 4, "ensemble.realizations": 4}
+
+
+@pytest.mark.parametrize(
+    ("groups", "files", "spare"),
+    [
+        ("0::/", {"memory.max": "max"}, 9000 * 1024),
+        ("0::/job/task", {"job/memory.max": "5120000", "job/task/memory.max": "max"}, 4000 * 1024),
+        ("0::/not/mounted", {"memory.max": "2048000"}, 1000 * 1024),
+        ("3:cpu:/other\n2:memory:/job", {"memory/job/memory.limit_in_bytes": "3072000"}, 2000 * 1024),
+    ],
+)
+def test_spare_memory_is_the_least_that_any_limit_leaves(tmp_path, monkeypatch, groups, files, spare):
+    system = {"self/cgroup": groups, "self/status": "VmRSS:\t 1000 kB", "meminfo": "MemAvailable:  9000 kB"}
+    for name, text in (system | files).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    monkeypatch.setattr(memory, "_PROC", tmp_path)
+    monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
+    assert memory.spare_memory() == spare
+    monkeypatch.setattr(resource, "getrlimit", lambda _: (500, 500))
+    assert memory.spare_memory() == 500
+
+
+@pytest.mark.parametrize(("room", "most"), [(0, 1), (2.5, 2), (100, 5)])
+def test_a_worker_admits_only_the_units_that_memory_has_room_for(monkeypatch, room, most):
+    case, flying = quick_case({"ensemble.realizations": 20, "output.spectra": 0}), []
+    after_each_slice(monkeypatch, lambda _, each: flying.append([one.host_bytes for one in each._flying]))
+    expected = run(case)
+    spare = room * flying[0][0] / worker._HOST_MEMORY_SHARE
+    monkeypatch.setattr(worker, "spare_memory", lambda: spare)
+    flying.clear()
+    assert_same_result(run(case, batch=1000), expected)
+    assert max(map(len, flying)) == most
+
+
+@pytest.mark.parametrize("change", [{"output.spectra": 0}, {"output.spectra": "all"}])
+def test_the_dry_runs_figure_covers_the_peak(tmp_path, change):
+    case = quick_case(MANY_OUTPUTS | change)
+    run(quick_case())  # so that imports do not count
+    tracemalloc.start()
+    try:
+        run(case, tmp_path / "out.h5")
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert 0.4 < peak / gpusim.dry_run(case).memory_bytes < 1
+
+
+def test_a_notice_comes_first_where_memory_may_not_do(monkeypatch, capsys):
+    needed = gpusim.dry_run(quick_case()).memory_bytes
+    for spare in (needed + 1, needed - 1):
+        monkeypatch.setattr(survey, "spare_memory", lambda spare=spare: spare)
+        run(quick_case())
+        assert ("is left for this process" in capsys.readouterr().err) == (spare < needed)
+
+
+@pytest.mark.parametrize("step", [(Parts, "snapshot"), (Parts, "save"), (BinMoments, "variables")])
+def test_memory_that_runs_out_while_saving_is_named(tmp_path, monkeypatch, step):
+    def fail(*_):
+        raise MemoryError
+
+    words = ("run", case_file(tmp_path, quick_case()), "-o", tmp_path / "out.h5", *ON_CPU)
+    with monkeypatch.context() as patch:
+        patch.setattr(*step, fail)
+        assert "Memory ran out while saving" in command(*words, expect=1).err
+    command(*words)
+
+
+class AddressLimit(int):
+    def __call__(self, _):
+        limit = psutil.Process().memory_info().vms + self
+        resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce the limit")
+def test_a_real_limit_gives_a_clear_error_or_a_result(tmp_path):
+    source, codes = case_file(tmp_path, quick_case(MANY_OUTPUTS)), set()
+    for megabytes in (15, 25, 35, 45, 400):
+        words = ("run", source, "-o", tmp_path / f"{megabytes}.h5", *ON_CPU, "-q")
+        outcome = Child(*words, prepare=[AddressLimit(megabytes << 20)]).finish(None)
+        assert outcome.code == 0 or "memory" in outcome.err.splitlines()[-1].lower(), outcome
+        codes.add(outcome.code)
+    assert codes == {0, 1}
