@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from gpusim import physics
     from gpusim._analysis.comparison import Comparison, compare
     from gpusim._analysis.result import Result, open_result
+    from gpusim._analysis.sweep_dataset import open_sweep
     from gpusim._api import dry_run, example, examples, load_case, resume, run, sweep
     from gpusim._case import Case
 
@@ -28,6 +29,7 @@ __all__ = [
     "examples",
     "load_case",
     "open_result",
+    "open_sweep",
     "physics",
     "resume",
     "run",
@@ -40,6 +42,7 @@ _HOMES = {
     "Result": "_analysis.result",
     "compare": "_analysis.comparison",
     "open_result": "_analysis.result",
+    "open_sweep": "_analysis.sweep_dataset",
     **dict.fromkeys(("dry_run", "example", "examples", "load_case", "resume", "run", "sweep"), "_api"),
 }
 

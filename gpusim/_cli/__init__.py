@@ -84,4 +84,8 @@ def _execute(arguments: list[str] | None) -> None:
 
 
 def _in_words(error: Exception) -> str:
-    return f"Memory ran out. {error}".strip() if isinstance(error, MemoryError) else str(error)
+    return (
+        f"Memory ran out. --dry-run says how much a run takes. {error}".strip()
+        if isinstance(error, MemoryError)
+        else str(error)
+    )

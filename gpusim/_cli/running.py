@@ -143,8 +143,14 @@ def sweep(
             _print_dry_run(dry_run_of_sweep(case, output and _required(output, "DIR"), options))
             return
         summary = sweep_and_summarise(case, _required(output, "DIR"), options, stop)
-    if not options.quiet:
-        _print_epilogue(f"Wrote {summary} and {summary.with_suffix('.csv')}" if summary else _SHARD_DONE)
+    if options.quiet:
+        return
+    if summary:
+        from gpusim._analysis.sweep_dataset import open_sweep
+
+        _print_epilogue(f"{open_sweep(summary.parent)}\n\nWrote {summary} and {summary.with_suffix('.csv')}")
+    else:
+        _print_epilogue(_SHARD_DONE)
 
 
 def status(

@@ -74,6 +74,7 @@ def new_file(path: Path) -> Iterator[h5py.File]:
 
 def checked_dataset(group: h5py.Group, name: str, shape: tuple[int, ...], **options: Any) -> h5py.Dataset:
     """A dataset with checksums, in chunks of whole rows where those are small enough."""
+    ensure_headroom()
     if not shape or 0 in shape:
         return group.create_dataset(name, shape, **options)
     chunks, room = [], _CHUNK_VALUES

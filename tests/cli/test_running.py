@@ -43,6 +43,15 @@ def test_results_go_to_standard_output_and_the_rest_to_standard_error(run_words)
     assert command(*run_words, "--quiet") == (0, "", "")
 
 
+def test_a_finished_sweep_prints_its_onset_table(tmp_path):
+    words = ("sweep", case_file(tmp_path, quick_sweep()), "-o", tmp_path / "out", *ON_CPU)
+    assert "onset" not in command(*words, "--shard", "0/2").out
+    said = command(*words).out
+    assert "onset" in said
+    assert said.startswith(str(gpusim.open_sweep(tmp_path / "out")))
+    assert not command(*words, "--quiet").out
+
+
 @pytest.mark.parametrize(
     ("words", "named"),
     [

@@ -74,6 +74,7 @@ def test_a_summary_is_out_of_date_until_the_changed_points_are_finished(tmp_path
     )
     run_partly(changed, tmp_path, slices=1, runner=sweep, overwrite=True, **options)
     assert "summary.h5 is out of date" in summary_notice(tmp_path)
+    assert "out of date" in command("summary", tmp_path).err
     assert command("status", tmp_path).out.startswith(f"Points: {finished} of")
     sweep(changed, tmp_path, overwrite=True)
     assert summary_notice(tmp_path) is None

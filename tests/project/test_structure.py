@@ -41,7 +41,7 @@ def test_the_public_names_are_these():
     names = (
         "Case GpusimError InputError Result Stopped compare load_case open_result physics resume run sweep"
     )
-    names += " Comparison dry_run example examples"
+    names += " Comparison dry_run example examples open_sweep"
     assert set(names.split()) == set(gpusim.__all__)
     assert all(getattr(gpusim, name) for name in names.split())
 

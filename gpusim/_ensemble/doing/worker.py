@@ -147,6 +147,11 @@ class Worker:
         seconds_each = (time.monotonic() - began) / len(self._flying)
         is_roomy = 2 * sum(flight.host_bytes for flight in self._flying) < self._memory
         backlog = len(self._flying) + 1 if is_roomy else 0
+        self._land(seconds_each)
+        self._await_writes(backlog)
+
+    def _land(self, seconds_each: float) -> None:
+        """Saves the units that have finished, and lets go of them and of those that have failed."""
         for flight in list(self._flying):
             flight.effort.seconds += seconds_each
             self._hooks.on_progress(flight.task, flight.share_done)
@@ -158,7 +163,6 @@ class Worker:
             if flight.unit.finished or flight.task.job.setback:
                 self._backend.release(flight.unit)
                 self._flying.remove(flight)
-        self._await_writes(backlog)
 
     def _halve_batch(self, error: MemoryError) -> None:
         realizations = sum(flight.unit.size for flight in self._flying)
