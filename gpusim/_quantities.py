@@ -20,6 +20,7 @@ BLANK_LEDGER: dict[str, float] = {
     "first_raindrop_time": np.nan,
     "unphysical_time": np.nan,
     "proposals": 0,
+    "steps": 0,
     "cloud_collisions": 0,
     "autoconversion_collisions": 0,
     "accretion_collisions": 0,
@@ -65,11 +66,11 @@ SERIES = {
     "rain_number_concentration": TimeSeries("rain_number", "m-3", "number concentration of raindrops"),
     "water_content": TimeSeries("water", "kg m-3", "water in the bins"),
     "rain_water_content": TimeSeries("rain_water", "kg m-3", "water in the rain bins"),
-    "second_moment": TimeSeries("second_moment", "kg2 m-3", "second moment of mass, from the bin means"),
+    "second_moment": TimeSeries("second_moment", "kg2 m-3", "second moment of mass"),
     "reflectivity": TimeSeries(
         "second_moment",
         "mm6 m-3",
-        "radar reflectivity factor, from the bin means",
+        "radar reflectivity factor",
         factor=_DIAMETER_6_PER_MASS_2,
     ),
     "largest_mass": TimeSeries(

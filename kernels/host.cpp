@@ -3,6 +3,7 @@
 
 #include "exact/host_loop.hpp"
 #include "host_threads.hpp"
+#include "leap/host_lanes.hpp"
 #include "start.hpp"
 
 namespace gpusim {

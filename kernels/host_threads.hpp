@@ -21,4 +21,6 @@ void share_out(i64* cursor, int count, Work work) {
     }
 }
 
+inline void publish(double& shared, double value) { __atomic_store(&shared, &value, __ATOMIC_RELAXED); }
+
 }  // namespace gpusim

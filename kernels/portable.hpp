@@ -3,10 +3,17 @@
 
 #ifdef __CUDACC__
 #define GPUSIM_INLINE __device__ __forceinline__
+#define GPUSIM_PHASE GPUSIM_INLINE
+#define GPUSIM_KEEP_LOOP _Pragma("unroll 1")
+#define GPUSIM_UNROLL _Pragma("unroll")
 #else
 #include <cmath>
 #include <cstring>
 #define GPUSIM_INLINE inline __attribute__((always_inline))
+// A long part of a time step, which a CPU's compiler gives its registers to afresh.
+#define GPUSIM_PHASE __attribute__((noinline, flatten))
+#define GPUSIM_KEEP_LOOP
+#define GPUSIM_UNROLL _Pragma("GCC unroll 16")
 #endif
 
 #if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)

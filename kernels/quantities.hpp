@@ -1,6 +1,7 @@
 // A realization's running totals and outputs, which gpusim/_quantities.py declares.
 #pragma once
 
+#include "bin_law.hpp"
 #include "records.hpp"
 
 namespace gpusim {
@@ -16,7 +17,7 @@ struct Ledger {
     double autoconversion, accretion, outflow;
     double rain_onset_time = not_a_number(), first_raindrop_time = not_a_number();
     double unphysical_time = not_a_number();
-    i64 proposals;
+    i64 proposals, steps;
     i64 collisions[4];  // by CollisionKind
     i64 unphysical_bin = -1;
     i64 halted;
@@ -29,6 +30,13 @@ struct Observation {
     double collisions, autoconversion_collisions, accretion_collisions, rain_collisions;
 };
 
+GPUSIM_INLINE double variance_within(const Unit& unit, int index, Bin bin) {
+    if (unit.removal_law != kExponential || bin.count <= 1.0) return 0.0;
+    const double lower = unit.edges[index], upper = unit.edges[index + 1];
+    const double deviation = (upper - lower) * fit_law(lower, upper, bin.count, bin.mass).deviation;
+    return deviation * deviation;
+}
+
 GPUSIM_INLINE Observation observation_of(const Unit& unit, const Bin* bins, const Ledger& ledger) {
     Observation seen = {};
     for (int index = 0; index < unit.bin_count; ++index) {
@@ -37,7 +45,7 @@ GPUSIM_INLINE Observation observation_of(const Unit& unit, const Bin* bins, cons
         const double mean = bin.mass / bin.count;
         seen.number += bin.count;
         seen.water += bin.mass;
-        seen.second_moment += bin.mass * mean;
+        seen.second_moment += bin.mass * mean + bin.count * variance_within(unit, index, bin);
         if (index >= unit.rain_bin) {
             seen.rain_number += bin.count;
             seen.rain_water += bin.mass;

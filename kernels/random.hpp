@@ -10,15 +10,29 @@
 //   1 event     proposal              48: smaller bin, 16: its droplet  32: waiting time, 32: acceptance
 //   2 rounding  0                     32 bits: the offset
 //   3 Poisson   bin << 32 | attempt   52 bits: a uniform                52 bits: a uniform
+//   4 leap      step, larger, smaller the upper channel's count         the lower channel's count
+//   5 raindrop  0                     52 bits: its time in the step
+//   6 slivers   step, larger, even    the count of that smaller bin     that of the next
+//               step, larger, larger  the droplets that they lift
 //
-// Fields are taken from the top down. A field of n bits holding k stands for (k + 1/2) / 2^n, never 0 or 1.
+// A time step's draw number is step << 24 | row << 12 | column. A count takes the top 52 bits of its half as
+// a uniform, or sums its eight bytes. Fields are taken from the top down. A field of n bits holding k stands
+// for (k + 1/2) / 2^n, never 0 or 1.
 #pragma once
 
-#include "logarithm.hpp"
+#include "functions.hpp"
 
 namespace gpusim {
 
-enum Purpose : u32 { kPair = 0, kEvent = 1, kRounding = 2, kPoisson = 3 };
+enum Purpose : u32 {
+    kPair = 0,
+    kEvent = 1,
+    kRounding = 2,
+    kPoisson = 3,
+    kLeap = 4,
+    kFirstRaindrop = 5,
+    kSlivers = 6
+};
 
 template <class Word>
 struct Words {
@@ -37,11 +51,7 @@ struct ScalarProduct {
 template <class Product, class Word>
 GPUSIM_INLINE Words<Word> philox(Words<Word> words, u64 seed) {
     u32 key_low = u32(seed), key_high = u32(seed >> 32);
-#ifdef __CUDACC__
-#pragma unroll
-#else
-#pragma GCC unroll 10
-#endif
+    GPUSIM_UNROLL
     for (int round = 0; round < 10; ++round) {
         Word first_high, first_low, third_high, third_low;
         Product::split(words.first, 0xD2511F53, first_high, first_low);
@@ -54,6 +64,37 @@ GPUSIM_INLINE Words<Word> philox(Words<Word> words, u64 seed) {
     return words;
 }
 
+GPUSIM_INLINE void draw_bits(u64 seed, u64 realization, u64 draw, u32 purpose, u64& first, u64& second) {
+    const auto words =
+        philox<ScalarProduct, u32>({u32(draw), u32(draw >> 32), u32(realization), purpose}, seed);
+    first = u64(words.first) << 32 | words.second;
+    second = u64(words.third) << 32 | words.fourth;
+}
+
+#ifndef __CUDACC__
+// Philox's 32-bit words sit in the low halves of 64-bit lanes. The high halves hold leftovers.
+struct VectorProduct {
+    GPUSIM_INLINE static void split(BitLanes words, u32 multiplier, BitLanes& high, BitLanes& low) {
+#if defined(__AVX512F__)
+        low = BitLanes(_mm512_maskz_mul_epu32(0xFF, __m512i(words), _mm512_set1_epi64(multiplier)));
+#elif defined(__AVX2__)
+        low = BitLanes(_mm256_mul_epu32(__m256i(words), _mm256_set1_epi64x(multiplier)));
+#else
+        low = BitLanes{u64(u32(words[0])) * multiplier, u64(u32(words[1])) * multiplier};
+#endif
+        high = low >> 32;
+    }
+};
+
+GPUSIM_INLINE void draw_bits(u64 seed, BitLanes realization, BitLanes draw, u32 purpose, BitLanes& first,
+                             BitLanes& second) {
+    const auto words =
+        philox<VectorProduct, BitLanes>({draw, draw >> 32, realization, BitLanes{} + purpose}, seed);
+    first = words.first << 32 | (words.second & 0xFFFFFFFF);
+    second = words.third << 32 | (words.fourth & 0xFFFFFFFF);
+}
+#endif
+
 struct RandomBits {
     u64 first, second;
 };
@@ -64,20 +105,20 @@ struct Stream {
     u32 realization;
 
     GPUSIM_INLINE RandomBits bits(u64 draw, u32 purpose) const {
-        const auto words =
-            philox<ScalarProduct, u32>({u32(draw), u32(draw >> 32), realization, purpose}, seed);
-        return {u64(words.first) << 32 | words.second, u64(words.third) << 32 | words.fourth};
+        RandomBits bits;
+        draw_bits(seed, realization, draw, purpose, bits.first, bits.second);
+        return bits;
     }
 };
 
 // 1 + the uniform in the top `Width` bits.
-template <int Width>
-GPUSIM_INLINE double one_plus_uniform(u64 bits) {
+template <int Width, class Bits>
+GPUSIM_INLINE auto one_plus_uniform(Bits bits) {
     return from_bits(0x3FF0000000000000 | (bits >> (64 - Width) << (52 - Width)));
 }
 
-template <int Width>
-GPUSIM_INLINE double uniform(u64 bits) {
+template <int Width, class Bits>
+GPUSIM_INLINE auto uniform(Bits bits) {
     return one_plus_uniform<Width>(bits) - (1.0 - 0.5 / double(1ULL << Width));
 }
 

@@ -31,6 +31,7 @@ struct Unit {
     const double* edges;        // [bin + 1]
     const double* kernel;       // [node][node], with 2 bins + 1 nodes
     const InitialBin* initial;  // [bin]
+    const double* growth;       // [block of larger bins][smaller bin][bin of the block], for the step's limit
 
     Bin* bins;                  // [realization][bin]
     Ledger* ledgers;            // [realization]
@@ -41,14 +42,21 @@ struct Unit {
 
     u64 seed;
     i64 first_realization;
-    double volume, rain_fraction;
-    double until;  // the next output time
-    int output;    // and its index
+    double volume, rain_fraction, step_scale;
+    double shortest_step;  // at which a run gives up
+    double until;          // the next output time
+    int output;            // and its index
     int size, kept;
     int bin_count, rain_bin;
     int removal_law, count_rule, stop_rule;
 
     GPUSIM_INLINE Bin* bins_of(int member) const { return bins + i64(member) * bin_count; }
+};
+
+// What a launch says of a unit. Each is NaN, unless some realization writes its clock there; any one may win.
+struct Progress {
+    double lagging_clock;  // of one that is short of the output time
+    double stalled_clock;  // of one whose steps have become too short to get there
 };
 
 // A block's threads take consecutive realizations (or bins) of one unit, so one launch can mix many cases.

@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 
 from gpusim._method import ALGORITHMS
 from gpusim._method.algorithm import Algorithm
-from gpusim._method.records import UNIT, common_arrays, unit_record
+from gpusim._method.records import PROGRESS, UNIT, common_arrays, unit_record
 from gpusim._method.unit import Unit
 from gpusim._model.model import Tables
-from gpusim.physics._water import Floats
 
 UnitRecords = NDArray[np.void]
 
@@ -55,16 +54,19 @@ class CompiledBackend(ABC):
                 unit.started = True
         running: dict[Algorithm, list[Unit]] = {}
         for unit, resident in self._residents.items():
-            if not unit.finished:
+            if not (unit.finished or unit.failure):
                 running.setdefault(resident.algorithm, []).append(unit)
         arrived = []
         for algorithm, units in running.items():
-            lagging_clocks = self._advance(algorithm, self._records(units, algorithm.record))
-            for unit, clock in zip(units, lagging_clocks.tolist(), strict=True):
-                if math.isnan(clock):
+            progress = np.full(len(units), np.nan, PROGRESS)
+            self._advance(algorithm, self._records(units, algorithm.record), progress)
+            for unit, (lagging_clock, stalled_clock) in zip(units, progress.tolist(), strict=True):
+                if not math.isnan(stalled_clock):
+                    unit.note_stall(stalled_clock)
+                elif math.isnan(lagging_clock):
                     arrived.append(unit)
                 else:
-                    unit.clock = max(unit.clock, clock)
+                    unit.clock = max(unit.clock, lagging_clock)
         if arrived:
             self._record(self._records(arrived))
         for unit in arrived:
@@ -103,8 +105,8 @@ class CompiledBackend(ABC):
     def _start(self, records: UnitRecords) -> None: ...
 
     @abstractmethod
-    def _advance(self, algorithm: Algorithm, records: UnitRecords) -> Floats:
-        """For each unit, the clock of a realization that is short of the output time, or NaN if none is."""
+    def _advance(self, algorithm: Algorithm, records: UnitRecords, progress: NDArray[np.void]) -> None:
+        """Lets the kernels fill in each unit's PROGRESS."""
 
     @abstractmethod
     def _record(self, records: UnitRecords) -> None: ...

@@ -15,7 +15,6 @@ from gpusim._backends.compiled import CompiledBackend, UnitRecords
 from gpusim._errors import BackendUnavailable
 from gpusim._method.algorithm import Algorithm
 from gpusim._method.unit import Unit
-from gpusim.physics._water import Floats
 
 # Enough that threads seldom wait for each other at an output time.
 _REALIZATIONS_PER_THREAD = 16
@@ -87,13 +86,9 @@ class CpuBackend(CompiledBackend):
     def _start(self, records: UnitRecords) -> None:
         self._on_all_threads(self._library.start_realizations, records)
 
-    def _advance(self, algorithm: Algorithm, records: UnitRecords) -> Floats:
-        clocks = np.full(len(records), np.nan)
-        seconds = ctypes.c_double(SLICE_SECONDS)
-        self._on_all_threads(
-            getattr(self._library, f"advance_{algorithm.name}"), records, seconds, clocks.ctypes
-        )
-        return clocks
+    def _advance(self, algorithm: Algorithm, records: UnitRecords, progress: NDArray[np.void]) -> None:
+        entry = getattr(self._library, algorithm.entry)
+        self._on_all_threads(entry, records, ctypes.c_double(SLICE_SECONDS), progress.ctypes)
 
     def _record(self, records: UnitRecords) -> None:
         self._on_all_threads(self._library.record_outputs, records)

@@ -15,7 +15,6 @@ from gpusim._backends.launch import Launcher, Pacer, blocks_covering
 from gpusim._errors import BackendUnavailable, GpusimError
 from gpusim._method.algorithm import Algorithm
 from gpusim._method.unit import Unit
-from gpusim.physics._water import Floats
 
 _MEMORY_SHARE = 0.8
 
@@ -143,16 +142,15 @@ class CudaBackend(CompiledBackend):
     def _start(self, records: UnitRecords) -> None:
         self._launch("start_realizations", records, "size")
 
-    def _advance(self, algorithm: Algorithm, records: UnitRecords) -> Floats:
-        on_device = self._place(np.full(len(records), np.nan))
-        kernel, pacer = f"advance_{algorithm.name}", self._pacers[algorithm]
+    def _advance(self, algorithm: Algorithm, records: UnitRecords, progress: NDArray[np.void]) -> None:
+        on_device = self._place(progress)
+        kernel, pacer = algorithm.entry, self._pacers[algorithm]
         self._launcher.prepare(kernel)  # outside the time that steers the budget
         budget = pacer.budget(records)
         began = time.perf_counter()
         self._launch(kernel, records, "size", np.int64(budget), on_device)
-        clocks = on_device.get().view(np.float64)
-        pacer.learn(time.perf_counter() - began, lagging=records[~np.isnan(clocks)])
-        return clocks
+        on_device.get(out=progress.view(np.uint8))
+        pacer.learn(time.perf_counter() - began, lagging=records[~np.isnan(progress["lagging_clock"])])
 
     def _record(self, records: UnitRecords) -> None:
         self._launch("observe_realizations", records, "size")

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from gpusim._backends import SLICE_SECONDS
 from gpusim._backends.compiled import UnitRecords
 from gpusim._backends.sources import joined_source
+from gpusim._method import ALGORITHMS
 from gpusim._method.records import UNIT
 
 BLOCK_SIZE = 64
@@ -28,8 +29,8 @@ _BUDGET_RANGE = (8, 1 << 17)
 
 def source_of(kernel: str) -> str:
     """Each algorithm is compiled by itself, when it is first needed."""
-    verb, _, algorithm = kernel.partition("_")
-    return joined_source(f"{algorithm}/device.cu" if verb == "advance" else "device.cu")
+    sources = {each.entry: each.device_source for each in ALGORITHMS.values()}
+    return joined_source(sources.get(kernel, "device.cu"))
 
 
 def blocks_covering(threads: NDArray) -> NDArray[np.int32]:

@@ -28,7 +28,10 @@ class NumpyBackend:
         deadline = time.monotonic() + SLICE_SECONDS
         for unit, simulator in self._simulators.items():
             while not unit.finished:
-                if not simulator.step():
+                is_running = simulator.step()
+                if unit.failure:
+                    break
+                if not is_running:
                     record_output(unit)
                     break
                 if time.monotonic() > deadline:

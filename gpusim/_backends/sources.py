@@ -17,8 +17,8 @@ def kernels_folder() -> Path:
     return package / "_kernels" if (package / "_kernels").is_dir() else package.parent / "kernels"
 
 
-def joined_source(entry: str) -> str:
-    """An entry file with its own includes pasted in, since CuPy's cache does not look at included files."""
+def joined_source(*entries: str) -> str:
+    """Files with their own includes pasted in, since CuPy's cache does not look at included files."""
     seen: set[str] = set()
 
     def paste(name: str) -> str:
@@ -29,7 +29,7 @@ def joined_source(entry: str) -> str:
         beside = posixpath.dirname(name)
         return _INCLUDE.sub(lambda found: paste(posixpath.normpath(posixpath.join(beside, found[1]))), text)
 
-    return paste(entry)
+    return "".join(map(paste, entries))
 
 
 def host_source_hash() -> str:

@@ -3,16 +3,20 @@
 Both must give the same bits, so the order of floating-point operations is part of what it says.
 """
 
+import math
+
 import numpy as np
 
 from gpusim._case import Case
+from gpusim._case.method import algorithm_for
 from gpusim._errors import InputError
 from gpusim._method.exact import EXACT
+from gpusim._method.leap import LEAP
 from gpusim._model.box import build_box
 from gpusim._model.kernel_table import tabulate_kernel
 from gpusim._model.model import Tables
 
-ALGORITHMS = {each.name: each for each in (EXACT,)}
+ALGORITHMS = {each.name: each for each in (EXACT, LEAP)}
 _LARGEST_RATE = 1e200  # per second; far enough from overflow for any sum of bounds
 
 
@@ -25,4 +29,5 @@ def build_tables(case: Case) -> Tables:
             f"collisions.kernel reaches {strongest:.3g} m^3/s, which makes the collision rate in this box "
             "too large to compute with."
         )
-    return Tables(box, kernel, EXACT.name, EXACT.derive(case, box, kernel))
+    algorithm = ALGORITHMS[algorithm_for(vars(case), math.fsum(box.counts))]
+    return Tables(box, kernel, algorithm.name, algorithm.derive(case, box, kernel))

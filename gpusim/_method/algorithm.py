@@ -23,8 +23,10 @@ class Simulator(Protocol):
 
 @dataclass(eq=False)
 class Algorithm:
-    # Its kernels are in kernels/NAME/, and their entry point is advance_NAME.
     name: str
+    # The function of kernels/ that advances its realizations, and the file that defines it for a GPU.
+    entry: str
+    device_source: str
     # Raised by any change that alters its trajectories.
     stream_version: int
     # The tables that it derives from the case, its box and its kernel table. They are stored with the run.

@@ -3,14 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusim._method.bin_law import fit_law
+from gpusim._method.functions import ordered_sum
 from gpusim._method.unit import COUNT, MASS, Unit
 from gpusim._quantities import COLLISION_KINDS, OBSERVED
 from gpusim.physics._water import Floats, Indices
-
-
-def ordered_sum(terms: Floats) -> Floats:
-    """Along each row, one term at a time."""
-    return np.cumsum(terms, axis=1)[:, -1] if terms.size else np.zeros(len(terms))
 
 
 def note_milestones(unit: Unit, members: Indices, has_raindrop: NDArray) -> None:
@@ -27,6 +24,14 @@ def note_milestones(unit: Unit, members: Indices, has_raindrop: NDArray) -> None
             ledgers["halted"][newly] = 1
 
 
+def _variances_within(unit: Unit, counts: Floats, masses: Floats) -> Floats:
+    if unit.model.removal != "exponential":
+        return np.zeros_like(counts)
+    edges = unit.model.tables.box.mass_edges
+    deviations = np.diff(edges) * fit_law(edges[:-1], edges[1:], counts, masses).deviation
+    return deviations * deviations * (counts > 1)
+
+
 def record_output(unit: Unit) -> None:
     """Realizations that have halted are left out, and their records stay NaN."""
     members = np.flatnonzero((unit.ledgers["halted"] == 0) | (unit.ledgers["clock"] >= unit.until))
@@ -39,7 +44,7 @@ def record_output(unit: Unit) -> None:
         "rain_number": ordered_sum(counts[:, rain_bin:]),
         "water": ordered_sum(masses),
         "rain_water": ordered_sum(masses[:, rain_bin:]),
-        "second_moment": ordered_sum(masses * means),
+        "second_moment": ordered_sum(masses * means + counts * _variances_within(unit, counts, masses)),
         "largest_mass": (means * (counts >= 1))[np.arange(len(members)), highest_whole],
         "collisions": sum(ledgers[kind] for kind in COLLISION_KINDS),
     }

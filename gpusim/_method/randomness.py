@@ -1,14 +1,15 @@
-"""Philox4x32-10 and the logarithm. kernels/random.hpp documents the use of each bit."""
+"""Philox4x32-10. kernels/random.hpp documents the use of each bit."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gpusim._method.functions import logarithm
 from gpusim.physics._water import Floats
 
 Words = NDArray[np.uint64]
-PAIR, EVENT, ROUNDING, POISSON = range(4)
+PAIR, EVENT, ROUNDING, POISSON, LEAPING, FIRST_RAINDROP, SLIVERS = range(7)
 _LOW = 0xFFFFFFFF
 
 
@@ -29,19 +30,6 @@ def random_bits(seed: int, realization: ArrayLike, draw: ArrayLike, purpose: int
 def uniform(bits: NDArray[np.integer], width: int) -> Floats:
     """From the top `width` bits. Never 0 or 1."""
     return ((bits >> 64 - width).astype(np.int64) + 0.5) * 2.0**-width
-
-
-def logarithm(value: Floats) -> Floats:
-    """2 atanh((m - 1) / (m + 1)) of the mantissa m, by its series."""
-    mantissa, exponent = np.frexp(value)
-    low = mantissa < np.sqrt(0.5)
-    mantissa = np.where(low, 2 * mantissa, mantissa)
-    ratio = (mantissa - 1) / (mantissa + 1)
-    square = ratio * ratio
-    series: Floats = np.full_like(square, 2 / 19)
-    for odd in range(17, 0, -2):
-        series = series * square + 2 / odd
-    return (exponent - low) * 0.6931471805599453 + ratio * series
 
 
 class Draw(NamedTuple):

@@ -17,11 +17,12 @@ def record_type(base: np.dtype | None = None, /, **fields_by_type: str) -> np.dt
     return np.dtype((base.descr if base else []) + fields, align=True)
 
 
+PROGRESS = record_type(f8="lagging_clock stalled_clock")
 INITIAL_BIN = record_type(f8="count mass mean_mass fractions_below fractions_through")
 UNIT = record_type(
-    u8="edges kernel initial bins ledgers observations statistics trajectories scratch seed",
+    u8="edges kernel initial growth bins ledgers observations statistics trajectories scratch seed",
     i8="first_realization",
-    f8="volume rain_fraction until",
+    f8="volume rain_fraction step_scale shortest_step until",
     i4="output size kept bin_count rain_bin removal_law count_rule stop_rule",
 )
 _WHOLE_WITHIN = 1e-9
@@ -59,6 +60,7 @@ def unit_record(unit: Unit, record: np.dtype, further: Mapping[str, Any]) -> NDA
         "first_realization": unit.first,
         "volume": box.volume,
         "rain_fraction": model.rain_fraction,
+        "step_scale": model.step_scale,
         "size": unit.size,
         "kept": unit.kept,
         "bin_count": box.bins,

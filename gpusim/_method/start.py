@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim._method.outputs import note_milestones, ordered_sum
-from gpusim._method.randomness import POISSON, ROUNDING, logarithm, random_bits, uniform
+from gpusim._method.functions import logarithm, ordered_sum
+from gpusim._method.outputs import note_milestones
+from gpusim._method.randomness import POISSON, ROUNDING, random_bits, uniform
 from gpusim._method.records import initial_bins
 from gpusim._method.removal import ROUNDING_ALLOWANCE
 from gpusim._method.unit import COUNT, MASS, Unit

@@ -29,6 +29,7 @@ class Model:
     counts: str
     stop: str
     rain_fraction: float
+    step_scale: float = 1.0
 
     @classmethod
     def of(cls, case: Case, tables: Tables) -> "Model":
@@ -36,5 +37,11 @@ class Model:
             raise ValueError("A model needs a case whose seed has been drawn.")
         method = case.method
         return cls(
-            tables, case.ensemble.seed, method.removal, method.counts, case.time.stop, case.rain.fraction
+            tables,
+            case.ensemble.seed,
+            method.removal,
+            method.counts,
+            case.time.stop,
+            case.rain.fraction,
+            method.step_scale,
         )

@@ -1,9 +1,11 @@
 """Runs realizations on a backend directly, with no files."""
 
 import tomllib
+from typing import Any
 
 from gpusim._backends import Backend
 from gpusim._case import Case, output_times
+from gpusim._errors import GpusimError
 from gpusim._examples import example_text
 from gpusim._method import build_tables
 from gpusim._method.unit import Unit
@@ -12,7 +14,7 @@ from gpusim._quantities import OBSERVED
 from gpusim.physics._water import Floats
 
 
-def example_case(name: str, **tables: object) -> Case:
+def example_case(name: str, **tables: Any) -> Case:
     """Each table given replaces the example's own."""
     return Case(**tomllib.loads(example_text(name)) | tables)
 
@@ -30,6 +32,8 @@ def finish(backend: Backend, *units: Unit) -> Unit:
         backend.admit(unit)
     while not all(unit.finished for unit in units):
         backend.advance()
+        if failure := next((unit.failure for unit in units if unit.failure), None):
+            raise GpusimError(failure)
     for unit in units:
         backend.fetch(unit)
         backend.release(unit)

@@ -12,19 +12,20 @@ class Bookkeeper {
     double clock;
     u64 proposals;
 
-    GPUSIM_INLINE explicit Bookkeeper(Ledger& ledger)
+    GPUSIM_INLINE Bookkeeper(Ledger& ledger, double until)
         : clock(ledger.clock),
           proposals(ledger.proposals),
           ledger_(ledger),
+          until_(until),
           autoconversion_(ledger.autoconversion),
           accretion_(ledger.accretion) {
         aim_at_next_milestone();
     }
 
-    // False if the proposal lies beyond the output time. It is then left for later, untouched.
-    GPUSIM_INLINE bool tick(const ExactUnit& unit, double wait) {
+    // False if the proposal lies beyond `until`. It is then left for later, untouched.
+    GPUSIM_INLINE bool tick(double wait) {
         const double next = clock + wait;
-        if (GPUSIM_RARELY(is_below(unit.until, next))) return false;
+        if (GPUSIM_RARELY(is_below(until_, next))) return false;
         clock = next;
         ++proposals;
         return true;
@@ -53,9 +54,9 @@ class Bookkeeper {
         return true;
     }
 
-    GPUSIM_INLINE void close(const ExactUnit& unit, bool arrived) {
+    GPUSIM_INLINE void close(bool arrived) {
         write_back();
-        if (arrived) ledger_.advanced_to = unit.until;
+        if (arrived) ledger_.advanced_to = until_;
     }
 
   private:
@@ -74,6 +75,7 @@ class Bookkeeper {
     }
 
     Ledger& ledger_;
+    const double until_;
     double autoconversion_, accretion_;
     double milestone_;  // the converted water at which there is next something to note
 };

@@ -18,10 +18,6 @@ GPUSIM_INLINE TablePosition table_position(int bin, const BinShape& shape, doubl
     return {2 * bin + half, position - only_if(half, 1.0)};
 }
 
-GPUSIM_INLINE double interpolate(double low, double high, double fraction) {
-    return low + (high - low) * fraction;
-}
-
 GPUSIM_INLINE double kernel_at(const ExactUnit& unit, TablePosition larger, TablePosition smaller) {
     const int nodes = 2 * unit.bin_count + 1;
     const double* corner = unit.kernel + (larger.node * nodes + smaller.node);
@@ -33,7 +29,7 @@ GPUSIM_INLINE double kernel_at(const ExactUnit& unit, TablePosition larger, Tabl
 GPUSIM_INLINE bool remove_droplet(const ExactUnit& unit, const BinShape& shape, double mean, double offset,
                                   Bin& bin, double& droplet) {
     const double rest = bin.count - 1.0;
-    droplet = droplet_mass(unit.removal_law, shape.lower, shape.upper, mean, rest, offset);
+    droplet = droplet_mass(unit.removal_law, unit.quantiles, shape.lower, shape.upper, mean, rest, offset);
     const double remainder = bin.mass - droplet;
     const double lowest = shape.lower * rest, highest = shape.upper * rest;
     if (GPUSIM_RARELY(remainder < lowest || remainder > highest)) {
@@ -82,19 +78,29 @@ GPUSIM_INLINE Outcome collide(const ExactUnit& unit, Bin* bins, const Proposal& 
     const double larger_mean = larger.mass / larger.count;
     double smaller_mean = smaller.mass / smaller.count;
     const double partners = GPUSIM_RARELY(i == j) ? 0.5 * (larger.count - 1.0) : smaller.count;
-    const double kernel = kernel_at(unit, table_position(i, larger_shape, larger_mean),
-                                    table_position(j, smaller_shape, smaller_mean));
-    if (!(proposal.threshold < kernel * (larger.count * partners))) return outcome;
+    const double pairs = larger.count * partners;
+    const auto is_accepted = [&](double larger_mass, double smaller_mass) {
+        return proposal.threshold < kernel_at(unit, table_position(i, larger_shape, larger_mass),
+                                              table_position(j, smaller_shape, smaller_mass)) *
+                                        pairs;
+    };
+    // The exponential law takes the kernel at the two droplets, and the others at their bins' means.
+    const bool draws_first = unit.removal_law == kExponential;
+    if (!draws_first && !is_accepted(larger_mean, smaller_mean)) return outcome;
 
-    outcome.verdict = kUnphysical;
     double larger_mass;
-    if (!remove_droplet(unit, larger_shape, larger_mean, larger_offset, larger, larger_mass)) return outcome;
+    const bool larger_fits =
+        remove_droplet(unit, larger_shape, larger_mean, larger_offset, larger, larger_mass);
     if (GPUSIM_RARELY(i == j)) {
         smaller = larger;
         smaller_mean = smaller.mass / smaller.count;
     }
-    outcome.bin = j;
-    if (!remove_droplet(unit, smaller_shape, smaller_mean, smaller_offset, smaller, outcome.smaller_mass)) {
+    const bool smaller_fits =
+        remove_droplet(unit, smaller_shape, smaller_mean, smaller_offset, smaller, outcome.smaller_mass);
+    if (draws_first && !is_accepted(larger_mass, outcome.smaller_mass)) return outcome;
+    if (GPUSIM_RARELY(!larger_fits || !smaller_fits)) {
+        outcome.verdict = kUnphysical;
+        outcome.bin = larger_fits ? j : i;
         return outcome;
     }
     bins[i] = larger;

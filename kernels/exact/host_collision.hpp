@@ -25,7 +25,8 @@ GPUSIM_INLINE bool collide_quickly(const ExactUnit& unit, Bin* bins, const Propo
     const Two lower = {unit.shapes[i].lower, unit.shapes[j].lower};
     const Two upper = {unit.shapes[i].upper, unit.shapes[j].upper};
     const Two rest = counts - 1.0;
-    const Two droplets = droplet_mass(unit.removal_law, lower, upper, masses / counts, rest, offsets);
+    const Two droplets =
+        droplet_mass(unit.removal_law, unit.quantiles, lower, upper, masses / counts, rest, offsets);
     const Two remainders = masses - droplets;
     if (GPUSIM_RARELY(any((remainders < lower * rest) | (remainders > upper * rest)))) return false;
 

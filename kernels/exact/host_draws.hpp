@@ -6,20 +6,6 @@
 
 namespace gpusim {
 
-#if defined(__AVX2__)
-// Philox's 32-bit words sit in the low halves of 64-bit lanes. The high halves hold leftovers.
-struct VectorProduct {
-    GPUSIM_INLINE static void split(BitLanes words, u32 multiplier, BitLanes& high, BitLanes& low) {
-#if defined(__AVX512F__)
-        low = BitLanes(_mm512_maskz_mul_epu32(0xFF, __m512i(words), _mm512_set1_epi64(multiplier)));
-#else
-        low = BitLanes(_mm256_mul_epu32(__m256i(words), _mm256_set1_epi64x(multiplier)));
-#endif
-        high = low >> 32;
-    }
-};
-#endif
-
 // Stream::bits for `Count` consecutive draws.
 template <int Count>
 GPUSIM_INLINE void fill_bits(const Stream& stream, u64 first_draw, u32 purpose, u64* first, u64* second) {
@@ -28,11 +14,11 @@ GPUSIM_INLINE void fill_bits(const Stream& stream, u64 first_draw, u32 purpose, 
     for (int lane = 0; lane < kLanes; ++lane) lanes[lane] = lane;
 #pragma GCC unroll 4
     for (int index = 0; index < Count; index += kLanes) {
-        const BitLanes draws = lanes + (first_draw + index), zero = {};
-        const auto words = philox<VectorProduct, BitLanes>(
-            {draws, draws >> 32, zero + stream.realization, zero + purpose}, stream.seed);
-        store(first + index, words.first << 32 | (words.second & 0xFFFFFFFF));
-        store(second + index, words.third << 32 | (words.fourth & 0xFFFFFFFF));
+        BitLanes halves[2];
+        draw_bits(stream.seed, BitLanes{} + stream.realization, lanes + (first_draw + index), purpose,
+                  halves[0], halves[1]);
+        store(first + index, halves[0]);
+        store(second + index, halves[1]);
     }
 #else
     for (int index = 0; index < Count; ++index) {

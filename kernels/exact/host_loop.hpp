@@ -34,14 +34,14 @@ class HostRunner {
     explicit HostRunner(const ExactUnit& unit)
         : unit_(unit), bins_(unit.bin_count + kGroupWidth), sums_(unit, bins_.data()) {}
 
-    // Runs for about `budget` proposals. True if the realization halted or reached the output time.
-    bool advance(int member, i64 budget) {
+    // Runs for about `budget` proposals. True if the realization halted or reached `until`.
+    bool advance(int member, double until, i64 budget) {
         Ledger ledger = unit_.ledgers[member];
         std::copy_n(unit_.bins_of(member), unit_.bin_count, bins_.data());
         sums_.load();
-        Bookkeeper books(ledger);
+        Bookkeeper books(ledger, until);
         const bool arrived = run(stream_of(unit_, member), books, budget);
-        books.close(unit_, arrived);
+        books.close(arrived);
         std::copy_n(bins_.data(), unit_.bin_count, unit_.bins_of(member));
         unit_.ledgers[member] = ledger;
         return arrived;
@@ -71,7 +71,7 @@ class HostRunner {
             bool stale = false;
             while (next < end && !stale) {
                 const int index = next++;
-                if (!books.tick(unit, draws.wait[index] * mean_wait)) return true;
+                if (!books.tick(draws.wait[index] * mean_wait)) return true;
                 const Proposal proposal = proposals[index];
                 const Two offsets = {draws.larger_droplet[index], draws.smaller_droplet[index]};
                 Outcome outcome;
@@ -99,9 +99,8 @@ class HostRunner {
 
 constexpr i64 kProposalsBetweenClockReadings = 1 << 16;
 
-// Each realization that falls short of the output time writes its clock to its unit's slot; any one may win.
 GPUSIM_EXPORT void advance_exact(const ExactUnit* units, int count, i64* cursors, double seconds,
-                                 double* lagging_clocks) {
+                                 Progress* progress) {
     const auto deadline = Clock::now() + std::chrono::duration<double>(seconds);
     bool in_time = true;
     for (int index = 0; index < count; ++index) {
@@ -111,10 +110,9 @@ GPUSIM_EXPORT void advance_exact(const ExactUnit* units, int count, i64* cursors
             bool arrived = has_arrived(unit, unit.ledgers[member]);
             for (; !arrived && in_time; in_time = Clock::now() < deadline) {
                 if (!runner) runner.emplace(unit);
-                arrived = runner->advance(member, kProposalsBetweenClockReadings);
+                arrived = runner->advance(member, unit.until, kProposalsBetweenClockReadings);
             }
-            if (!arrived)
-                __atomic_store(lagging_clocks + index, &unit.ledgers[member].clock, __ATOMIC_RELAXED);
+            if (!arrived) publish(progress[index].lagging_clock, unit.ledgers[member].clock);
         });
     }
 }

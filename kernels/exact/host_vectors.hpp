@@ -1,15 +1,10 @@
 // The few operations that differ between a CPU's instruction sets. All give the same bits.
 #pragma once
 
-#if defined(__AVX2__)
-#include <immintrin.h>
-#endif
-
+#include "../removal.hpp"
 #include "records.hpp"
 
 namespace gpusim {
-
-typedef double Two __attribute__((vector_size(16)));
 
 template <class Number, class Vector>
 GPUSIM_INLINE void store(Number* address, const Vector& values) {

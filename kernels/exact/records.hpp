@@ -23,10 +23,11 @@ struct BinPair {
 };
 
 struct ExactUnit : Unit {
-    const BinShape* shapes;  // [bin], and one more of infinite width for outflow
-    const BinPair* pairs;    // [larger bin][smaller bin]
-    const double* coupling;  // [smaller group][larger group], both padded to coupling_stride
-    const int* group_start;  // [group], and the number of bins
+    const BinShape* shapes;   // [bin], and one more of infinite width for outflow
+    const BinPair* pairs;     // [larger bin][smaller bin]
+    const double* coupling;   // [smaller group][larger group], both padded to coupling_stride
+    const int* group_start;   // [group], and the number of bins
+    const double* quantiles;  // of the exponential law, as removal.hpp reads them
     int group_count, coupling_stride;
 };
 

@@ -2,7 +2,7 @@ import pytest
 
 from gpusim._backends import cpu, launch
 from gpusim._backends import numpy_backend as reference
-from tests.support.backends import backend, cpu_backend, cuda_backend  # noqa: F401
+from tests.support.backends import backend, compiled, cpu_backend, cuda_backend  # noqa: F401
 
 
 @pytest.fixture

@@ -9,7 +9,8 @@ import pytest
 from gpusim._backends import cpu
 from gpusim._backends.launch import COMPILE_OPTIONS
 from gpusim._backends.sources import joined_source
-from gpusim._method.randomness import logarithm, random_bits, uniform
+from gpusim._method.functions import logarithm
+from gpusim._method.randomness import random_bits, uniform
 from tests.support.probes import device_probe, host_probe
 
 SOURCE = joined_source("random.hpp") + Path(__file__).with_name("probe.hpp").read_text()

@@ -20,7 +20,7 @@ def nvrtc():
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_the_source_compiles_with_no_spills(nvrtc, architecture):
     usage = {}
-    for source in ("device.cu", *(f"{name}/device.cu" for name in ALGORITHMS)):
+    for source in ("device.cu", *(each.device_source for each in ALGORITHMS.values())):
         usage |= resource_usage(joined_source(source), architecture, COMPILE_OPTIONS)
     assert "advance_exact" in usage
     assert {kernel: spills for kernel, (_, spills, _) in usage.items() if spills} == {}

@@ -5,9 +5,11 @@ import pytest
 
 from gpusim._backends.sources import joined_source
 from gpusim._case import schema
-from gpusim._method import exact, records, unit
+from gpusim._method import exact, leap, records, unit
 from gpusim._method.exact.bounds import GROUP_WIDTH
+from gpusim._method.leap.channels import CELL
 from gpusim._method.unit import unit_bytes
+from gpusim._method.workspace import STEP_FIELDS
 from gpusim._quantities import BLANK_LEDGER, COLLISION_KINDS, LEDGER, OBSERVED
 from tests.support.probes import device_probe, host_probe
 from tests.support.units import blank_unit, small_case
@@ -25,11 +27,15 @@ RECORDS = {
     "Observation": doubles(OBSERVED),
     "BinStatistics": doubles(unit.STATISTICS),
     "InitialBin": records.INITIAL_BIN,
+    "Progress": records.PROGRESS,
+    "LeapUnit": leap.LEAP_UNIT,
     "Unit": records.UNIT,
     "ExactUnit": exact.EXACT_UNIT,
 }
 KINDS = dict(zip(COLLISION_KINDS, ["kCloud", "kAutoconversion", "kAccretion", "kRain"], strict=True))
 CONSTANTS = {
+    "kStepFields": STEP_FIELDS,
+    "sizeof(Cell)": CELL.itemsize,
     "kGroupWidth": GROUP_WIDTH,
     **{f"k{law.title()}": index for index, law in enumerate(schema.REMOVAL_LAWS)},
     "kFractional": schema.COUNT_RULES.index("fractional"),
@@ -62,7 +68,7 @@ def expected_values():
 def test_python_and_cpp_agree_on_every_field(compiler, request, tmp_path):
     expected = expected_values()
     assignments = "".join(f"words[{index}] = {expression};\n" for index, expression in enumerate(expected))
-    source = f"""{joined_source("exact/records.hpp")}
+    source = f"""{joined_source("exact/records.hpp", "leap/channels.hpp")}
         using namespace gpusim;
         template <class Other> char twice_if_real(Other);
         short twice_if_real(float);

@@ -10,7 +10,16 @@ from gpusim._backends import cpu
 from gpusim._backends.numpy_backend import NumpyBackend
 from gpusim._method.unit import STATISTICS, Unit
 from tests.support.boxes import equal_droplets
-from tests.support.units import CLOUD, assert_same_bits, blank_like, blank_unit, finish, observed, small_case
+from tests.support.units import (
+    CLOUD,
+    assert_same_bits,
+    blank_like,
+    blank_unit,
+    finish,
+    observed,
+    relay,
+    small_case,
+)
 
 
 def banded(x, y):
@@ -61,6 +70,17 @@ CASES = {
     "stop at onset": cloud(HALL, stop="onset"),
     "stop at the first raindrop": cloud(HALL, stop="first-raindrop"),
     "outflow": {"grid": {"max_radius": "70 um"}},
+    "exponential": cloud(HALL) | {"method": {"removal": "exponential", "counts": "rounded"}},
+    "exponential, fractional": {"method": {"removal": "exponential"}},
+    "exponential, one bin": {
+        "method": {"removal": "exponential"},
+        "grid": {"radius_edges": ["10 um", "60 um"]},
+    },
+    "exponential, means on an edge": {
+        "method": {"removal": "exponential"},
+        "initial": equal_droplets("20 um", 3e7),
+        "grid": {"bins_per_doubling": 2},
+    },
     "largest seed and indices": {"ensemble": {"realizations": 8, "seed": 2**64 - 1, "first": 2**32 - 8}},
 }
 
@@ -69,17 +89,6 @@ CASES = {
 def on_numpy(name, size=None):
     case = small_case(**CASES[name])
     return finish(NumpyBackend(), blank_unit(case, case.ensemble.first, size))
-
-
-@pytest.fixture(params=["portable", "avx2", "avx512", "cuda"])
-def compiled(request):
-    if request.param == "cuda":
-        yield request.getfixturevalue("cuda_backend")
-        return
-    if request.param not in cpu.instruction_sets():
-        pytest.skip(f"this processor has no {request.param}")
-    with closing(cpu.CpuBackend(1, request.param)) as backend:
-        yield backend
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -147,19 +156,6 @@ def test_output_times_change_no_bit(backend, name):
     halted = expected.ledgers["halted"] == 1
     unit.ledgers["advanced_to"][halted] = expected.ledgers["advanced_to"][halted]
     assert_same_bits(unit, expected)
-
-
-def relay(unit, backends):
-    """Hands the unit to the next backend after every slice. Returns the number of slices."""
-    slices = 0
-    while not unit.finished:
-        backend = backends[slices % len(backends)]
-        backend.admit(unit)
-        backend.advance()
-        backend.fetch(unit)
-        backend.release(unit)
-        slices += 1
-    return slices
 
 
 def test_pauses_change_no_bit(backend, shortest_slices):

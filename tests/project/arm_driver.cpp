@@ -19,9 +19,9 @@ int main() {
     std::memcpy(&unit, fields, sizeof unit);
 
     gpusim::i64 cursors[3] = {};
-    double lagging_clock;
+    gpusim::Progress progress;
     gpusim::start_realizations(&unit, 1, cursors);
-    gpusim::advance_exact(&unit, 1, cursors + 1, 1e6, &lagging_clock);
+    gpusim::advance_exact(&unit, 1, cursors + 1, 1e6, &progress);
     gpusim::record_outputs(&unit, 1, cursors + 2);
     std::fwrite(memory, 1, size, stdout);
 }

@@ -4,6 +4,7 @@ from contextlib import closing
 
 import pytest
 
+from gpusim._backends import cpu
 from gpusim._backends.choice import probe
 from gpusim._backends.cpu import CpuBackend
 
@@ -34,3 +35,14 @@ def cuda_backend(cuda):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(cupy.cuda, "using_allocator", lambda _, use=cupy.cuda.using_allocator: use(None))
             yield opened
+
+
+@pytest.fixture(params=["portable", "avx2", "avx512", "cuda"])
+def compiled(request):
+    if request.param == "cuda":
+        yield request.getfixturevalue("cuda_backend")
+        return
+    if request.param not in cpu.instruction_sets():
+        pytest.skip(f"this processor has no {request.param}")
+    with closing(cpu.CpuBackend(1, request.param)) as backend:
+        yield backend

@@ -77,3 +77,16 @@ def assert_same_bits(actual, expected):
     for name, (ours, theirs) in pairs.items():
         np.testing.assert_array_equal(ours, theirs, err_msg=name, strict=True)
         assert ours.tobytes() == theirs.tobytes(), f"{name} differs in the sign of a zero or in a NaN"
+
+
+def relay(unit, backends):
+    """Hands the unit to the next backend after every slice. Returns the number of slices."""
+    slices = 0
+    while not unit.finished:
+        backend = backends[slices % len(backends)]
+        backend.admit(unit)
+        backend.advance()
+        backend.fetch(unit)
+        backend.release(unit)
+        slices += 1
+    return slices

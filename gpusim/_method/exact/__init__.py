@@ -8,13 +8,16 @@ from gpusim._method.algorithm import Algorithm
 from gpusim._method.exact.bounds import GROUP_WIDTH, Bounds, fit_bounds, over_nodes
 from gpusim._method.exact.simulation import EventLoop
 from gpusim._method.records import UNIT, record_type
+from gpusim._method.removal import quantile_table
 from gpusim._model.box import Box
 from gpusim._model.model import Model, Tables
 from gpusim.physics._water import Floats
 
 BIN_SHAPE = record_type(f8="lower upper row column inner self inverse_half_width", i8="group")
 BIN_PAIR = record_type(f4="least_kernel greatest_kernel", i4="lowest_product")
-EXACT_UNIT = record_type(UNIT, u8="shapes pairs coupling group_start", i4="group_count coupling_stride")
+EXACT_UNIT = record_type(
+    UNIT, u8="shapes pairs coupling group_start quantiles", i4="group_count coupling_stride"
+)
 _SUMS_PER_GROUP = 4
 
 
@@ -58,6 +61,7 @@ def _arrays(tables: Tables) -> dict[str, NDArray]:
         "pairs": _bin_pairs(tables),
         "coupling": coupling,
         "group_start": bounds.group_start.astype(np.int32),
+        "quantiles": quantile_table(),
     }
 
 
@@ -67,7 +71,7 @@ def _numbers(model: Model) -> dict[str, float]:
 
 
 def _derive(case: Case, box: Box, kernel: Floats) -> dict[str, NDArray]:
-    return fit_bounds(kernel, box.counts, box.masses).arrays()
+    return fit_bounds(kernel, box.counts, box.masses, case.method.removal != "exponential").arrays()
 
 
 def initial_rate(tables: Tables) -> float:
@@ -83,6 +87,8 @@ def _cost(tables: Tables, duration: float) -> float:
 
 EXACT = Algorithm(
     name="exact",
+    entry="advance_exact",
+    device_source="exact/device.cu",
     stream_version=1,
     derive=_derive,
     cost=_cost,

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._case.schema import RemovalLaw
+from gpusim._method.functions import interpolated
 from gpusim._method.removal import ROUNDING_ALLOWANCE, droplet_mass
 from gpusim._model.model import Tables
 from gpusim.physics._water import Floats, Indices
@@ -19,20 +20,27 @@ class Bins(NamedTuple):
     mass: Floats
 
 
-def rate_times_volume(tables: Tables, larger: Bins, smaller: Bins) -> Floats:
-    def locate(bins: Bins) -> tuple[Indices, Floats]:
+def means_of(bins: Bins) -> Floats:
+    return bins.mass / np.maximum(bins.droplets, 1)
+
+
+def rate_times_volume(tables: Tables, larger: Bins, smaller: Bins, masses: tuple[Floats, Floats]) -> Floats:
+    """With the kernel at these two masses."""
+
+    def locate(bins: Bins, mass: Floats) -> tuple[Indices, Floats]:
         lower, upper = tables.box.mass_edges[bins.number], tables.box.mass_edges[bins.number + 1]
-        position = (bins.mass / np.maximum(bins.droplets, 1) - lower) * (2 / (upper - lower))
+        position = (mass - lower) * (2 / (upper - lower))
         upper_half = position >= 1
         return 2 * bins.number + upper_half, position - upper_half
 
-    def interpolate(low: Floats, high: Floats, fraction: Floats) -> Floats:
-        return low + (high - low) * fraction
-
-    (row, down), (column, across), table = locate(larger), locate(smaller), tables.kernel
-    kernel = interpolate(
-        interpolate(table[row, column], table[row + 1, column], down),
-        interpolate(table[row, column + 1], table[row + 1, column + 1], down),
+    (row, down), (column, across), table = (
+        locate(larger, masses[0]),
+        locate(smaller, masses[1]),
+        tables.kernel,
+    )
+    kernel = interpolated(
+        interpolated(table[row, column], table[row + 1, column], down),
+        interpolated(table[row, column + 1], table[row + 1, column + 1], down),
         across,
     )
     partners = np.where(larger.number == smaller.number, 0.5 * (larger.droplets - 1), smaller.droplets)
@@ -45,7 +53,7 @@ def remove_droplet(
     """The droplet at `offset` (-1 to 1) in the interval, what remains, and whether that is unphysical."""
     lower, upper = edges[bins.number], edges[bins.number + 1]
     rest = bins.droplets - 1
-    droplet = droplet_mass(removal, lower, upper, bins.mass / bins.droplets, rest, offset)
+    droplet = droplet_mass(removal, lower, upper, means_of(bins), rest, offset)
     remainder = bins.mass - droplet
     clamped = np.clip(remainder, lower * rest, upper * rest)
     excess = remainder - clamped

@@ -8,6 +8,7 @@ from gpusim._method.exact.collision import Bins
 from gpusim._method.exact.selection import Selector
 from gpusim._method.outputs import note_milestones
 from gpusim._method.randomness import Draw, draw_proposal
+from gpusim._method.stepping import running_members
 from gpusim._method.unit import COUNT, MASS, Unit
 from gpusim._quantities import COLLISION_KINDS
 from gpusim.physics._water import Floats, Indices
@@ -23,7 +24,7 @@ class EventLoop:
     def step(self) -> bool:
         """False once every realization has halted or reached the unit's next output time."""
         ledgers, until = self._ledgers, self._unit.until
-        members = np.flatnonzero((ledgers["halted"] == 0) & (ledgers["advanced_to"] < until))
+        members = running_members(self._unit)
         if not members.size:
             return False
         draw = draw_proposal(self._model.seed, self._unit.first + members, ledgers["proposals"][members])
@@ -40,43 +41,33 @@ class EventLoop:
         return True
 
     def _try_proposal(self, members: Indices, draw: Draw) -> None:
-        larger, smaller, threshold = self._selector.propose(members, draw)
-        rate = collision.rate_times_volume(
-            self._model.tables, self._read(members, larger), self._read(members, smaller)
-        )
-        accepted = threshold < rate
-        offsets = draw.larger_droplet[accepted], draw.smaller_droplet[accepted]
-        self._collide(members[accepted], larger[accepted], smaller[accepted], *offsets)
-
-    def _collide(
-        self,
-        members: Indices,
-        larger: Indices,
-        smaller: Indices,
-        larger_offset: Floats,
-        smaller_offset: Floats,
-    ) -> None:
+        """Draws both droplets, and takes them out only if the proposal is accepted."""
         edges, removal = self._box.mass_edges, self._model.removal
-        larger_before, smaller_before = self._read(members, larger), self._read(members, smaller)
-        larger_mass, left, larger_failed = collision.remove_droplet(
-            edges, removal, larger_before, larger_offset
+        larger, smaller, threshold = self._selector.propose(members, draw)
+        first, second = self._read(members, larger), self._read(members, smaller)
+        larger_mass, first_left, larger_failed = collision.remove_droplet(
+            edges, removal, first, draw.larger_droplet
         )
-        self._write(members, left)
-        smaller_mass, left, smaller_failed = collision.remove_droplet(
-            edges, removal, self._read(members, smaller), smaller_offset
+        # From one bin, the second draw sees what the first left.
+        source = Bins(smaller, *np.where(larger == smaller, np.array(first_left[1:]), second[1:]))
+        smaller_mass, second_left, smaller_failed = collision.remove_droplet(
+            edges, removal, source, draw.smaller_droplet
         )
-        self._write(members, left)
 
-        if (failed := larger_failed | smaller_failed).any():
-            for before in (larger_before, smaller_before):
-                self._write(
-                    members[failed], Bins(before.number[failed], before.droplets[failed], before.mass[failed])
-                )
-            self._halt_as_unphysical(members[failed], np.where(larger_failed, larger, smaller)[failed])
-            members, larger, smaller = members[~failed], larger[~failed], smaller[~failed]
-            larger_mass, smaller_mass = larger_mass[~failed], smaller_mass[~failed]
+        means = collision.means_of(first), collision.means_of(second)
+        masses = (larger_mass, smaller_mass) if removal == "exponential" else means
+        accepted = threshold < collision.rate_times_volume(self._model.tables, first, second, masses)
+        failed = accepted & (larger_failed | smaller_failed)
+        self._halt_as_unphysical(members[failed], np.where(larger_failed, larger, smaller)[failed])
+        done = np.flatnonzero(accepted & ~failed)
+        for left in (first_left, second_left):
+            self._write(members[done], Bins(left.number[done], left.droplets[done], left.mass[done]))
+        self._merge(members[done], larger[done], smaller[done], larger_mass[done], smaller_mass[done])
 
-        mass = larger_mass + smaller_mass
+    def _merge(
+        self, members: Indices, larger: Indices, smaller: Indices, larger_mass: Floats, smaller_mass: Floats
+    ) -> None:
+        edges, mass = self._box.mass_edges, larger_mass + smaller_mass
         product = collision.product_bin(edges, larger, smaller, mass)
         stays = product < self._box.bins
         receiver = self._read(members[stays], product[stays])

@@ -1,0 +1,108 @@
+"""Leaping, which draws the collisions of every pair of bins for a whole time step from their Poisson laws."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusim._method.algorithm import Algorithm
+from gpusim._method.functions import divided
+from gpusim._method.leap.channels import cell_table, sliver_bins
+from gpusim._method.leap.collisions import collide_all
+from gpusim._method.leap.prediction import find_tendencies, predicted
+from gpusim._method.records import UNIT, record_type
+from gpusim._method.stepping import (
+    coalescence_pace,
+    enter_step,
+    growth_table,
+    packed_growth,
+    running_members,
+    step_length,
+)
+from gpusim._method.unit import Unit
+from gpusim._method.workspace import STEP_FIELDS, Workspace
+from gpusim._model.box import Box
+from gpusim._model.model import Model, Tables
+
+LEAP_UNIT = record_type(UNIT, u8="cells slivers")
+_PAIRS_AT_A_TIME = 4e6  # over all members, so that one call takes well under a second
+_COST_OF_A_PAIR = 0.13  # in one step, against one exact collision
+_GELLING_DEGREE = 1.2
+_PACE_NEAR_GELATION = 10  # times that at the start; the product kernel has then 96% of its time behind it
+
+
+class Leaper:
+    def __init__(self, unit: Unit) -> None:
+        self._unit, self._cells, self._growth = (
+            unit,
+            cell_table(unit.model.tables),
+            growth_table(unit.model.tables),
+        )
+        self._shortest_step = step_at_gelation(unit.model)
+
+    def step(self) -> bool:
+        members = running_members(self._unit)[: math.ceil(_PAIRS_AT_A_TIME / len(self._cells))]
+        if not members.size:
+            return False
+        bins = Workspace(self._unit, members)
+        before, tendencies = bins.census(), find_tendencies(bins, self._cells)
+        length = step_length(bins, coalescence_pace(bins, self._growth, before, tendencies[:2]))
+        totals = collide_all(bins, self._cells, predicted(bins, tendencies, 0.5 * length), length)
+        enter_step(bins, before, length, totals, self._shortest_step)
+        return True
+
+
+def _arrays(tables: Tables) -> dict[str, NDArray]:
+    slivers = sliver_bins(tables.box.mass_edges).astype(np.int32)
+    return {"cells": cell_table(tables), "slivers": slivers, "growth": packed_growth(tables)}
+
+
+def _first_pace(tables: Tables) -> float:
+    """Roughly the steps per second at the start."""
+    box = tables.box
+    collisions = box.counts @ tables.kernel[1::2, 1::2] @ box.counts / (2 * box.volume)
+    growth = growth_table(tables) @ (box.masses * (box.counts >= 1))
+    return float(max(growth.max(), 100 * collisions / max(box.counts.sum(), 1)))
+
+
+def _bins_per_doubling(box: Box) -> int:
+    return max(round(math.log(2) / math.log(box.mass_edges[-1] / box.mass_edges[-2])), 1)
+
+
+def _cost(tables: Tables, duration: float) -> float:
+    box, per_doubling = tables.box, _bins_per_doubling(tables.box)
+    # Steps lengthen again once most droplets have been collected.
+    steps = 1 + min(_first_pace(tables) * duration, 1000 * per_doubling)
+    occupied = min(box.bins, int(np.count_nonzero(box.counts >= 1)) + 12 * per_doubling)
+    return _COST_OF_A_PAIR * steps * occupied**2 / 2
+
+
+def step_at_gelation(model: Model) -> float:
+    """The step that shows a gel to be near, or 0 if the kernel cannot gel.
+
+    It can if it grows faster than the masses, up to drops that hold all of the box's water. Leaps would get
+    through that instant with the right means, but single drops would set the step and falsify the spread.
+    """
+    tables, box = model.tables, model.tables.box
+    doubling, midpoints = _bins_per_doubling(box), tables.kernel[1::2, 1::2]
+    if box.bins <= 3 * doubling or box.mass_edges[-1] < box.masses.sum():
+        return 0.0
+    top, below = (midpoints[-1 - step, -1 - step - doubling] for step in (0, doubling))
+    if not top > 2**_GELLING_DEGREE * below > 0:
+        return 0.0
+    return float(divided(model.step_scale, _PACE_NEAR_GELATION * _first_pace(tables)))
+
+
+LEAP = Algorithm(
+    name="leap",
+    entry="advance_leap",
+    device_source="leap/device.cu",
+    stream_version=1,
+    derive=lambda case, box, kernel: {},
+    cost=_cost,
+    simulator=Leaper,
+    record=LEAP_UNIT,
+    arrays=_arrays,
+    numbers=lambda model: {"shortest_step": step_at_gelation(model)},
+    scratch=lambda tables: STEP_FIELDS * (tables.box.bins + 1),
+)

@@ -1,0 +1,87 @@
+"""The bins of some realizations during a time step, and the two rules that keep every mean inside its bin."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpusim._method.bin_law import BinLaw, fit_law
+from gpusim._method.functions import ordered_sum
+from gpusim._method.randomness import Words, random_bits
+from gpusim._method.unit import COUNT, MASS, Unit
+from gpusim.physics._water import Floats, Indices
+
+# How many numbers kernels/workspace.hpp keeps for each bin.
+STEP_FIELDS = 14
+
+
+class Census(NamedTuple):
+    number: Floats
+    water: Floats
+    rain_water: Floats
+    raindrops: Floats  # whole drops only
+
+
+class Workspace:
+    """Counts and masses as [member, bin]. One more bin than the grid has gathers the step's outflow."""
+
+    def __init__(self, unit: Unit, members: Indices) -> None:
+        box = unit.model.tables.box
+        self.unit, self.members = unit, members
+        self.edges, self.bin_count, self.rain_bin = box.mass_edges, box.bins, box.rain_bin
+        self.counts, self.masses = np.zeros((2, len(members), box.bins + 1))
+        self.counts[:, :-1], self.masses[:, :-1] = unit.bins[members, :, COUNT], unit.bins[members, :, MASS]
+        self._steps = unit.ledgers["steps"][members, None]
+
+    def store(self) -> None:
+        self.unit.bins[self.members] = np.stack([self.counts[:, :-1], self.masses[:, :-1]], axis=2)
+
+    def bits(self, purpose: int, row: ArrayLike, column: ArrayLike = 0) -> tuple[Words, Words]:
+        """As [member, row or column]."""
+        draw = self._steps << 24 | np.left_shift(row, 12) | np.asarray(column)
+        return random_bits(self.unit.model.seed, (self.unit.first + self.members)[:, None], draw, purpose)
+
+    def fit(self, counts: Floats, masses: Floats) -> BinLaw:
+        """The laws of all the grid's bins."""
+        return fit_law(
+            self.edges[:-1], self.edges[1:], counts[:, : self.bin_count], masses[:, : self.bin_count]
+        )
+
+    def add(self, bins: int | Indices, droplets: Floats, water: Floats) -> None:
+        self.counts[:, bins] += droplets
+        self.masses[:, bins] += water
+
+    def take(self, bins: int | Indices, droplets: Floats | float, wanted: Floats | float) -> Floats:
+        """Returns the mass taken out: as near to `wanted` as leaves the rest inside the bin."""
+        rest, before = np.maximum(self.counts[:, bins] - droplets, 0), self.masses[:, bins].copy()
+        after = np.minimum(np.maximum(before - wanted, self.edges[bins] * rest), self.edges[bins + 1] * rest)
+        self.counts[:, bins], self.masses[:, bins] = rest, after
+        return before - after
+
+    def repair(self, new_raindrops: Floats, new_rain: Floats) -> None:
+        """Moves each bin whose mean has left it, whole, and adds up what thereby became rain."""
+        counts, masses, edges = self.counts, self.masses, self.edges
+
+        def move(source: int, target: int, leaves: np.ndarray) -> None:
+            if not leaves.any():
+                return
+            droplets, water = counts[:, source] * leaves, masses[:, source] * leaves
+            self.add(target, droplets, water)
+            self.add(source, -droplets, -water)
+            if max(source, target) == self.rain_bin:
+                new_raindrops[:] += (target - source) * np.floor(droplets)
+                new_rain[:] += (target - source) * water
+
+        for index in range(self.bin_count):
+            move(
+                index,
+                index + 1,
+                (masses[:, index] >= edges[index + 1] * counts[:, index]) & (masses[:, index] > 0),
+            )
+        for index in range(self.bin_count - 1, 0, -1):
+            move(index, index - 1, masses[:, index] < edges[index] * counts[:, index])
+        self.take(np.arange(self.bin_count), 0.0, 0.0)  # rounding
+
+    def census(self) -> Census:
+        counts, masses, rain = self.counts[:, :-1], self.masses[:, :-1], slice(self.rain_bin, None)
+        return Census(*map(ordered_sum, (counts, masses, masses[:, rain], np.floor(counts[:, rain]))))

@@ -1,0 +1,125 @@
+// How long a time step may be, and what it adds to the ledger. gpusim/_method/stepping.py explains both.
+#pragma once
+
+#include "chance.hpp"
+#include "removal.hpp"
+#include "start.hpp"
+#include "workspace.hpp"
+
+namespace gpusim {
+
+constexpr int kGrowthBlock = 8;
+constexpr double kShortestStep = 1e-6;  // of the time so far
+
+// Steps per second that coalescence needs, once kCollectedCount and kCollectedMass are filled in.
+template <class Real>
+GPUSIM_INLINE Real coalescence_pace(const Workspace<Real>& bins, const Census<Real>& census) {
+    const Unit& unit = bins.unit;
+    const Real common = 1e4 / at_least(census.number, 1.0);
+    Real pace = {}, collisions = {}, collected = {};
+    int partners = 0;
+    GPUSIM_KEEP_LOOP
+    for (int bin = 0; bin < unit.bin_count; ++bin) {
+        const Real count = bins.count(bin);
+        if (!in_any_lane(count >= 1.0)) continue;
+        const Real losses = bins.at(bin, kCollectedCount);
+        pace = greater(pace, 4.0 * losses * lesser(1.0 / at_least(count, 1.0), common));
+        collisions += losses;
+        collected += bins.at(bin, kCollectedMass);
+        if (in_any_lane(count > 10.0)) partners = bin + 1;
+    }
+    pace =
+        greater(pace, 100.0 * greater(divided(collisions, census.number), divided(collected, census.water)));
+
+    const double* growth = unit.growth;
+    GPUSIM_KEEP_LOOP
+    for (int first = 0; first < unit.bin_count; first += kGrowthBlock) {
+        Real sums[kGrowthBlock] = {};
+        GPUSIM_KEEP_LOOP
+        for (int bin = 0; bin < lesser(first + kGrowthBlock, partners); ++bin) {
+            const Real water = bins.mass(bin) * within(0.1 * bins.count(bin) - 1.0, 0.0, 1.0);
+            GPUSIM_UNROLL
+            for (int row = 0; row < kGrowthBlock; ++row)
+                sums[row] += growth[bin * kGrowthBlock + row] * water;
+        }
+        GPUSIM_UNROLL
+        for (int row = 0; row < kGrowthBlock; ++row) pace = greater(pace, sums[row]);
+        growth += unit.bin_count * kGrowthBlock;
+    }
+    return pace;
+}
+
+template <class Real>
+GPUSIM_INLINE Real step_length(const Unit& unit, Real pace, Real time_left) {
+    return lesser(divided(every<Real>(unit.step_scale), pace), time_left);
+}
+
+template <class Real>
+struct StepReport {
+    Real length;
+    StepTotals<Real> totals;
+    Real outflow_drops, outflow;
+    Census<Real> before, after;
+};
+
+template <class Real>
+GPUSIM_INLINE void close_report(const Workspace<Real>& bins, StepReport<Real>& report) {
+    const int beyond = bins.unit.bin_count;
+    report.outflow_drops = bins.count(beyond);
+    report.outflow = bins.mass(beyond);
+    bins.count(beyond) = bins.mass(beyond) = Real{};
+    report.after = bins.census();
+}
+
+GPUSIM_INLINE double rain_share(const Ledger& ledger, const Census<double>& census) {
+    return divided(census.rain_water + ledger.outflow, census.water + ledger.outflow);
+}
+
+// Where between two shares of rain a third lies. Near onset rain grows almost exponentially.
+GPUSIM_INLINE double crossing(double before, double level, double after) {
+    if (before >= level) return 0.0;
+    if (after < 2.0 * before && after > 1.0001 * before)
+        return logarithm(level / before) / logarithm(after / before);
+    return (level - before) / (after - before);
+}
+
+// Adds a step to the ledger. False if it was so short that the run would never end.
+GPUSIM_INLINE bool enter_step(const Unit& unit, int member, Ledger& ledger,
+                              const StepReport<double>& report) {
+    const double began = ledger.clock, length = report.length,
+                 share_before = rain_share(ledger, report.before);
+    const bool is_last = length >= unit.until - began;
+    const StepTotals<double>& totals = report.totals;
+    ledger.collisions[kCloud] += i64(totals.cloud_collisions) - i64(totals.autoconversion_collisions);
+    ledger.collisions[kAutoconversion] += i64(totals.autoconversion_collisions);
+    ledger.collisions[kAccretion] += i64(totals.accretion_collisions);
+    ledger.collisions[kRain] += i64(totals.rain_collisions);
+    ledger.autoconversion += totals.autoconversion;
+    ledger.accretion += totals.accretion;
+    ledger.outflow += report.outflow;
+    ledger.clock = is_last ? unit.until : lesser(began + length, unit.until);
+
+    const double raindrops = report.after.raindrops + whole_part(report.outflow_drops);
+    const double level = unit.rain_fraction * (1.0 - kRoundingAllowance),
+                 share = rain_share(ledger, report.after);
+    if (share >= level && is_missing(ledger.rain_onset_time)) {
+        ledger.rain_onset_time = began + length * crossing(share_before, level, share);
+    }
+    if (raindrops >= 1.0 && is_missing(ledger.first_raindrop_time)) {
+        // The earliest of that many uniform times.
+        const double chance = uniform<52>(stream_of(unit, member).bits(0, kFirstRaindrop).first);
+        const double earliest = began + length * (1.0 - exponential(logarithm(chance) / raindrops));
+        ledger.first_raindrop_time =
+            ledger.rain_onset_time >= began ? lesser(earliest, ledger.rain_onset_time) : earliest;
+    }
+    const double stop = unit.stop_rule == kAtOnset ? ledger.rain_onset_time : ledger.first_raindrop_time;
+    if (unit.stop_rule != kAtEnd && !is_missing(stop)) {
+        ledger.halted = 1;
+        ledger.clock = stop;
+    }
+    ++ledger.steps;
+    if (ledger.halted || ledger.clock >= unit.until) ledger.advanced_to = unit.until;
+    return ledger.halted || is_last || length >= greater(kShortestStep * began, unit.shortest_step);
+}
+
+}  // namespace gpusim

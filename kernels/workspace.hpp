@@ -1,0 +1,159 @@
+// The bins of realizations during a time step, and the two rules that keep every mean inside its bin.
+#pragma once
+
+#include "bin_law.hpp"
+#include "quantities.hpp"
+
+namespace gpusim {
+
+// What a step knows of each bin. gpusim/_method/workspace.py has their number.
+enum StepField {
+    kCount,
+    kMass,
+    kDroplets,  // the count that the law was fitted to, or 0 if that is under one droplet
+    kLawMean,
+    kDeviation,
+    kHeadroom,
+    kWidth,
+    kSlope,
+    kTopDensity,
+    kPeakDensity,
+    kCountChange,
+    kMassChange,
+    kCollectedCount,
+    kCollectedMass,  // per second, as the smaller droplet of a pair
+    kStepFields
+};
+
+// What a step adds to the ledger. Here, cloud_collisions includes autoconversion.
+template <class Real>
+struct StepTotals {
+    Real cloud_collisions, autoconversion_collisions, accretion_collisions, rain_collisions;
+    Real autoconversion, accretion;
+};
+
+template <class Real>
+struct Census {
+    Real number, water, rain_water, raindrops;  // the last counts whole drops only
+};
+
+// One more bin than the grid has gathers the step's outflow.
+template <class Real>
+class Workspace {
+  public:
+    const Unit& unit;
+
+    GPUSIM_INLINE Workspace(const Unit& unit, Real* memory) : unit(unit), memory_(memory) {}
+
+    // A GPU's threads interleave theirs, as [bin][field][realization], since a warp reads one bin in step.
+    GPUSIM_INLINE Real& at(int bin, StepField field) const {
+#ifdef __CUDACC__
+        return memory_[u32(bin * kStepFields + field) * u32(unit.size)];
+#else
+        return memory_[bin * kStepFields + field];
+#endif
+    }
+
+    GPUSIM_INLINE Real& count(int bin) const { return at(bin, kCount); }
+    GPUSIM_INLINE Real& mass(int bin) const { return at(bin, kMass); }
+
+    GPUSIM_INLINE void add(int bin, Real droplets, Real water) const {
+        count(bin) += droplets;
+        mass(bin) += water;
+    }
+
+    // Takes droplets out, and returns their mass: as near to `wanted` as leaves the rest inside the bin.
+    GPUSIM_INLINE Real take(int bin, Real droplets, Real wanted) const {
+        const Real rest = at_least(count(bin) - droplets, 0.0), before = mass(bin);
+        const Real after =
+            lesser(greater(before - wanted, unit.edges[bin] * rest), unit.edges[bin + 1] * rest);
+        count(bin) = rest;
+        mass(bin) = after;
+        return before - after;
+    }
+
+    GPUSIM_INLINE BinLaw<Real> fit(int bin, Real droplets, Real water) const {
+        return fit_law(unit.edges[bin], unit.edges[bin + 1], droplets, water);
+    }
+
+    GPUSIM_INLINE void store_law(int bin, Real droplets, Real water) const {
+        at(bin, kDroplets) = where(droplets >= 1.0, droplets);
+        if (!takes_part(bin)) return;
+        const BinLaw<Real> law = fit(bin, droplets, water);
+        at(bin, kLawMean) = law.mean;
+        at(bin, kDeviation) = law.deviation;
+        at(bin, kHeadroom) = law.headroom;
+        at(bin, kWidth) = law.width;
+        at(bin, kSlope) = law.slope;
+        at(bin, kTopDensity) = law.top_density;
+        at(bin, kPeakDensity) = law.peak_density;
+    }
+
+    GPUSIM_INLINE bool takes_part(int bin) const { return in_any_lane(at(bin, kDroplets) > 0.0); }
+
+    GPUSIM_INLINE BinLaw<Real> law(int bin) const {
+        return {at(bin, kLawMean), at(bin, kDeviation),  at(bin, kHeadroom),   at(bin, kWidth),
+                at(bin, kSlope),   at(bin, kTopDensity), at(bin, kPeakDensity)};
+    }
+
+    // Moves each bin whose mean has left it, whole. Adds up what thereby became rain, or ceased to.
+    GPUSIM_INLINE void repair(Real& new_raindrops, Real& new_rain) const {
+        const int bins = unit.bin_count;
+        GPUSIM_KEEP_LOOP
+        for (int bin = 0; bin < bins; ++bin) {
+            move(bin, bin + 1, (mass(bin) >= unit.edges[bin + 1] * count(bin)) & (mass(bin) > 0.0),
+                 new_raindrops, new_rain);
+        }
+        GPUSIM_KEEP_LOOP
+        for (int bin = bins - 1; bin >= 0; --bin) {
+            if (bin > 0)
+                move(bin, bin - 1, mass(bin) < unit.edges[bin] * count(bin), new_raindrops, new_rain);
+            take(bin, Real{}, Real{});  // rounding
+        }
+    }
+
+    GPUSIM_INLINE Census<Real> census() const {
+        Census<Real> census = {};
+        GPUSIM_KEEP_LOOP
+        for (int bin = 0; bin < unit.bin_count; ++bin) {
+            census.number += count(bin);
+            census.water += mass(bin);
+            if (bin < unit.rain_bin) continue;
+            census.rain_water += mass(bin);
+            census.raindrops += whole_part(count(bin));
+        }
+        return census;
+    }
+
+  private:
+    template <class Condition>
+    GPUSIM_INLINE void move(int from, int to, Condition leaves, Real& new_raindrops, Real& new_rain) const {
+        if (!in_any_lane(leaves)) return;
+        const Real droplets = where(leaves, count(from)), water = where(leaves, mass(from));
+        add(to, droplets, water);
+        add(from, -droplets, -water);
+        if (greater(from, to) != unit.rain_bin) return;
+        new_raindrops += double(to - from) * whole_part(droplets);
+        new_rain += double(to - from) * water;
+    }
+
+    Real* memory_;
+};
+
+GPUSIM_INLINE void load_bins(const Workspace<double>& bins, int member) {
+    const int beyond = bins.unit.bin_count;
+    GPUSIM_KEEP_LOOP
+    for (int bin = 0; bin < beyond; ++bin) {
+        bins.count(bin) = bins.unit.bins_of(member)[bin].count;
+        bins.mass(bin) = bins.unit.bins_of(member)[bin].mass;
+    }
+    bins.count(beyond) = bins.mass(beyond) = 0.0;
+}
+
+GPUSIM_INLINE void store_bins(const Workspace<double>& bins, int member) {
+    GPUSIM_KEEP_LOOP
+    for (int bin = 0; bin < bins.unit.bin_count; ++bin)
+        bins.unit.bins_of(member)[bin] = {bins.count(bin), bins.mass(bin)};
+}
+
+}  // namespace gpusim
