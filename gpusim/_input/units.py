@@ -54,7 +54,7 @@ EVERYDAY_UNITS = {
     for kind, units in _EVERYDAY.items()
     for names, scale in units.items()
     for name in names.split()
-}
+} | {"w": (1.0, (2, 1, -3, 0))}  # for W/kg
 _CELSIUS = re.compile(r"(°|o|deg(rees?)?)?[ _]?c(elsius)?", re.IGNORECASE)
 _FACTOR = re.compile(
     r"""\s*(?:(?P<divide>/|per\b)|[*·⋅.-])?\s*

@@ -68,8 +68,8 @@ class Unit:
     def note_stall(self, clock: float) -> None:
         self.failure = (
             f"At {clock:.6g} s the time step became too short to go on with. A kernel that gels, such as "
-            '"product", does this as its largest drop runs away. End the run sooner, or use algorithm = "exact" '
-            "in [method], which takes no steps in a closed box."
+            '"product", does this as its largest drop runs away. End the run sooner, or use '
+            'algorithm = "exact" in [method], which takes no steps in a closed box.'
         )
 
     def note_output(self) -> None:

@@ -28,7 +28,7 @@ LEAP_UNIT = record_type(UNIT, u8="cells slivers")
 _PAIRS_AT_A_TIME = 4e6  # over all members, so that one call takes well under a second
 _COST_OF_A_PAIR = 0.13  # in one step, against one exact collision
 _GELLING_DEGREE = 1.2
-_PACE_NEAR_GELATION = 10  # times that at the start; the product kernel has then 96% of its time behind it
+_PACE_NEAR_GELATION = 10  # times that at the start; the product kernel gets there in 91% of its time to gel
 
 
 class Leaper:
