@@ -2,6 +2,7 @@
 
 import html
 import math
+import re
 from typing import Any, NamedTuple
 
 
@@ -52,7 +53,10 @@ def resolving(value: float | None, scale: float | None) -> str:
     """With at least five digits, and with enough to show a difference of a hundredth of `scale`."""
     if not value or not scale or not math.isfinite(value + scale):
         return figure(value)
-    return figure(value, f".{min(max(math.floor(math.log10(abs(value / scale))) + 3, 5), 15)}g")
+    digits = min(max(math.floor(math.log10(abs(value / scale))) + 3, 5), 15)
+    if abs(value) < 1e5:
+        return figure(value, f".{digits}g")
+    return re.sub(r"\.?0*e", "e", figure(value, f".{digits - 1}e"))
 
 
 def with_error(value: float | None, error: float | None) -> str:

@@ -122,8 +122,8 @@ def test_a_tiny_spread_is_drawn_and_printed(hall, tmp_path):
     figure = result.plot()
     assert figure.axes[1].get_xlabel().endswith("min (µs)")
     assert np.ptp(figure.axes[1].lines[0].get_xdata()) == pytest.approx(2.2 * np.ptp(noise), rel=1e-5)
-    bound = re.fullmatch(r"mean; spread ≤ (.*)×10⁻¹¹ of it", legend(figure.axes[2])[0])[1]
-    assert 1 < float(bound) / (10 * noise.std(ddof=1)) < 1.1
+    bound = re.fullmatch(r"mean; std ≤ (.*)×10⁻⁸ cm⁻³", legend(figure.axes[2])[0])[1]
+    assert 1 < float(bound) / (3 * noise.std(ddof=1)) < 1.1
     assert not collisions(figure)
     spread = result.summary()["variables"]["number_concentration"]["std"]
     assert spread == pytest.approx(1e-2 * noise.std(ddof=1), rel=1e-4)
@@ -218,3 +218,17 @@ def test_a_box_that_starts_empty_can_be_drawn_and_compared(simulate):
     assert not collisions(figure)
     rates = gpusim.compare(result, bulk=True).summary()["bulk"]["autoconversion"]["seifert_beheng"]
     assert min(rates) > 0
+
+
+def test_a_huge_box_keeps_its_spread_and_names_no_band_that_cannot_be_seen(simulate):
+    tables = {"box": {"droplets": 1e18}, "method": {"algorithm": "auto"}, "grid": {"bins_per_doubling": 2}}
+    result = gpusim.open_result(simulate(initial=CLOUD, time={"end": 1200, "every": 60}, **tables))
+    number = result["number_concentration"][:, 1]
+    assert 0 < number.std() < 1e-9 * number.mean()
+    variables = gpusim.compare(result, result).summary()["variables"]
+    assert variables["number_concentration"]["std"][1] == pytest.approx(number.std(ddof=1), rel=1e-4)
+    assert not any(variables["water_content"]["std"])
+    figure = result.plot()
+    assert not collisions(figure)
+    assert not any("std" in text for text in legend(figure.axes[0]))
+    assert all(legend(axes)[0].startswith("mean; std ≤") and not axes.collections for axes in figure.axes[2:])

@@ -6,11 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gpusim._analysis.plots import style
-from gpusim._analysis.plots.field_units import MINUTES, field_unit, typeset
+from gpusim._analysis.plots.field_units import MINUTES, FieldUnit, field_unit, superscripts, typeset
 from gpusim._quantities import VARIABLES
 from gpusim.physics._water import Floats
 
-_THINNEST_BAND = 2e-3  # of the mean
+_THINNEST_BAND = 0.007  # of the axis
+_FLAT = 1e-6  # a series that changes by less than this share is drawn from zero
 _MOST_MARKERS = 40
 
 
@@ -50,11 +51,14 @@ def draw_series(
     complete = np.where(series.whole, mean, np.nan)
     has_place = (series.band[0] > 0) | (not log and not unit.is_decibels)
     lower, upper = unit.of(np.where(series.whole & has_place, series.band, np.nan))
-    widest = _widest_spread(complete, series.std)
-    # A band that is thinner than the line is put into words.
-    words = f"; spread ≤ {typeset(1.05 * widest, 2)} of it" if 0 < widest < _THINNEST_BAND else ""
+    is_visible = _is_visible(*(np.log([lower, upper]) if log else (lower, upper)))
+    words = (
+        ""
+        if is_visible
+        else _spread_in_words(complete, series.std, None if log or unit.is_decibels else unit)
+    )
     axes.plot(minutes, unit.of(complete), color=colour, marker=marker, label=f"mean{words}")
-    if widest >= _THINNEST_BAND and (upper > lower).any():
+    if is_visible and np.any(series.std > 0):
         words = "10th to 90th percentile" + (", if above 0" if (~has_place & (mean > 0)).any() else "")
         axes.fill_between(minutes, lower, upper, color=colour, alpha=0.22, linewidth=0, label=words)
     if (np.isnan(complete) & np.isfinite(mean)).any():
@@ -79,9 +83,23 @@ def draw_series(
         _add_legend(axes, overlay)
 
 
-def _widest_spread(mean: Floats, std: Floats) -> float:
+def _is_visible(lower: Floats, upper: Floats) -> bool:
+    """Whether a band would be thicker than the line."""
+    lower, upper = (each[np.isfinite(lower + upper)] for each in (lower, upper))
+    if not lower.size:
+        return False
+    return bool(
+        (upper - lower).max() > _THINNEST_BAND * max(upper.max() - lower.min(), _FLAT * abs(upper).max())
+    )
+
+
+def _spread_in_words(mean: Floats, std: Floats, unit: FieldUnit | None) -> str:
+    """In the unit, or with none as a share of the mean."""
     known = (mean != 0) & np.isfinite(std + mean)
-    return float(np.max(std[known] / abs(mean[known]), initial=0))
+    widest = float(np.max(unit.of(std[known]) if unit else std[known] / abs(mean[known]), initial=0))
+    symbol = superscripts(unit.symbol) if unit else "of it"
+    bound = typeset(1.05 * widest, 2)  # so that rounding cannot lower it
+    return f"; std ≤ {bound} {symbol}".removesuffix(" ¹") if widest else ""
 
 
 def _frame(axes: Axes, shown: Floats, log: bool, is_decibels: bool) -> None:
@@ -91,7 +109,7 @@ def _frame(axes: Axes, shown: Floats, log: bool, is_decibels: bool) -> None:
         axes.set(ylim=(-0.05, 1), yticks=[0] if shown.size else [])
     else:
         lowest, highest = shown.min(), shown.max()
-        if not is_decibels and highest - lowest < 1e-6 * abs(highest):
+        if not is_decibels and highest - lowest < _FLAT * abs(highest):
             # Or a conserved quantity's rounding would fill the panel.
             lowest, highest = min(lowest, 0), max(highest, 0)
         margin = 0.04 * max(highest - lowest, 5 if is_decibels else 0)

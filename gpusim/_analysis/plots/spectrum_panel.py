@@ -20,7 +20,8 @@ ChosenTimes = str | float | Iterable[str | float] | None
 _MOST_SPECTRA = 5
 _WATER = field_unit("kg m-3")
 _TOWERING = 3  # a peak this many times the first would flatten it on a linear axis
-_THINNEST_BAND, _WIDEST_BAND = 1.01, 0.8  # its top over its bottom, and its half width over the mean
+_THINNEST_BAND = 0.005  # of the axis, roughly
+_WIDEST_BAND = 0.8  # a standard deviation over its mean
 _MOST_SIDES = 4
 _DASHED: dict[str, Any] = {"linestyle": (0, (3, 1.5)), "linewidth": 1.0}
 _DEPTH = 1e-3  # of the lowest peak
@@ -90,7 +91,7 @@ def draw_spectra(
         spectra, colormaps["viridis"](np.linspace(0, 0.85, len(spectra))), strict=True
     ):
         lower, upper = _band(spectrum, floor)
-        if (upper > _THINNEST_BAND * lower).any():
+        if (upper - lower > _THINNEST_BAND * (10 * lower if log else peaks.max())).any():
             axes.stairs(upper, edges, baseline=lower, fill=True, color=colour, alpha=0.25, linewidth=0)
             top, has_band = max(top, np.nanmax(upper)), True
         _draw_steps(axes, edges, spectrum, colour, floor)
