@@ -16,7 +16,7 @@ from gpusim._input.units import parse_duration
 from gpusim._storage.parts import Parts
 from gpusim._storage.replacement import require_consent
 from gpusim._storage.result_file import read_header
-from gpusim._storage.sweep_folder import SweepFolder
+from gpusim._storage.sweep_folder import SweepFolder, note_change_of_points
 
 
 def refuse_sweep(case: Case) -> None:
@@ -26,7 +26,8 @@ def refuse_sweep(case: Case) -> None:
 
 def run_case(case: Case, path: Path, options: Options, stop: StopRequest) -> None:
     refuse_sweep(case)
-    for failure in Coordinator(options, stop).complete([Request(case, path, options.overwrite)]).values():
+    requests = [Request(case, path, options.overwrite)]
+    for failure in Coordinator(options, stop).complete(requests, note_change_of_points).values():
         raise failure
 
 

@@ -15,11 +15,12 @@ from gpusim._model.model import Tables
 from gpusim._quantities import MILESTONES, SERIES, variables_with
 from gpusim._storage import encoding, netcdf
 from gpusim._storage.bin_statistics import BinMoments
-from gpusim._storage.parts import Parts, SavedUnit
+from gpusim._storage.parts import Parts
 from gpusim._storage.plan import kept_realizations
 from gpusim._storage.result_file import labels_checksum, text_checksum
 from gpusim._storage.sealed import append_seal
 from gpusim._storage.state import StateWriter, state_in_result
+from gpusim._storage.unit_file import SavedUnit
 from gpusim._storage.versions import FORMAT_VERSION, gpusim_version
 from gpusim.physics._water import radius_of_mass
 

@@ -7,56 +7,23 @@ by another finds its folder gone, and cannot write into the new one.
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 
 from gpusim._errors import DamagedFile, GpusimError
-from gpusim._method import ALGORITHMS
 from gpusim._method.unit import Unit
 from gpusim._model.model import Tables
-from gpusim._quantities import OBSERVED, observed_for
 from gpusim._storage import atomic, encoding
 from gpusim._storage.plan import Base, Plan
 from gpusim._storage.sealed import Arrays, Header, seal, unseal, write_sealed
-from gpusim._storage.state import State, state_in_part
+from gpusim._storage.unit_file import Effort, SavedUnit, Snapshot, saved_unit, snapshot_of
 from gpusim._storage.versions import FORMAT_1_ALGORITHM
-from gpusim.physics._water import Floats
 
 # Nothing else can be read without the plan, so there are two.
 _PLAN_COPIES = ("plan.h5", "plan-copy.h5")
 _UNIT_FILE = re.compile(r"(part|checkpoint|previous)-(\d+)\.h5")
-
-
-@dataclass
-class Effort:
-    """What computing a unit has taken so far."""
-
-    seconds: float = 0.0
-    backends: list[str] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class Snapshot:
-    """A unit's state, safe to write while the unit runs on."""
-
-    finished: bool
-    header: Header
-    arrays: Arrays
-
-
-@dataclass(frozen=True)
-class SavedUnit:
-    """A checkpoint or a finished part, as this release has it."""
-
-    recorded: int
-    clock: float
-    effort: Effort
-    state: State
-    observations: dict[str, Floats]  # as [realization, output]
-    statistics: Floats
-    trajectories: Floats
 
 
 def parts_folder(result_path: Path) -> Path:
@@ -161,22 +128,7 @@ class Parts:
         return self._path("part", index).exists()
 
     def snapshot(self, unit: Unit, effort: Effort) -> Snapshot:
-        done, observed = slice(unit.recorded), observed_for(self.plan.case.output.variables)
-        observed, series = _series_of(unit.observations[done], observed)
-        arrays: dict[str, np.ndarray] = {
-            "series": series,
-            "statistics": unit.statistics[done],
-            "trajectories": unit.trajectories[done],
-        }
-        needs_bins = not unit.finished or self.plan.case.output.final_state
-        arrays |= State.of(unit)._asdict() if needs_bins else {"ledgers": unit.ledgers.copy()}
-        header = {
-            "recorded": unit.recorded,
-            "clock": unit.clock,
-            "observed": observed,
-            "stream_version": ALGORITHMS[self.plan.algorithm].stream_version,
-        }
-        return Snapshot(unit.finished, header | asdict(effort), arrays)
+        return snapshot_of(unit, effort, self.plan)
 
     def save(self, index: int, snapshot: Snapshot) -> None:
         checkpoint, previous = self._path("checkpoint", index), self._path("previous", index)
@@ -202,12 +154,7 @@ class Parts:
                 # Left there, it would take the sound one's place at the next save.
                 self._path(kind, index).unlink(missing_ok=True)
                 continue
-            done = slice(saved.recorded)
-            saved.state.restore(unit)
-            for name, values in saved.observations.items():
-                unit.observations[done, :, OBSERVED.index(name)] = values.T
-            unit.statistics[done], unit.trajectories[done] = saved.statistics, saved.trajectories
-            unit.recorded, unit.clock = saved.recorded, saved.clock
+            saved.restore(unit)
             return saved.effort
         return Effort()
 
@@ -215,19 +162,7 @@ class Parts:
         return self._read("part", index)
 
     def _read(self, kind: str, index: int) -> SavedUnit:
-        header, arrays = unseal(self._path(kind, index))
-        wanted = observed_for(self.plan.case.output.variables)
-        series = arrays["series"] if "series" in arrays else arrays["observations"].T  # format 1
-        zeros = np.broadcast_to(0.0, series.shape[1:])
-        return SavedUnit(
-            header["recorded"],
-            header["clock"],
-            Effort(header["seconds"], header["backends"]),
-            state_in_part(arrays, self.plan.algorithm, header["stream_version"]),
-            dict.fromkeys(wanted, zeros) | dict(zip(header.get("observed", wanted), series, strict=True)),
-            arrays["statistics"],
-            arrays["trajectories"],
-        )
+        return saved_unit(*unseal(self._path(kind, index)), self.plan)
 
     def drop_part(self, index: int) -> None:
         self._path("part", index).unlink(missing_ok=True)
@@ -241,16 +176,6 @@ class Parts:
 
     def _path(self, kind: str, index: int) -> Path:
         return self.folder / f"{kind}-{index:06d}.h5"
-
-
-def _series_of(observations: Floats, names: tuple[str, ...]) -> tuple[tuple[str, ...], Floats]:
-    """As [name, realization, output], without those that are all zero, as most are until it rains."""
-    bits = np.bitwise_or.reduce(np.bitwise_or.reduce(observations.view(np.uint64), axis=0), axis=0)
-    names = tuple(name for name in names if bits[OBSERVED.index(name)])
-    series = np.empty((len(names), *observations.shape[1::-1]))
-    for name, values in zip(names, series, strict=True):
-        values[...] = observations[..., OBSERVED.index(name)].T
-    return names, series
 
 
 def _read_plan(folder: Path) -> Plan:

@@ -125,6 +125,13 @@ class SweepFolder:
             ) from error
 
 
+def note_change_of_points(results: list[Path]) -> None:
+    """For results that are run by themselves, and may be points of a sweep."""
+    for path in results:
+        if path.parent.name == "points" and path.with_name(_RECORD).is_file():
+            SweepFolder(path.parents[1]).note_changes([path])
+
+
 def summary_notice(folder: Path) -> str | None:
     """A sentence that says why the folder's summary is out of date, or None if it is not."""
     return SweepFolder(folder).summary_notice()

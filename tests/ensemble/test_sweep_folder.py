@@ -80,6 +80,17 @@ def test_a_summary_is_out_of_date_until_the_changed_points_are_finished(tmp_path
     assert summary_notice(tmp_path) is None
 
 
+def test_a_summary_is_out_of_date_once_a_point_is_extended_by_itself(tmp_path):
+    sweep(over("box.droplets", [30]), tmp_path)
+    (point,) = SweepFolder(tmp_path).result_paths()
+    gpusim.resume(point)
+    assert summary_notice(tmp_path) is None
+    gpusim.resume(point, until=2400)
+    assert "out of date" in command("plot", tmp_path, "-o", tmp_path / "figure.svg").err
+    assert sweep(over("box.droplets", [30]), tmp_path)["time"] == 2400
+    assert summary_notice(tmp_path) is None
+
+
 def test_a_summary_is_out_of_date_if_writing_the_next_one_failed(tmp_path, monkeypatch):
     sweep(over("box.droplets", [30]), tmp_path)
     monkeypatch.setattr("gpusim._api.write_sweep_summary", lambda *_: 1 / 0)

@@ -18,10 +18,11 @@ from gpusim._method.unit import Unit
 from gpusim._model.model import Model, Tables
 from gpusim._storage import atomic
 from gpusim._storage.assembly import DamagedParts, Mishaps, write_result
-from gpusim._storage.parts import Effort, Parts, discard_plan, parts_folder, plan_folders
+from gpusim._storage.parts import Parts, discard_plan, parts_folder, plan_folders
 from gpusim._storage.plan import Plan
 from gpusim._storage.result_file import opened, read_header, read_tables
 from gpusim._storage.state import state_in_result
+from gpusim._storage.unit_file import Effort
 
 
 class Replan(Exception):

@@ -15,7 +15,7 @@ from gpusim._ensemble.memory import spare_memory
 from gpusim._ensemble.options import Options
 from gpusim._errors import GpusimError
 from gpusim._method.unit import Unit
-from gpusim._storage.parts import Effort, Snapshot
+from gpusim._storage.unit_file import Effort, Snapshot
 
 _WAKE_SECONDS = 0.2
 # The rest is for the unit that waits its turn, for assembly, and for whatever else runs.

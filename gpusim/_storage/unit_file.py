@@ -1,0 +1,96 @@
+"""What a unit's checkpoint or finished part holds."""
+
+from dataclasses import asdict, dataclass, field
+
+import numpy as np
+
+from gpusim._method import ALGORITHMS
+from gpusim._method.unit import Unit
+from gpusim._quantities import OBSERVED, observed_for
+from gpusim._storage.plan import Plan
+from gpusim._storage.sealed import Arrays, Header
+from gpusim._storage.state import State, state_in_part
+from gpusim.physics._water import Floats
+
+
+@dataclass
+class Effort:
+    """What computing a unit has taken so far."""
+
+    seconds: float = 0.0
+    backends: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A unit's state, safe to write while the unit runs on."""
+
+    finished: bool
+    header: Header
+    arrays: Arrays
+
+
+@dataclass(frozen=True)
+class SavedUnit:
+    """A checkpoint or a finished part, as this release has it."""
+
+    recorded: int
+    clock: float
+    effort: Effort
+    state: State
+    observations: dict[str, Floats]  # as [realization, output]
+    statistics: Floats
+    trajectories: Floats
+
+    def restore(self, unit: Unit) -> None:
+        """Fills a blank unit."""
+        done = slice(self.recorded)
+        self.state.restore(unit)
+        for name, values in self.observations.items():
+            unit.observations[done, :, OBSERVED.index(name)] = values.T
+        unit.statistics[done], unit.trajectories[done] = self.statistics, self.trajectories
+        unit.recorded, unit.clock = self.recorded, self.clock
+
+
+def snapshot_of(unit: Unit, effort: Effort, plan: Plan) -> Snapshot:
+    done, observed = slice(unit.recorded), observed_for(plan.case.output.variables)
+    observed, series = _series_of(unit.observations[done], observed)
+    arrays: dict[str, np.ndarray] = {
+        "series": series,
+        "statistics": unit.statistics[done],
+        "trajectories": unit.trajectories[done],
+    }
+    needs_bins = not unit.finished or plan.case.output.final_state
+    arrays |= State.of(unit)._asdict() if needs_bins else {"ledgers": unit.ledgers.copy()}
+    header = {
+        "recorded": unit.recorded,
+        "clock": unit.clock,
+        "observed": observed,
+        "stream_version": ALGORITHMS[plan.algorithm].stream_version,
+    }
+    return Snapshot(unit.finished, header | asdict(effort), arrays)
+
+
+def _series_of(observations: Floats, names: tuple[str, ...]) -> tuple[tuple[str, ...], Floats]:
+    """As [name, realization, output], without those that are all zero, as most are until it rains."""
+    bits = np.bitwise_or.reduce(np.bitwise_or.reduce(observations.view(np.uint64), axis=0), axis=0)
+    names = tuple(name for name in names if bits[OBSERVED.index(name)])
+    series = np.empty((len(names), *observations.shape[1::-1]))
+    for name, values in zip(names, series, strict=True):
+        values[...] = observations[..., OBSERVED.index(name)].T
+    return names, series
+
+
+def saved_unit(header: Header, arrays: Arrays, plan: Plan) -> SavedUnit:
+    wanted = observed_for(plan.case.output.variables)
+    series = arrays["series"] if "series" in arrays else arrays["observations"].T  # format 1
+    zeros = np.broadcast_to(0.0, series.shape[1:])
+    return SavedUnit(
+        header["recorded"],
+        header["clock"],
+        Effort(header["seconds"], header["backends"]),
+        state_in_part(arrays, plan.algorithm, header["stream_version"]),
+        dict.fromkeys(wanted, zeros) | dict(zip(header.get("observed", wanted), series, strict=True)),
+        arrays["statistics"],
+        arrays["trajectories"],
+    )
