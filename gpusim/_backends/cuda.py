@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._backends.compiled import CompiledBackend, UnitRecords
-from gpusim._backends.launch import Launcher, Pacer, blocks_covering
+from gpusim._backends.launch import Launcher, Pacer, seats_for
 from gpusim._errors import BackendUnavailable, GpusimError
 from gpusim._method.algorithm import Algorithm
 from gpusim._method.unit import Unit
@@ -136,8 +136,8 @@ class CudaBackend(CompiledBackend):
         return super()._buffers_of(unit, algorithm) | {"scratch": scratch}
 
     def _launch(self, kernel: str, records: UnitRecords, threads: str, *further: Any) -> None:
-        blocks = blocks_covering(records[threads])
-        self._launcher.launch(kernel, len(blocks), self._place(records), self._place(blocks), *further)
+        seats = seats_for(records[threads])
+        self._launcher.launch(kernel, len(seats), self._place(records), self._place(seats), *further)
 
     def _start(self, records: UnitRecords) -> None:
         self._launch("start_realizations", records, "size")

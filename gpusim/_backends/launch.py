@@ -9,7 +9,6 @@ from gpusim._backends import SLICE_SECONDS
 from gpusim._backends.compiled import UnitRecords
 from gpusim._backends.sources import joined_source
 from gpusim._method import ALGORITHMS
-from gpusim._method.records import UNIT
 
 BLOCK_SIZE = 64
 # Fused multiply-add would change the last bit of results.
@@ -33,12 +32,13 @@ def source_of(kernel: str) -> str:
     return joined_source(sources.get(kernel, "device.cu"))
 
 
-def blocks_covering(threads: NDArray) -> NDArray[np.int32]:
-    """The Block records, (unit, first thread), that give each unit its number of threads."""
-    blocks = -(-threads // BLOCK_SIZE)
-    units = np.repeat(np.arange(len(threads)), blocks)
-    within_unit = np.arange(len(units)) - (np.cumsum(blocks) - blocks)[units]
-    return np.stack([units, within_unit * BLOCK_SIZE], axis=1).astype(np.int32)
+def seats_for(threads: NDArray) -> NDArray[np.int32]:
+    """The Seat records, [block, thread, (unit, member)], that give each unit its number of threads."""
+    units = np.repeat(np.arange(len(threads)), threads)
+    seats = np.full((len(units) + -len(units) % BLOCK_SIZE, 2), -1, np.int32)
+    seats[: len(units), 0] = units
+    seats[: len(units), 1] = np.arange(len(units)) - (np.cumsum(threads) - threads)[units]
+    return seats.reshape(-1, BLOCK_SIZE, 2)
 
 
 class Launcher:
@@ -64,10 +64,10 @@ class Launcher:
             self._kernels[kernel]((blocks,), (BLOCK_SIZE,), arguments)
 
     def try_out(self) -> None:
-        """Runs one block on a unit with no realizations."""
-        zeros = self._cupy.asarray(np.zeros(UNIT.itemsize, np.uint8))
-        self.launch("start_realizations", 1, zeros, zeros)
-        zeros.get()
+        """Runs one block of empty seats."""
+        seats = self._cupy.asarray(np.full((BLOCK_SIZE, 2), -1, np.int32))
+        self.launch("start_realizations", 1, seats, seats)
+        seats.get()
 
     def _kind(self, argument: Any) -> str:
         if isinstance(argument, self._cupy.ndarray):

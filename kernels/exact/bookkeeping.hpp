@@ -6,6 +6,17 @@
 
 namespace gpusim {
 
+// A GPU has no registers to spare for the converted water, and adds to it in the ledger itself.
+#ifdef __CUDACC__
+using Converted = double&;
+GPUSIM_INLINE void add_if(bool condition, double value, double& total) {
+    if (condition) total += value;
+}
+#else
+using Converted = double;
+GPUSIM_INLINE void add_if(bool condition, double value, double& total) { total += only_if(condition, value); }
+#endif
+
 // Holds the busy part of a Ledger in registers while a realization runs.
 class Bookkeeper {
   public:
@@ -42,8 +53,8 @@ class Bookkeeper {
         const int rain = unit.rain_bin;
         const int kind = (outcome.bin >= rain) + (proposal.larger >= rain) + (proposal.smaller >= rain);
         ++ledger_.collisions[kind];
-        autoconversion_ += only_if(kind == kAutoconversion, outcome.product_mass);
-        accretion_ += only_if(kind == kAccretion, outcome.smaller_mass);
+        add_if(kind == kAutoconversion, outcome.product_mass, autoconversion_);
+        add_if(kind == kAccretion, outcome.smaller_mass, accretion_);
         if (GPUSIM_RARELY(outcome.bin == unit.bin_count)) ledger_.outflow += outcome.product_mass;
         if (GPUSIM_RARELY(!is_below(autoconversion_ + accretion_, milestone_))) {
             write_back();
@@ -76,7 +87,7 @@ class Bookkeeper {
 
     Ledger& ledger_;
     const double until_;
-    double autoconversion_, accretion_;
+    Converted autoconversion_, accretion_;
     double milestone_;  // the converted water at which there is next something to note
 };
 

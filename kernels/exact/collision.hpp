@@ -35,12 +35,12 @@ GPUSIM_INLINE bool remove_droplet(const ExactUnit& unit, const BinShape& shape, 
     if (GPUSIM_RARELY(remainder < lowest || remainder > highest)) {
         const double clamped = clamp(remainder, lowest, highest);
         const double excess = remainder - clamped;
-        if (fabs(excess) > kRoundingAllowance * bin.mass) return false;
+        const bool fits = !(fabs(excess) > kRoundingAllowance * bin.mass);
         droplet += excess;
         bin = {rest, clamped};
-    } else {
-        bin = {rest, remainder};
+        return fits;
     }
+    bin = {rest, remainder};
     return true;
 }
 
@@ -71,33 +71,32 @@ GPUSIM_INLINE void deposit(const ExactUnit& unit, Bin* bins, int bin, Outcome& o
 GPUSIM_INLINE Outcome collide(const ExactUnit& unit, Bin* bins, const Proposal& proposal,
                               double larger_offset, double smaller_offset) {
     const int i = proposal.larger, j = proposal.smaller;
-    const BinShape &larger_shape = unit.shapes[i], &smaller_shape = unit.shapes[j];
-    Bin larger = bins[i], smaller = bins[j];
-    Outcome outcome = {kRejected, i, 0.0, 0.0, larger.count, smaller.count, 0.0};
-
-    const double larger_mean = larger.mass / larger.count;
-    double smaller_mean = smaller.mass / smaller.count;
-    const double partners = GPUSIM_RARELY(i == j) ? 0.5 * (larger.count - 1.0) : smaller.count;
-    const double pairs = larger.count * partners;
-    const auto is_accepted = [&](double larger_mass, double smaller_mass) {
-        return proposal.threshold < kernel_at(unit, table_position(i, larger_shape, larger_mass),
-                                              table_position(j, smaller_shape, smaller_mass)) *
-                                        pairs;
-    };
     // The exponential law takes the kernel at the two droplets, and the others at their bins' means.
-    const bool draws_first = unit.removal_law == kExponential;
-    if (!draws_first && !is_accepted(larger_mean, smaller_mean)) return outcome;
+    const bool at_droplets = unit.removal_law == kExponential;
 
+    // One droplet is done with before the other is begun, which spares a GPU's registers.
+    Bin larger = bins[i];
+    Outcome outcome = {kRejected, i, 0.0, 0.0, 0.0, 0.0, 0.0};
+    const double larger_mean = larger.mass / larger.count;
     double larger_mass;
     const bool larger_fits =
-        remove_droplet(unit, larger_shape, larger_mean, larger_offset, larger, larger_mass);
-    if (GPUSIM_RARELY(i == j)) {
-        smaller = larger;
-        smaller_mean = smaller.mass / smaller.count;
-    }
+        remove_droplet(unit, unit.shapes[i], larger_mean, larger_offset, larger, larger_mass);
+    const TablePosition row = table_position(i, unit.shapes[i], at_droplets ? larger_mass : larger_mean);
+
+    Bin smaller = GPUSIM_RARELY(i == j) ? larger : bins[j];
+    const double smaller_mean = smaller.mass / smaller.count;
     const bool smaller_fits =
-        remove_droplet(unit, smaller_shape, smaller_mean, smaller_offset, smaller, outcome.smaller_mass);
-    if (draws_first && !is_accepted(larger_mass, outcome.smaller_mass)) return outcome;
+        remove_droplet(unit, unit.shapes[j], smaller_mean, smaller_offset, smaller, outcome.smaller_mass);
+    TablePosition column =
+        table_position(j, unit.shapes[j], at_droplets ? outcome.smaller_mass : smaller_mean);
+    if (GPUSIM_RARELY(i == j) && !at_droplets) column = row;
+
+    // A bin that is proposed holds at least one droplet, so taking it was exact.
+    outcome.larger_before = larger.count + 1.0;
+    outcome.smaller_before = GPUSIM_RARELY(i == j) ? outcome.larger_before : smaller.count + 1.0;
+    const double pairs =
+        outcome.larger_before * (GPUSIM_RARELY(i == j) ? 0.5 * larger.count : outcome.smaller_before);
+    if (!(proposal.threshold < kernel_at(unit, row, column) * pairs)) return outcome;
     if (GPUSIM_RARELY(!larger_fits || !smaller_fits)) {
         outcome.verdict = kUnphysical;
         outcome.bin = larger_fits ? j : i;

@@ -34,13 +34,13 @@ class StaleGroups {
 // Runs for about `budget` proposals. True if the realization halted or reached `until`.
 GPUSIM_INLINE bool advance(const ExactUnit& unit, int member, double until, i64 budget) {
     Bin* bins = unit.bins_of(member);
-    const Stream stream = stream_of(unit, member);
+    const Stream own = stream_of(unit, member);
     Bookkeeper books(unit.ledgers[member], until);
     ScanningSelector selector(unit, member);
     bool arrived = false, total_is_stale = true;
     double total = 0.0, mean_wait = 0.0;
 
-    for (i64 rounds = budget / kProposalsPerRound + 1; rounds > 0 && !arrived; --rounds) {
+    for (int rounds = int(budget) / kProposalsPerRound + 1; rounds > 0 && !arrived; --rounds) {
         if (total_is_stale) {
             total = selector.sum_total();
             mean_wait = unit.volume / total;
@@ -48,6 +48,8 @@ GPUSIM_INLINE bool advance(const ExactUnit& unit, int member, double until, i64 
         StaleGroups stale;
 #pragma unroll 1
         for (int turn = 0; turn < kProposalsPerRound && !arrived && !stale.any(); ++turn) {
+            // Adds zero. A seed that was seen to be constant would keep a register for each of 20 round keys.
+            const Stream stream = {own.seed + (books.proposals >> 63), own.realization};
             const Draw draw =
                 decode(stream.bits(books.proposals, kPair), stream.bits(books.proposals, kEvent));
             arrived = !books.tick(draw.wait * mean_wait);

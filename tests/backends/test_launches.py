@@ -5,7 +5,7 @@ import pytest
 
 from gpusim._backends import SLICE_SECONDS
 from gpusim._backends import cuda as cuda_module
-from gpusim._backends.launch import BLOCK_SIZE, COMPILE_OPTIONS, Launcher, blocks_covering
+from gpusim._backends.launch import BLOCK_SIZE, COMPILE_OPTIONS, Launcher, seats_for
 from gpusim._backends.sources import joined_source
 from gpusim._method import ALGORITHMS
 from tests.support.cuda_double.nvrtc import ARCHITECTURES, compile_cuda, resource_usage
@@ -39,16 +39,16 @@ def test_the_assembler_is_left_nothing_to_fuse(nvrtc):
     assert fusable([option for option in COMPILE_OPTIONS if "fmad" not in option])
 
 
-def test_blocks_cover_each_units_threads_once():
+def test_seats_cover_each_units_threads_once_with_no_gap():
     threads = np.array([1, BLOCK_SIZE, 0, BLOCK_SIZE + 1, 4 * BLOCK_SIZE + 1], np.int32)
-    expected = [[unit, first] for unit, count in enumerate(threads) for first in range(0, count, BLOCK_SIZE)]
-    assert blocks_covering(threads).tolist() == expected
+    expected = [[unit, member] for unit, count in enumerate(threads) for member in range(count)]
+    assert seats_for(threads).reshape(-1, 2).tolist() == expected + [[-1, -1]] * (BLOCK_SIZE - 3)
 
 
 def test_wrong_arguments_never_reach_a_kernel(cuda_double):
     import cupy
 
-    launcher, buffer = Launcher(), cupy.asarray(np.zeros(1024, np.uint8))
+    launcher, buffer = Launcher(), cupy.asarray(np.full(1024, 255, np.uint8))
     budget = np.int64(3)
     for arguments in [
         (buffer, buffer, budget),
