@@ -5,6 +5,9 @@
 
 namespace gpusim {
 
+// The droplets that a bin needs for the predictor to collect from it, and to let them flow to or from it.
+constexpr double kDense = 20.0, kFlowing = 5.0;
+
 // What is fixed about a pair of bins.
 struct Cell {
     double kernel[3][3];  // over V, by powers of the position in the larger bin and in the smaller
@@ -62,12 +65,14 @@ struct Slivers {
 template <class Real>
 class Collector {
   public:
-    GPUSIM_INLINE Collector(const Workspace<Real>& bins, int bin)
+    GPUSIM_INLINE Collector(const Workspace<Real>& bins, int bin) : Collector(bins, bin, bins.law(bin)) {}
+
+    GPUSIM_INLINE Collector(const Workspace<Real>& bins, int bin, const BinLaw<Real>& law)
         : bin_(bin),
           per_width_(1.0 / (bins.unit.edges[bin + 1] - bins.unit.edges[bin])),
           bins_(bins),
           droplets_(bins.at(bin, kDroplets)),
-          law_(bins.law(bin)),
+          law_(law),
           variance_(law_.deviation * law_.deviation) {}
 
     GPUSIM_INLINE Real pairs_with(int smaller) const {
@@ -106,8 +111,8 @@ class Collector {
     GPUSIM_INLINE Real mean_mass(int smaller) const { return mass_at(smaller, bins_.at(smaller, kLawMean)); }
 
     // The share of the slivers that lift a droplet into the next bin, its position before, and their size.
-    GPUSIM_INLINE Channel<Real> lifted_by(const Slivers<Real>& slivers) const {
-        const Real size = divided(slivers.squares, slivers.mass);
+    GPUSIM_INLINE Channel<Real> lifted_by(const Slivers<Real>& slivers, Real least_size = Real{}) const {
+        const Real size = greater(divided(slivers.squares, slivers.mass), least_size);
         const auto [lower, upper] = split(slivers.kernel, size, 0.0);
         return {divided(upper.rate, lower.rate + upper.rate), mean_position(upper), size};
     }

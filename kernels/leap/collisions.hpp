@@ -83,7 +83,18 @@ class Row {
     }
 
     GPUSIM_INLINE void lift(const Slivers<Real>& slivers, BitsOf<Real> bits) {
-        const Channel<Real> lifted = collector_.lifted_by(slivers);
+        Channel<Real> lifted = collector_.lifted_by(slivers);
+        // A few drops each cross the edge with a whole step's gain, or they would leave in bunches.
+        const Real droplets = bins_.at(larger_, kDroplets);
+        const auto is_sparse = lesser(droplets, bins_.at(larger_ + 1, kDroplets)) < kFlowing;
+        if (in_any_lane(is_sparse & (slivers.mass > 0.0))) {
+            const Collector<Real> now(bins_, larger_,
+                                      bins_.fit(larger_, bins_.count(larger_), bins_.mass(larger_)));
+            const Channel<Real> singly =
+                now.lifted_by(slivers, divided(slivers.mass, whole_part(droplets + 0.5)));
+            lifted = {is_sparse ? singly.rate : lifted.rate, is_sparse ? singly.position : lifted.position,
+                      is_sparse ? singly.collected : lifted.collected};
+        }
         const Real trials = whole_part(divided(slivers.mass, lifted.collected) + 0.5);
         const Real moved = move(binomial_count(trials, lifted.rate, bits));
         const Real carried = lesser(moved * lifted.collected, slivers.mass);

@@ -5,15 +5,13 @@
 
 namespace gpusim {
 
-constexpr double kDense = 20.0;
-
 template <class Real>
 GPUSIM_INLINE void add_tendencies_of_row(const LeapUnit& unit, const Workspace<Real>& bins, int larger) {
     const Collector<Real> collector(bins, larger);
     const Cell* cells = unit.row_of_cells(larger);
     OpenTargets<Real> open = {int(cells[larger].target)};
     const auto deliver = [&](int target, const Movers<Real>& movers) {
-        const auto is_dense = lesser(bins.at(larger, kDroplets), bins.at(target, kDroplets)) >= kDense;
+        const auto is_dense = lesser(bins.at(larger, kDroplets), bins.at(target, kDroplets)) >= kFlowing;
         const Real count = where(is_dense, movers.count);
         const Real mass = where(is_dense, movers.own_mass(unit, larger) + movers.collected);
         bins.at(larger, kCountChange) -= count;

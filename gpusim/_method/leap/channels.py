@@ -9,6 +9,7 @@ row.
 """
 
 from collections.abc import Iterator
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from gpusim._model.model import Tables
 from gpusim.physics._water import Floats, Indices
 
 CELL = np.dtype([("kernel", "f8", (3, 3)), ("midway", "f8", 3), ("gap", "f8"), ("target", "i8")])
+# Droplets flow like a continuum only between bins that both hold this many. Any fewer would hasten rain.
+FLOWING = 5.0
 # In widths of the larger bin.
 _SLIVER, _UNREACHABLE = 0.25, 1e30
 
@@ -97,6 +100,11 @@ class Collector:
         )
         self.targets = self._cells["target"][self.near]
 
+    def with_law(self, law: BinLaw) -> "Collector":
+        changed = copy(self)
+        changed._law = law
+        return changed
+
     def pairs_with(self, smaller: Indices) -> Floats:
         own = self._droplets[:, self.larger, None]
         return own * np.where(
@@ -127,7 +135,7 @@ class Collector:
         return rate, self._edges[smaller] * rate + np.diff(self._edges)[smaller] * np.clip(moment, 0, rate)
 
     def lifted_by(
-        self, collected: Floats, each: Floats, weights: Floats
+        self, collected: Floats, each: Floats, weights: Floats, least_size: Floats | float = 0.0
     ) -> tuple[Floats, Floats, Floats, Floats]:
         """Takes the slivers as droplets of their mass-weighted size, which is right to second order in it.
 
@@ -135,7 +143,7 @@ class Collector:
         position.
         """
         mass = ordered_sum(collected)[:, None]
-        size = divided(ordered_sum(collected * each)[:, None], mass)
+        size = np.maximum(divided(ordered_sum(collected * each)[:, None], mass), least_size)
         constant, linear, quadratic = (
             ordered_sum(term * weights)[:, None] for term in self._cells["midway"][self.slivers].T
         )

@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusim._method.bin_law import fit_law
 from gpusim._method.chance import binomial_count, poisson_count
 from gpusim._method.functions import divided, ordered_sum
-from gpusim._method.leap.channels import Collector, Movers
+from gpusim._method.leap.channels import FLOWING, Collector, Movers
 from gpusim._method.randomness import LEAPING, SLIVERS
 from gpusim._method.stepping import StepTotals
 from gpusim._method.workspace import Workspace
@@ -93,12 +94,26 @@ class _Row:
         collisions, each = np.minimum(drawn, np.floor(bins.counts[:, smaller])), divided(collected, rate)
         collected = self._collect(smaller, collisions, collisions * each)
 
-        mass, size, share, position = collector.lifted_by(collected, each, droplets[:, smaller] * each)
+        mass, size, share, position = self._lifted_by(droplets, collected, each)
         trials, bits = np.floor(divided(mass, size) + 0.5), bins.bits(SLIVERS, self._larger, self._larger)[0]
         moved = self._move(binomial_count(trials, share, bits))
         carried = np.minimum(moved * size, mass)
         self._gains += (mass - carried)[:, 0]
         return Movers(moved, moved * position, carried)
+
+    def _lifted_by(self, droplets: Floats, collected: Floats, each: Floats) -> Floats:
+        """Where a few drops do not flow, each crosses the edge with its gain of the whole step.
+
+        Lifted one sliver at a time, they would leave their gains to those that stay, and so move in bunches.
+        """
+        bins, larger, weights = self._bins, self._larger, droplets[:, self._collector.slivers] * each
+        flowing = self._collector.lifted_by(collected, each, weights)
+        own = slice(larger, larger + 1)
+        now = fit_law(bins.edges[larger], bins.edges[larger + 1], bins.counts[:, own], bins.masses[:, own])
+        gain = divided(flowing[0], np.floor(droplets[:, own] + 0.5))
+        singly = self._collector.with_law(now).lifted_by(collected, each, weights, gain)
+        flows = droplets[:, larger : larger + 2].min(axis=1, keepdims=True) >= FLOWING
+        return np.where(flows & (larger + 1 < bins.bin_count), flowing, singly)
 
     def _collect(self, smaller: Indices, collisions: Floats, wanted: Floats) -> Floats:
         collected, is_cloud = self._bins.take(smaller, collisions, wanted), smaller < self._bins.rain_bin

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._method.functions import divided, ordered_sum
-from gpusim._method.leap.channels import Collector, Movers
+from gpusim._method.leap.channels import FLOWING, Collector, Movers
 from gpusim._method.workspace import Workspace
 from gpusim.physics._water import Floats
 
-# Only bins of this many droplets are treated as a continuum. Letting them feed sparse ones would delay rain.
+# Only bins of this many droplets lose any to their collectors.
 _DENSE = 20.0
 
 
@@ -46,10 +46,10 @@ def find_tendencies(bins: Workspace, cells: NDArray[np.void]) -> Tendencies:
             Movers(*(field * pairs for field in upper)),
             Movers(lifted, lifted * position, lifted * size),
         ):
-            is_dense = np.minimum(droplets[:, larger], droplets[:, target]) >= _DENSE
+            flows = np.minimum(droplets[:, larger], droplets[:, target]) >= FLOWING
             for change, amount in ((count_change, count), (mass_change, own + carried)):
-                change[:, larger] -= amount * is_dense
-                change[:, target] += amount * is_dense
+                change[:, larger] -= amount * flows
+                change[:, target] += amount * flows
         mass_change[:, larger] += ordered_sum(near_mass) + mass[:, 0]
     return Tendencies(*all_four[..., :-1])
 
