@@ -91,10 +91,12 @@ class CpuBackend(CompiledBackend):
         self._on_all_threads(entry, records, ctypes.c_double(SLICE_SECONDS), progress.ctypes)
 
     def _record(self, records: UnitRecords) -> None:
-        self._on_all_threads(self._library.record_outputs, records)
+        self._on_all_threads(self._library.record_outputs_in_lanes, records)
 
     def _on_all_threads(self, function: Any, records: UnitRecords, *further: Any) -> None:
-        cursors = np.zeros(len(records), np.int64)
+        # A cursor for each unit, and then how many threads share them.
+        cursors = np.zeros(len(records) + 1, np.int64)
+        cursors[-1] = self._threads
         arguments = (records.ctypes, ctypes.c_int(len(records)), cursors.ctypes, *further)
         helpers = min(self._threads, int(records["size"].sum())) - 1
         calls = [self._helpers.submit(function, *arguments) for _ in range(helpers)]

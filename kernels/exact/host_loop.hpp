@@ -1,9 +1,14 @@
-// The event loop of one CPU thread.
+// The event loop of one CPU thread. With AVX-512 and enough realizations it hands over to host_lanes.hpp.
 #pragma once
 
 #include <algorithm>
 #include <optional>
 
+#if defined(__AVX512F__)
+#include "host_lanes.hpp"
+#endif
+
+#include "../host_outputs.hpp"
 #include "../host_threads.hpp"
 #include "../start.hpp"
 #include "bookkeeping.hpp"
@@ -99,21 +104,78 @@ class HostRunner {
 
 constexpr i64 kProposalsBetweenClockReadings = 1 << 16;
 
+// One thread's share of a unit in one launch.
+class ExactShare {
+  public:
+    ExactShare(const ExactUnit& unit, Progress& progress, Clock::time_point deadline, bool& in_time)
+        : unit_(unit), progress_(progress), deadline_(deadline), in_time_(in_time) {}
+
+    void advance_alone(int member) {
+        bool arrived = has_arrived(unit_, unit_.ledgers[member]);
+        for (; !arrived && in_time_; in_time_ = Clock::now() < deadline_) {
+            if (!runner_) runner_.emplace(unit_);
+            arrived = runner_->advance(member, unit_.until, kProposalsBetweenClockReadings);
+        }
+        if (!arrived) publish(progress_.lagging_clock, unit_.ledgers[member].clock);
+    }
+
+#if defined(__AVX512F__)
+    // With fewer lanes in use, one realization at a time is quicker.
+    static constexpr int kFewestLanes = 5;
+
+    void advance_in_lanes(i64* cursor) {
+        std::optional<EventLanes> lanes;
+
+        const auto run_while_at_least = [&](int occupied) {
+            for (; in_time_ && lanes->occupied() >= occupied; in_time_ = Clock::now() < deadline_)
+                lanes->run(kProposalsBetweenClockReadings / kLanes);
+        };
+        // Threads claim whole vectors of realizations, or each might be left with too few.
+        share_out(cursor, (unit_.size + kLanes - 1) / kLanes, [&](int vector) {
+            for (int member = vector * kLanes; member < lesser((vector + 1) * kLanes, unit_.size); ++member) {
+                if (!in_time_ || has_arrived(unit_, unit_.ledgers[member])) {
+                    advance_alone(member);
+                    continue;
+                }
+                if (!lanes) lanes.emplace(unit_);
+                lanes->admit(member);
+                run_while_at_least(kLanes);
+            }
+        });
+        if (!lanes) return;
+        run_while_at_least(kFewestLanes);
+        while (lanes->occupied()) advance_alone(lanes->evict());
+    }
+#endif
+
+  private:
+    const ExactUnit& unit_;
+    Progress& progress_;
+    const Clock::time_point deadline_;
+    bool& in_time_;
+    std::optional<HostRunner> runner_;
+};
+
+// After the units' cursors comes the number of threads.
 GPUSIM_EXPORT void advance_exact(const ExactUnit* units, int count, i64* cursors, double seconds,
                                  Progress* progress) {
-    const auto deadline = Clock::now() + std::chrono::duration<double>(seconds);
+    const auto deadline =
+        Clock::now() + std::chrono::duration_cast<Clock::duration>(std::chrono::duration<double>(seconds));
     bool in_time = true;
+    i64 realizations = 0;
+    for (int index = 0; index < count; ++index) realizations += units[index].size;
+    // Lanes must not take work that would otherwise go to an idle thread.
+    [[maybe_unused]] const i64 for_each_thread = realizations / cursors[count];
     for (int index = 0; index < count; ++index) {
         const ExactUnit& unit = units[index];
-        std::optional<HostRunner> runner;
-        share_out(cursors + index, unit.size, [&](int member) {
-            bool arrived = has_arrived(unit, unit.ledgers[member]);
-            for (; !arrived && in_time; in_time = Clock::now() < deadline) {
-                if (!runner) runner.emplace(unit);
-                arrived = runner->advance(member, unit.until, kProposalsBetweenClockReadings);
-            }
-            if (!arrived) publish(progress[index].lagging_clock, unit.ledgers[member].clock);
-        });
+        ExactShare share(unit, progress[index], deadline, in_time);
+#if defined(__AVX512F__)
+        if (lesser<i64>(unit.size, for_each_thread) >= ExactShare::kFewestLanes) {
+            share.advance_in_lanes(cursors + index);
+            continue;
+        }
+#endif
+        share_out(cursors + index, unit.size, [&](int member) { share.advance_alone(member); });
     }
 }
 

@@ -1,0 +1,56 @@
+// Records an output time on CPU threads.
+#pragma once
+
+#include <vector>
+
+#include "host_threads.hpp"
+#include "outputs.hpp"
+
+namespace gpusim {
+
+// Fitting the exponential law to each bin is most of an observation, and in a small box a third of the run.
+// So a vector of realizations is observed as if they had no variance within bins, and then fitted together.
+inline void observe_vector(const Unit& unit, int first) {
+    const int end = lesser(first + kLanes, unit.size);
+    Unit unfitted = unit;
+    unfitted.removal_law = kMean;
+    for (int member = first; member < end; ++member) observe(unfitted, member);
+    if (unit.removal_law != kExponential) return;
+
+    const Bin* bins[kLanes];
+    for (int lane = 0; lane < kLanes; ++lane) bins[lane] = unit.bins_of(lesser(first + lane, end - 1));
+    Doubles second_moment = {};
+    for (int bin = 0; bin < unit.bin_count; ++bin) {
+        Doubles count, mass, variance = {};
+        GPUSIM_UNROLL
+        for (int lane = 0; lane < kLanes; ++lane) {
+            count[lane] = bins[lane][bin].count;
+            mass[lane] = bins[lane][bin].mass;
+        }
+        if (in_any_lane(count > 1.0)) {
+            const double lower = unit.edges[bin], upper = unit.edges[bin + 1];
+            const Doubles deviation = (upper - lower) * fit_law(lower, upper, count, mass).deviation;
+            variance = where(count > 1.0, deviation * deviation);
+        }
+        second_moment += where(count > 0.0, mass * (mass / count) + count * variance);
+    }
+    for (int member = first; member < end; ++member) {
+        if (!is_member(unit, unit.ledgers[member])) continue;
+        unit.observations[i64(unit.output) * unit.size + member].second_moment =
+            second_moment[member - first];
+    }
+}
+
+GPUSIM_EXPORT void record_outputs_in_lanes(const Unit* units, int count, i64* cursors) {
+    for (int index = 0; index < count; ++index) {
+        const Unit& unit = units[index];
+        // The reduction is the longest task, so it is handed out first.
+        share_out(cursors + index, (unit.size + kLanes - 1) / kLanes + 1, [&](int task) {
+            if (task > 0) return observe_vector(unit, (task - 1) * kLanes);
+            std::vector<Deviations> deviations(unit.bin_count);
+            reduce(unit, 0, unit.bin_count, deviations.data());
+        });
+    }
+}
+
+}  // namespace gpusim
