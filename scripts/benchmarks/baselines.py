@@ -67,7 +67,7 @@ def count_error(droplets: int, final_counts: np.ndarray) -> str:
     survival = np.exp(-SHIMA_DECAY_RATE * END)
     expected = 1 + (droplets - 1) * survival
     standard_error = final_counts.std(ddof=1) / np.sqrt(len(final_counts))
-    return f"final count {final_counts.mean() / expected - 1:+.1%} ± {standard_error / expected:.1%}"
+    return f"{final_counts.mean() / expected - 1:+.1%} ± {standard_error / expected:.1%}"
 
 
 def _one_realization(droplets: float) -> tuple[Unit, np.ndarray, dict[str, np.ndarray]]:

@@ -8,10 +8,12 @@ import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import gpusim
 from gpusim._backends.choice import probe
+
+Outcome = TypeVar("Outcome")
 
 END = 3600.0
 GOLOVIN_COEFFICIENT = 1500.0
@@ -27,14 +29,14 @@ _INITIAL = {
 
 
 def standard_case(
-    kernel: str, droplets: float, realizations: int, bins_per_doubling: int = 8, **tables: Any
+    kernel: str, droplets: float, realizations: int, bins_per_doubling: int | None = 8, **tables: Any
 ) -> gpusim.Case:
     """Shima et al. (2009) for golovin, Wang et al. (2007) for hall: an hour, with outputs every 5 min."""
     return gpusim.Case(
         initial=_INITIAL[kernel],
         box={"droplets": droplets},
         collisions={"kernel": kernel},
-        grid={"bins_per_doubling": bins_per_doubling},
+        grid={"bins_per_doubling": bins_per_doubling} if bins_per_doubling else {},
         time={"end": END, "every": 300},
         ensemble={"realizations": realizations, "seed": 1},
         **tables,
@@ -42,7 +44,7 @@ def standard_case(
 
 
 class Timing(NamedTuple):
-    nanoseconds: float  # per collision
+    nanoseconds: float
     remark: str = ""
 
 
@@ -57,6 +59,14 @@ def print_table(headings: list[str], rows: list[list[str]]) -> None:
     for row in (headings, ["---"] * len(headings), *rows):
         print("| " + " | ".join(row) + " |")
     print(flush=True)
+
+
+def chosen_sections(*sections: Callable[[], Outcome]) -> list[Callable[[], Outcome]]:
+    """Those that the command line names, or else all."""
+    named = {section.__name__: section for section in sections}
+    if unknown := [name for name in sys.argv[1:] if name not in named]:
+        sys.exit(f"There is no section {unknown[0]}. Choose from {', '.join(named)}.")
+    return [named[name] for name in sys.argv[1:] or named]
 
 
 def collisions_in(result: gpusim.Result) -> float:

@@ -1,4 +1,4 @@
-"""PyPartMC and PySDM on the Shima et al. (2009) case, with one particle for each droplet."""
+"""PyPartMC and PySDM on the Shima et al. (2009) case, by default with one particle for each droplet."""
 
 from collections.abc import Callable
 
@@ -77,7 +77,9 @@ def partmc() -> Realization:
     return realization
 
 
-def pysdm() -> Realization:
+def pysdm(
+    particles: int = DROPLETS, volume: float = DROPLETS / SHIMA_CONCENTRATION, step: float = PYSDM_STEP
+) -> Realization:
     from PySDM import Formulae, Particulator
     from PySDM.backends import CPU
     from PySDM.dynamics import Coalescence
@@ -85,18 +87,23 @@ def pysdm() -> Realization:
     from PySDM.environments import Box
 
     backend = CPU(Formulae(seed=1))
+    multiplicity = round(SHIMA_CONCENTRATION * volume / particles)
+    mean_volume = 4 / 3 * np.pi * SHIMA_RADIUS**3
 
     def realization(seed: int) -> tuple[int, int]:
         backend.formulae.seed = seed
-        volumes = np.random.default_rng(seed).exponential(4 / 3 * np.pi * SHIMA_RADIUS**3, DROPLETS)
+        if multiplicity == 1:
+            volumes = np.random.default_rng(seed).exponential(mean_volume, particles)
+        else:  # at even quantiles, so that sampling adds nothing to the spread
+            volumes = -mean_volume * np.log((np.arange(particles) + 0.5) / particles)
         particulator = Particulator(
-            n_sd=DROPLETS,
-            environment=Box(dt=PYSDM_STEP, dv=DROPLETS / SHIMA_CONCENTRATION, backend=backend),
-            attributes={"volume": volumes, "multiplicity": np.ones(DROPLETS)},
+            n_sd=particles,
+            environment=Box(dt=step, dv=volume, backend=backend),
+            attributes={"volume": volumes, "multiplicity": np.full(particles, multiplicity)},
             dynamics=(Coalescence(collision_kernel=Golovin(b=GOLOVIN_COEFFICIENT), adaptive=False),),
         )
-        particulator.advance(round(END / PYSDM_STEP))
-        return DROPLETS, particulator.attributes.super_droplet_count
+        particulator.advance(round(END / step))
+        return particles * multiplicity, int(particulator.attributes["multiplicity"].to_ndarray().sum())
 
     return realization
 

@@ -10,7 +10,16 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
-from cases import Usage, describe_machine, print_table, standard_case, start_command, wait_for, whole_command
+from cases import (
+    Usage,
+    chosen_sections,
+    describe_machine,
+    print_table,
+    standard_case,
+    start_command,
+    wait_for,
+    whole_command,
+)
 
 import gpusim
 from gpusim._storage.parts import Parts
@@ -136,9 +145,9 @@ def two_cores() -> list[Row]:
 
 
 def main() -> None:
+    sections = chosen_sections(start_up, memory, checkpoints, packing, two_cores)
     print(describe_machine(), end="\n\n")
-    parts = {part.__name__: part for part in (start_up, memory, checkpoints, packing, two_cores)}
-    rows = [row for name in sys.argv[1:] or parts for row in parts[name]()]
+    rows = [row for section in sections for row in section()]
     print_table(["whole commands", "measured", "aim"], rows)
 
 
