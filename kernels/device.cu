@@ -1,25 +1,32 @@
 // The CUDA entry points that all algorithms share. Threads never communicate.
-#include "device_threads.hpp"
 #include "start.hpp"
 
 namespace gpusim {
 
-extern "C" __global__ void start_realizations(const Unit* __restrict__ units,
-                                              const Seat* __restrict__ seats) {
-    const Seat seat = own_seat(seats);
-    if (!seat.is_empty()) start(units[seat.unit], seat.member);
+// Each of `count` units has `width` threads, for its realizations or its bins. Null for a thread beyond them.
+GPUSIM_INLINE const Unit* unit_of_thread(const Unit* units, i64 count, i64 width, int& index) {
+    const i64 thread = i64(blockIdx.x) * blockDim.x + threadIdx.x;
+    index = int(thread % width);
+    return thread < count * width ? units + thread / width : nullptr;
 }
 
-extern "C" __global__ void observe_realizations(const Unit* __restrict__ units,
-                                                const Seat* __restrict__ seats) {
-    const Seat seat = own_seat(seats);
-    if (!seat.is_empty()) observe(units[seat.unit], seat.member);
+extern "C" __global__ void start_realizations(const Unit* __restrict__ units, i64 count, i64 width) {
+    int member;
+    const Unit* unit = unit_of_thread(units, count, width, member);
+    if (unit && member < unit->size) start(*unit, member);
 }
 
-extern "C" __global__ void reduce_bins(const Unit* __restrict__ units, const Seat* __restrict__ seats) {
-    const Seat seat = own_seat(seats);
+extern "C" __global__ void observe_realizations(const Unit* __restrict__ units, i64 count, i64 width) {
+    int member;
+    const Unit* unit = unit_of_thread(units, count, width, member);
+    if (unit && member < unit->size) observe(*unit, member);
+}
+
+extern "C" __global__ void reduce_bins(const Unit* __restrict__ units, i64 count, i64 width) {
+    int bin;
+    const Unit* unit = unit_of_thread(units, count, width, bin);
     Deviations deviations;
-    if (!seat.is_empty()) reduce(units[seat.unit], seat.member, 1, &deviations);
+    if (unit && bin < unit->bin_count) reduce(*unit, bin, 1, &deviations);
 }
 
 }  // namespace gpusim

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 
-from gpusim._backends import Backend, cpu, cuda
+from gpusim._backends import Backend, cpu, cuda, gpus
 from gpusim._backends.numpy_backend import NumpyBackend
 from gpusim._errors import BackendUnavailable, GpusimError, InputError
 
@@ -31,8 +31,13 @@ class Choice:
         return [cpu.CpuBackend(self.threads) if self.name == "cpu" else NumpyBackend()]
 
 
-def probe(name: str, threads: int | None = None, devices: tuple[int, ...] | None = None) -> Choice:
-    """Raises BackendUnavailable with the reason, unless the backend works."""
+def probe(
+    name: str, threads: int | None = None, devices: tuple[int, ...] | None = None, opens: bool = True
+) -> Choice:
+    """Raises BackendUnavailable with the reason, unless the backend works.
+
+    GPUs that were not named are left out if they fail. Unless it `opens` them, it takes all to work.
+    """
     if name == "numpy":
         return Choice(name, "1 thread")
     if name == "cpu":
@@ -40,13 +45,29 @@ def probe(name: str, threads: int | None = None, devices: tuple[int, ...] | None
         return Choice(
             name, f"{threads} thread{'s' * (threads > 1)}, {cpu.instruction_sets()[-1]}", threads=threads
         )
-    visible = cuda.visible_devices()
+    visible = gpus.visible_devices()
     if missing := sorted(set(devices or ()) - set(visible)):
         raise InputError(
             f"devices names GPU {missing[0]}, but those visible are {', '.join(map(str, visible))}."
         )
-    devices = devices or tuple(visible)
-    return Choice(name, ", ".join(f"GPU {each}: {cuda.check_device(each)}" for each in devices), devices)
+    working, failures = [], []
+    for device in devices or visible:
+        try:
+            if opens:
+                gpus.check_device(device)
+            working.append(device)
+        except BackendUnavailable as error:
+            if devices:
+                raise
+            failures.append(error)
+    if not working:
+        raise failures[0]
+    hardware = ", ".join(f"GPU {each}: {gpus.device_name(each)}" for each in working)
+    return Choice(name, "; ".join([hardware, *map(_in_short, failures)]), tuple(working))
+
+
+def _in_short(error: BackendUnavailable) -> str:
+    return _DETAILS.sub("", str(error))
 
 
 def choose(name: str, realizations: int, threads: int | None, devices: tuple[int, ...] | None) -> Choice:
@@ -63,7 +84,7 @@ def choose(name: str, realizations: int, threads: int | None, devices: tuple[int
         try:
             found = probe(candidate, threads)
         except BackendUnavailable as error:
-            reasons.append(f"not {candidate}, as {_DETAILS.sub('', str(error))}")
+            reasons.append(f"not {candidate}, as {_in_short(error)}")
             continue
         by_size = "enough realizations for a GPU" if enough else "too few realizations for a GPU"
         return replace(found, reason="; ".join(reasons) or by_size)

@@ -37,7 +37,9 @@ class Resident:
     record: bytes
 
 
-class CompiledBackend(ABC):
+class KernelBackend(ABC):
+    """Holds units where the kernels can reach them."""
+
     def __init__(self) -> None:
         self._residents: dict[Unit, Resident] = {}
 
@@ -47,7 +49,11 @@ class CompiledBackend(ABC):
         addresses = {name: self._address(buffer) for name, buffer in (tables | buffers).items()}
         self._residents[unit] = Resident(algorithm, tables, buffers, describe(unit, addresses).tobytes())
 
-    def advance(self) -> None:
+    def release(self, unit: Unit) -> None:
+        del self._residents[unit]
+
+    def _started_units(self) -> dict[Algorithm, list[Unit]]:
+        """Starts those that are new, and returns all that can go on."""
         if fresh := [unit for unit in self._residents if not unit.started]:
             self._start(self._records(fresh))
             for unit in fresh:
@@ -56,30 +62,10 @@ class CompiledBackend(ABC):
         for unit, resident in self._residents.items():
             if not (unit.finished or unit.failure):
                 running.setdefault(resident.algorithm, []).append(unit)
-        arrived = []
-        for algorithm, units in running.items():
-            progress = np.full(len(units), np.nan, PROGRESS)
-            self._advance(algorithm, self._records(units, algorithm.record), progress)
-            for unit, (lagging_clock, stalled_clock) in zip(units, progress.tolist(), strict=True):
-                if not math.isnan(stalled_clock):
-                    unit.note_stall(stalled_clock)
-                elif math.isnan(lagging_clock):
-                    arrived.append(unit)
-                else:
-                    unit.clock = max(unit.clock, lagging_clock)
-        if arrived:
-            self._record(self._records(arrived))
-        for unit in arrived:
-            unit.note_output()
-
-    def release(self, unit: Unit) -> None:
-        del self._residents[unit]
-
-    def _realizations(self) -> int:
-        return sum(unit.size for unit in self._residents)
+        return running
 
     def _tables_of(self, unit: Unit) -> dict[str, Any]:
-        for other, resident in self._residents.items():
+        for other, resident in reversed(self._residents.items()):  # a model's units come together
             if other.model.tables is unit.model.tables:
                 return resident.tables
         return {name: self._place(array) for name, array in table_arrays(unit.model.tables).items()}
@@ -103,6 +89,30 @@ class CompiledBackend(ABC):
 
     @abstractmethod
     def _start(self, records: UnitRecords) -> None: ...
+
+
+class CompiledBackend(KernelBackend):
+    """Takes every unit to one output at a time."""
+
+    def advance(self) -> None:
+        arrived = []
+        for algorithm, units in self._started_units().items():
+            progress = np.full(len(units), np.nan, PROGRESS)
+            self._advance(algorithm, self._records(units, algorithm.record), progress)
+            for unit, (lagging_clock, stalled_clock) in zip(units, progress.tolist(), strict=True):
+                if not math.isnan(stalled_clock):
+                    unit.note_stall(stalled_clock)
+                elif math.isnan(lagging_clock):
+                    arrived.append(unit)
+                else:
+                    unit.clock = max(unit.clock, lagging_clock)
+        if arrived:
+            self._record(self._records(arrived))
+        for unit in arrived:
+            unit.note_output()
+
+    def _realizations(self) -> int:
+        return sum(unit.size for unit in self._residents)
 
     @abstractmethod
     def _advance(self, algorithm: Algorithm, records: UnitRecords, progress: NDArray[np.void]) -> None:

@@ -1,29 +1,40 @@
 """The one place where kernels are launched, and how long a launch may run."""
 
+import math
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._backends import SLICE_SECONDS
-from gpusim._backends.compiled import UnitRecords
 from gpusim._backends.sources import joined_source
 from gpusim._method import ALGORITHMS
+from gpusim._method.records import record_type
 
 BLOCK_SIZE = 64
 # Fused multiply-add would change the last bit of results.
 COMPILE_OPTIONS = ("--std=c++17", "--fmad=false")
 # CuPy checks neither the number nor the types of arguments. These are by the first word of a kernel's name.
 _PARAMETERS = {
-    "start": ("buffer", "buffer"),
-    "advance": ("buffer", "buffer", "int64", "buffer"),
-    "observe": ("buffer", "buffer"),
-    "reduce": ("buffer", "buffer"),
+    "start": ("buffer", "int64", "int64"),
+    "advance": ("buffer", "buffer", "buffer", "int64"),
+    "observe": ("buffer", "int64", "int64"),
+    "reduce": ("buffer", "int64", "int64"),
 }
+SEAT = record_type(i4="unit member passed ending", f8="clock")
 _FIRST_BUDGET = 256.0
 _MOST_GROWTH = 4.0
 # Work can grow far dearer within a run, so the budget is capped as well as steered.
 _BUDGET_RANGE = (8, 1 << 17)
+
+
+class Ending(IntEnum):
+    """Why a thread ended."""
+
+    AT_OUTPUT = 0
+    OUT_OF_BUDGET = 1
+    STALLED = 2
 
 
 def source_of(kernel: str) -> str:
@@ -32,13 +43,23 @@ def source_of(kernel: str) -> str:
     return joined_source(sources.get(kernel, "device.cu"))
 
 
-def seats_for(threads: NDArray) -> NDArray[np.int32]:
-    """The Seat records, [block, thread, (unit, member)], that give each unit its number of threads."""
-    units = np.repeat(np.arange(len(threads)), threads)
-    seats = np.full((len(units) + -len(units) % BLOCK_SIZE, 2), -1, np.int32)
-    seats[: len(units), 0] = units
-    seats[: len(units), 1] = np.arange(len(units)) - (np.cumsum(threads) - threads)[units]
-    return seats.reshape(-1, BLOCK_SIZE, 2)
+def seats_for(passed: list[NDArray], limits: NDArray) -> tuple[NDArray[np.void], NDArray, NDArray]:
+    """Whole blocks of seats, for the members of each unit that have passed fewer outputs than its limit.
+
+    The members of a unit that have the same next output share a record. Returns each record's unit and output
+    too.
+    """
+    sizes = np.array([len(each) for each in passed])
+    units, outputs = np.repeat(np.arange(len(sizes)), sizes), np.concatenate(passed)
+    (taken,) = np.nonzero(outputs < limits[units])
+    units, outputs, stride = units[taken], outputs[taken], int(limits.max())
+    pairs, records = np.unique(units * stride + outputs, return_inverse=True)
+    seats = np.zeros(len(taken) + -len(taken) % BLOCK_SIZE, SEAT)
+    seats["unit"] = -1
+    filled = seats[: len(taken)]
+    filled["unit"], filled["passed"] = records, outputs
+    filled["member"] = taken - (np.cumsum(sizes) - sizes)[units]
+    return seats, pairs // stride, pairs % stride
 
 
 class Launcher:
@@ -49,11 +70,25 @@ class Launcher:
 
         self._cupy = cupy
         self._kernels: dict[str, Any] = {}
+        self._resident_threads: dict[str, int] = {}
 
     def prepare(self, kernel: str) -> None:
         if kernel not in self._kernels:
             module = self._cupy.RawModule(code=source_of(kernel), options=COMPILE_OPTIONS)
             self._kernels[kernel] = module.get_function(kernel)
+
+    def resident_threads(self, kernel: str) -> int:
+        """How many of its threads the device runs at once, which its registers decide."""
+        if kernel not in self._resident_threads:
+            self.prepare(kernel)
+            driver, runtime = self._cupy.cuda.driver, self._cupy.cuda.runtime
+            function = self._kernels[kernel].kernel.ptr
+            blocks = driver.occupancyMaxActiveBlocksPerMultiprocessor(function, BLOCK_SIZE, 0)
+            processors = runtime.deviceGetAttribute(
+                runtime.cudaDevAttrMultiProcessorCount, runtime.getDevice()
+            )
+            self._resident_threads[kernel] = BLOCK_SIZE * blocks * processors
+        return self._resident_threads[kernel]
 
     def launch(self, kernel: str, blocks: int, *arguments: Any) -> None:
         kinds, wanted = tuple(map(self._kind, arguments)), _PARAMETERS[kernel.partition("_")[0]]
@@ -64,10 +99,10 @@ class Launcher:
             self._kernels[kernel]((blocks,), (BLOCK_SIZE,), arguments)
 
     def try_out(self) -> None:
-        """Runs one block of empty seats."""
-        seats = self._cupy.asarray(np.full((BLOCK_SIZE, 2), -1, np.int32))
-        self.launch("start_realizations", 1, seats, seats)
-        seats.get()
+        """Runs one block on no units."""
+        nothing = self._cupy.empty(8, np.uint8)
+        self.launch("start_realizations", 1, nothing, np.int64(0), np.int64(1))
+        nothing.get()
 
     def _kind(self, argument: Any) -> str:
         if isinstance(argument, self._cupy.ndarray):
@@ -78,28 +113,20 @@ class Launcher:
 class Pacer:
     """Chooses each launch's budget of work, so that it lasts about SLICE_SECONDS.
 
-    Near an output time only stragglers run, and they can take a long budget. After it every thread runs
-    again. So there is a budget for units that set out afresh, and another for those that carry on.
+    A few stragglers can take a long budget, and a full device cannot. So it shrinks as threads are added.
     """
 
     def __init__(self) -> None:
-        self._afresh = self._carrying_on = self._last = _FIRST_BUDGET
-        self._fresh_share = 1.0
-        self._lagging = np.zeros(0, np.uint64)  # the addresses of those units' bins
+        self._budget, self._threads = _FIRST_BUDGET, math.inf  # what suited a launch of so many
+        self._last = self._budget, self._threads
 
-    def budget(self, records: UnitRecords) -> int:
-        sizes = records["size"]
-        share = self._fresh_share = sizes[~np.isin(records["bins"], self._lagging)].sum() / sizes.sum()
-        self._last = float(
-            np.clip(1 / (share / self._afresh + (1 - share) / self._carrying_on), *_BUDGET_RANGE)
-        )
-        return round(self._last)
+    def budget(self, threads: int) -> int:
+        budget = float(np.clip(self._budget * min(self._threads / threads, 1), *_BUDGET_RANGE))
+        self._last = budget, threads
+        return round(budget)
 
-    def learn(self, seconds: float, lagging: UnitRecords) -> None:
-        self._lagging = lagging["bins"]
+    def learn(self, seconds: float, was_spent: bool) -> None:
         growth = min(SLICE_SECONDS / max(seconds, 1e-6), _MOST_GROWTH)
         # A launch that everyone finished early says nothing of how long the budget would have taken.
-        if growth > 1 and not len(lagging):
-            return
-        self._carrying_on = self._last * growth
-        self._afresh = self._carrying_on if self._fresh_share > 0.5 else min(self._afresh, self._carrying_on)
+        if growth < 1 or was_spent:
+            self._budget, self._threads = self._last[0] * growth, self._last[1]

@@ -4,11 +4,12 @@
 
 namespace gpusim {
 
-GPUSIM_INLINE bool follow_collisions(const ExactUnit& unit, int member, i64 budget) {
-    advance(unit, member, unit.until, budget);
-    return true;
+GPUSIM_INLINE Ending follow_collisions(const ExactUnit& unit, int member, double until, i64 budget,
+                                       Passage<ExactUnit> passage) {
+    const auto pass = [&](double& time) { return passage.pass(time); };
+    return advance(unit, member, until, budget, pass) ? kAtOutput : kOutOfBudget;
 }
 
-GPUSIM_ADVANCE_ENTRY(GPUSIM_RESIDENT_BLOCKS(10) advance_exact, ExactUnit, follow_collisions)
+GPUSIM_ADVANCE_AHEAD_ENTRY(GPUSIM_RESIDENT_BLOCKS(10) advance_exact, ExactUnit, follow_collisions)
 
 }  // namespace gpusim

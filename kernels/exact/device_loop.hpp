@@ -31,12 +31,14 @@ class StaleGroups {
     u64 stack_ = 0;
 };
 
-// Runs for about `budget` proposals. True if the realization halted or reached `until`.
-GPUSIM_INLINE bool advance(const ExactUnit& unit, int member, double until, i64 budget) {
-    Bin* bins = unit.bins_of(member);
+// Runs for about `budget` proposals. Once the realization has halted or reached `until`, `goes_on(until)` may
+// name a later time. True if it declined to.
+template <class GoesOn>
+GPUSIM_INLINE bool advance(const ExactUnit& unit, int member, double until, i64 budget, GoesOn goes_on) {
+    Bin* bins = settled(unit.bins_of(member));
     const Stream own = stream_of(unit, member);
-    Bookkeeper books(unit.ledgers[member], until);
-    ScanningSelector selector(unit, member);
+    Bookkeeper books(*settled(unit.ledgers + member), until);
+    ScanningSelector selector(unit, bins, member);
     bool arrived = false, total_is_stale = true;
     double total = 0.0, mean_wait = 0.0;
 
@@ -68,9 +70,19 @@ GPUSIM_INLINE bool advance(const ExactUnit& unit, int member, double until, i64 
         }
         total_is_stale = stale.any();
         while (stale.any()) selector.sum_group(stale.pop());
+        if (arrived) {
+            books.close(true);
+            arrived = !goes_on(until);
+            books.run_until(until);
+        }
     }
-    books.close(arrived);
+    books.close(false);
     return arrived;
+}
+
+// True if the realization halted or reached `until`.
+GPUSIM_INLINE bool advance(const ExactUnit& unit, int member, double until, i64 budget) {
+    return advance(unit, member, until, budget, [](double&) { return false; });
 }
 
 }  // namespace gpusim

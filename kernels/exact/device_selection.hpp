@@ -6,10 +6,18 @@
 
 namespace gpusim {
 
+// Hides how an address came about, or the compiler keeps both its base and its offset in registers.
+template <class Item>
+GPUSIM_INLINE Item* settled(Item* address) {
+    asm("" : "+l"(address));
+    __builtin_assume(__isGlobal(address));
+    return address;
+}
+
 class ScanningSelector {
   public:
-    GPUSIM_INLINE ScanningSelector(const ExactUnit& unit, int member)
-        : unit_(unit), bins_(unit.bins_of(member)), scratch_(unit.scratch + member) {
+    GPUSIM_INLINE ScanningSelector(const ExactUnit& unit, const Bin* bins, int member)
+        : unit_(unit), bins_(bins), scratch_(settled(unit.scratch + member)) {
         for (int group = 0; group < unit.group_count; ++group) sum_group(group);
     }
 
@@ -17,13 +25,13 @@ class ScanningSelector {
     GPUSIM_INLINE void sum_group(int group) {
         GroupSums sums;
         bool occupied = false;
-#pragma unroll 1
-        for (int bin = unit_.group_start[group], end = unit_.group_start[group + 1]; bin < end; ++bin) {
-            const double ceiling = ceiling_of(bins_[bin].count);
-            if (!is_below(0.0, ceiling)) continue;
-            sums.add(unit_.shapes[bin], ceiling, self_weight(unit_.shapes[bin].self, ceiling));
-            occupied = true;
-        }
+        scan(unit_.group_start[group], unit_.group_start[group + 1], [&](int bin, double ceiling) {
+            if (is_below(0.0, ceiling)) {
+                sums.add(unit_.shapes[bin], ceiling, self_weight(unit_.shapes[bin].self, ceiling));
+                occupied = true;
+            }
+            return false;
+        });
         at(group, kRow) = sums.row;
         at(group, kColumn) = sums.column;
         at(group, kInner) = sums.inner;
@@ -80,17 +88,15 @@ class ScanningSelector {
         const double scale = inner ? shape.inner : shape.row * coupling(partner, group);
         const double span = inner ? scale * row.column_below + row.self : scale * at(partner, kColumn);
         const double column_target = draw.smaller_bin * span;
-        int smaller = unit_.group_start[partner];
         double weight = row.self, column = 0.0;
-#pragma unroll 1
-        for (const int end = inner ? row.bin : unit_.group_start[partner + 1]; smaller < end; ++smaller) {
-            const double term = unit_.shapes[smaller].column * ceiling_of(bins_[smaller].count);
+        const int end = inner ? row.bin : unit_.group_start[partner + 1];
+        const int smaller = scan(unit_.group_start[partner], end, [&](int bin, double ceiling) {
+            const double term = unit_.shapes[bin].column * ceiling;
             column += term;
-            if (!is_below(scale * column, column_target)) {
-                weight = scale * term;
-                break;
-            }
-        }
+            if (is_below(scale * column, column_target)) return false;
+            weight = scale * term;
+            return true;
+        });
         return {row.bin, smaller, threshold_of(row.ceiling * weight, draw.acceptance)};
     }
 
@@ -104,7 +110,7 @@ class ScanningSelector {
 
     // [group][field][realization], so that a warp's loads from one group lie side by side.
     GPUSIM_INLINE double& at(int group, Field field) const {
-        return scratch_[i64(group * kFields + field) * unit_.size];
+        return scratch_[u32(group * kFields + field) * u32(unit_.size)];
     }
 
     GPUSIM_INLINE const double& coupling(int partner, int group) const {
@@ -116,7 +122,7 @@ class ScanningSelector {
         double reach = 0.0;
         int partner = bottom_;
         const double *coupled = &coupling(partner, group), *column = &at(partner, kColumn);
-        const i64 coupling_step = unit_.coupling_stride, column_step = i64(kFields) * unit_.size;
+        const int coupling_step = unit_.coupling_stride, column_step = kFields * unit_.size;
 #pragma unroll 1
         for (; partner < group; ++partner, coupled += coupling_step, column += column_step) {
             reach += *coupled * *column;
@@ -128,18 +134,39 @@ class ScanningSelector {
     // The target never exceeds the group's own sum, so the scan ends within the group.
     GPUSIM_INLINE Row larger_bin(int group, bool inner, double target) const {
         GroupSums sums;
-#pragma unroll 1
-        for (int bin = unit_.group_start[group];; ++bin) {
+        Row row = {};
+        scan(unit_.group_start[group], unit_.group_start[group + 1], [&](int bin, double ceiling) {
             const BinShape& shape = unit_.shapes[bin];
-            Row row = {bin, ceiling_of(bins_[bin].count), 0.0, sums.column};
+            row = {bin, ceiling, 0.0, sums.column};
             if (inner) {
-                row.self = self_weight(shape.self, row.ceiling);
-                sums.add(shape, row.ceiling, row.self);
+                row.self = self_weight(shape.self, ceiling);
+                sums.add(shape, ceiling, row.self);
             } else {
-                sums.row += shape.row * row.ceiling;
+                sums.row += shape.row * ceiling;
             }
-            if (!is_below(inner ? sums.inner : sums.row, target)) return row;
+            return !is_below(inner ? sums.inner : sums.row, target);
+        });
+        return row;
+    }
+
+    // The first bin from `first` for which `is_found(bin, ceiling)`, or else `end`. Counts come from far
+    // memory, so a thread asks for several before it waits for any.
+    template <class IsFound>
+    GPUSIM_INLINE int scan(int first, int end, IsFound is_found) const {
+        constexpr int kAtOnce = 4;
+#pragma unroll 1
+        for (; first < end; first += kAtOnce) {
+            double counts[kAtOnce];
+#pragma unroll
+            for (int index = 0; index < kAtOnce; ++index)
+                counts[index] = first + index < end ? bins_[first + index].count : 0.0;
+#pragma unroll
+            for (int index = 0; index < kAtOnce; ++index) {
+                if (first + index == end || is_found(first + index, ceiling_of(counts[index])))
+                    return first + index;
+            }
         }
+        return end;
     }
 
     const ExactUnit& unit_;

@@ -6,20 +6,25 @@ namespace gpusim {
 
 constexpr int kBudgetPerStep = 1024;
 
-GPUSIM_INLINE bool take_leaps(const LeapUnit& unit, int member, i64 budget) {
+GPUSIM_INLINE Ending take_leaps(const LeapUnit& unit, int member, double until, i64 budget,
+                                Passage<LeapUnit> passage) {
     Ledger& ledger = unit.ledgers[member];
     const Workspace<double> bins(unit, unit.scratch + member);
     load_bins(bins, member);
-    bool moves = true;
-    for (int steps = int(budget / kBudgetPerStep); steps >= 0 && moves && !has_arrived(unit, ledger);
-         --steps) {
+    Ending ending = kOutOfBudget;
+    for (int steps = int(budget / kBudgetPerStep); steps >= 0 && ending == kOutOfBudget; --steps) {
         const StepStream<double> stream = {unit.seed, stream_of(unit, member).realization, u64(ledger.steps)};
-        moves = enter_step(unit, member, ledger, leap(unit, bins, stream, unit.until - ledger.clock));
+        const StepReport<double> report = leap(unit, bins, stream, until - ledger.clock);
+        Unit aimed = unit;
+        aimed.until = until;
+        if (!enter_step(aimed, member, ledger, report)) ending = kStalled;
+        const bool is_at_output = ending != kStalled && has_arrived(aimed, ledger);
+        if (is_at_output || steps == 0 || ending == kStalled) store_bins(bins, member);
+        if (is_at_output && !passage.pass(until)) ending = kAtOutput;
     }
-    store_bins(bins, member);
-    return moves;
+    return ending;
 }
 
-GPUSIM_ADVANCE_ENTRY(advance_leap, LeapUnit, take_leaps)
+GPUSIM_ADVANCE_AHEAD_ENTRY(advance_leap, LeapUnit, take_leaps)
 
 }  // namespace gpusim

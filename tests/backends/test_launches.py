@@ -1,15 +1,18 @@
 """What stands between Python and a CUDA kernel."""
 
+from contextlib import closing
+
 import numpy as np
 import pytest
 
-from gpusim._backends import SLICE_SECONDS
+from gpusim._backends import SLICE_SECONDS, gpus
 from gpusim._backends import cuda as cuda_module
 from gpusim._backends.launch import BLOCK_SIZE, COMPILE_OPTIONS, Launcher, seats_for
 from gpusim._backends.sources import joined_source
 from gpusim._method import ALGORITHMS
+from gpusim._quantities import LEDGER
 from tests.support.cuda_double.nvrtc import ARCHITECTURES, compile_cuda, resource_usage
-from tests.support.units import blank_unit, finish, small_case
+from tests.support.units import blank_like, blank_unit, finish, small_case
 
 
 @pytest.fixture
@@ -39,32 +42,67 @@ def test_the_assembler_is_left_nothing_to_fuse(nvrtc):
     assert fusable([option for option in COMPILE_OPTIONS if "fmad" not in option])
 
 
-def test_seats_cover_each_units_threads_once_with_no_gap():
-    threads = np.array([1, BLOCK_SIZE, 0, BLOCK_SIZE + 1, 4 * BLOCK_SIZE + 1], np.int32)
-    expected = [[unit, member] for unit, count in enumerate(threads) for member in range(count)]
-    assert seats_for(threads).reshape(-1, 2).tolist() == expected + [[-1, -1]] * (BLOCK_SIZE - 3)
+def test_each_member_with_a_free_slot_gets_one_seat_and_none_is_left_between():
+    random = np.random.default_rng(1)
+    for _ in range(50):
+        limits = random.integers(1, 5, random.integers(1, 9))
+        passed = [random.integers(0, limit + 1, random.integers(1, 99), np.int32) for limit in limits]
+        expected = [
+            (unit, member, output, output)
+            for unit, limit in enumerate(limits)
+            for member, output in enumerate(passed[unit])
+            if output < limit
+        ]
+        seats, units, outputs = seats_for(passed, limits)
+        taken, empty = seats[: len(expected)], seats[len(expected) :]
+        records = taken["unit"]
+        assert (
+            list(zip(units[records], taken["member"], outputs[records], taken["passed"], strict=True))
+            == expected
+        )
+        assert empty["unit"].tolist() == [-1] * (-len(expected) % BLOCK_SIZE)
+
+
+def test_units_of_one_realization_fill_their_blocks(cuda_double, cuda_backend):
+    first = blank_unit(small_case(), size=1)
+    finish(cuda_backend, first, *(blank_like(first, first=index) for index in range(1, 2 * BLOCK_SIZE)))
+    assert next(each.grid for each in cuda_double.launches if each.kernel == "advance_exact") == (2, 1, 1)
+
+
+@pytest.mark.parametrize(("registers", "threads"), [(32, 2048), (96, 640), (190, 256)])
+def test_the_device_is_full_at_the_threads_that_registers_allow(cuda_double, monkeypatch, registers, threads):
+    cuda_double.multiprocessors, cuda_double.registers = 2, registers
+    monkeypatch.setattr(gpus, "launcher_on", gpus.launcher_on.__wrapped__)
+    blank, units = blank_unit(small_case(), size=128), []
+    with closing(cuda_module.CudaBackend()) as backend:
+        while backend.has_room():
+            units.append(blank_like(blank))
+            backend.admit(units[-1])
+        assert blank.size * len(units) == 2 * threads
+        backend.release(units[0])
+        assert backend.has_room()
 
 
 def test_wrong_arguments_never_reach_a_kernel(cuda_double):
     import cupy
 
-    launcher, buffer = Launcher(), cupy.asarray(np.full(1024, 255, np.uint8))
+    launcher, buffer = Launcher(), cupy.asarray(np.full(4096, 255, np.uint8))
     budget = np.int64(3)
     for arguments in [
         (buffer, buffer, budget),
-        (buffer, buffer, budget, buffer, buffer),
-        (buffer, buffer, 3, buffer),
-        (buffer, buffer, np.int32(3), buffer),
-        (buffer, buffer, np.float64(3), buffer),
-        (buffer, buffer, buffer, budget),
-        (buffer[::2], buffer, budget, buffer),
-        (np.zeros(1024, np.uint8), buffer, budget, buffer),
+        (buffer, buffer, buffer, budget, buffer),
+        (buffer, buffer, buffer, 3),
+        (buffer, buffer, buffer, np.int32(3)),
+        (buffer, buffer, buffer, np.float64(3)),
+        (buffer, buffer, budget, buffer),
+        (buffer[::2], buffer, buffer, budget),
+        (np.zeros(1024, np.uint8), buffer, buffer, budget),
     ]:
         with pytest.raises(TypeError, match="advance_exact takes"):
             launcher.launch("advance_exact", 1, *arguments)
-    launcher.launch("advance_exact", 0, buffer, buffer, budget, buffer)
+    launcher.launch("advance_exact", 0, buffer, buffer, buffer, budget)
     assert cuda_double.launches == []
-    launcher.launch("advance_exact", 1, buffer, buffer, budget, buffer)
+    launcher.launch("advance_exact", 1, buffer, buffer, buffer, budget)
     assert [launch.kernel for launch in cuda_double.launches] == ["advance_exact"]
 
 
@@ -76,8 +114,8 @@ def test_a_few_stragglers_do_not_lengthen_the_next_full_launch(cuda_backend, mon
     running, durations, launch = [], [], Launcher.launch
 
     def proposals():
-        cuda_backend.fetch(running[-1])
-        return running[-1].ledgers["proposals"].sum()
+        ledgers = cuda_backend._residents[running[-1]].buffers["ledgers"].get()
+        return ledgers.view(LEDGER)["proposals"].sum()
 
     def timed_launch(self, kernel, *arguments):
         before = proposals()

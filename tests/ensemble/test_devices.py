@@ -1,14 +1,16 @@
 """The choice of backend, and the cuda backend within whole runs."""
 
 import itertools
+import re
 import sys
 import threading
 from collections import Counter
+from functools import cache
 
 import pytest
 
 import gpusim
-from gpusim._backends import cpu
+from gpusim._backends import cpu, gpus
 from gpusim._backends.choice import choose
 from gpusim._backends.cuda import CudaBackend
 from gpusim._errors import BackendUnavailable
@@ -63,7 +65,7 @@ def cannot_compile(monkeypatch):
     def fail(_):
         raise RuntimeError("libnvrtc.so.12: cannot open shared object file")
 
-    monkeypatch.setattr("gpusim._backends.cuda._launcher", fail)
+    monkeypatch.setattr("gpusim._backends.gpus.launcher_on", fail)
     return "a kernel does not compile or run on GPU 0", "cuda12 or cuda13"
 
 
@@ -123,16 +125,64 @@ def test_devices_chooses_among_those_visible(cuda_double):
         run(quick_case(), backend="auto", devices=[0, 2])
 
 
+@pytest.fixture
+def three_closed_gpus(cuda_double, monkeypatch):
+    """As in a process that has only just started."""
+    cuda_double.devices = 3
+    monkeypatch.setattr(gpus, "launcher_on", cache(gpus.launcher_on.__wrapped__))
+    return cuda_double
+
+
+@pytest.mark.parametrize("devices", [{1}, {1, 2}])
+def test_only_the_gpus_that_are_named_are_opened(three_closed_gpus, devices):
+    assert_same_result(run(quick_case(), backend="cuda", devices=list(devices)), run(quick_case()))
+    assert three_closed_gpus.opened == devices
+
+
+def test_a_caller_who_uses_a_gpu_finds_it_current_again(three_closed_gpus):
+    from cupy.cuda import runtime
+
+    runtime.setDevice(2)
+    run(quick_case(), backend="cuda", devices="1")
+    assert runtime.getDevice() == 2
+
+
+def test_a_busy_gpu_is_left_out_unless_it_is_named(three_closed_gpus):
+    three_closed_gpus.busy = {0}
+    choice = choose("auto", 1e9, 1, None)
+    assert choice.devices == (1, 2)
+    assert "GPU 0 is busy" in str(choice)
+    assert_same_result(run(quick_case(), backend="cuda"), run(quick_case()))
+    with pytest.raises(gpusim.GpusimError, match=r"GPU 0 is busy.*exclusive mode"):
+        choose("auto", 1, 1, (0, 1))
+
+
+def test_with_every_gpu_busy_auto_takes_the_cpu(three_closed_gpus):
+    three_closed_gpus.busy = {0, 1, 2}
+    assert str(choose("auto", 1e9, 1, None)).endswith("; not cuda, as GPU 0 is busy")
+
+
+@pytest.mark.parametrize(
+    ("version", "reason"),
+    [(11040, r"driver is too old.*up to 11\.4\)\. Update the driver\."), (0, "no GPU was found")],
+)
+def test_an_old_driver_is_told_from_none(cuda_double, version, reason):
+    cuda_double.driver_version = version
+    assert re.search(reason, command("doctor").out)
+    with pytest.raises(gpusim.GpusimError, match=reason):
+        choose("cuda", 1, 1, None)
+
+
 def test_the_points_of_a_sweep_share_their_launches(cuda_double, tmp_path):
     def launches(name, **options):
         cuda_double.launches.clear()
         sweep(case, tmp_path / name, backend="cuda", **options)
         return Counter(each.kernel for each in cuda_double.launches)["advance_exact"]
 
-    # So few droplets that one launch reaches the next of the four outputs.
+    # So few droplets that one launch reaches the end.
     case = quick_case({"ensemble.realizations": 4, "sweep": {"box.droplets": list(range(2, 10))}})
-    assert launches("packed") == 4
-    assert launches("one by one", batch=4) == 8 * 4
+    assert launches("packed") == 1
+    assert launches("one by one", batch=4) == 8
     assert_same_sweep(tmp_path / "packed", tmp_path / "one by one")
 
 
@@ -185,7 +235,10 @@ def test_a_device_too_small_for_one_unit_says_so(cuda_double):
 
 @pytest.mark.parametrize("devices", [1, 2])
 @pytest.mark.parametrize("kernel", ["advance_exact", "reduce_bins"])
-def test_a_device_error_keeps_the_last_checkpoint_and_exits_with_1(cuda_double, tmp_path, devices, kernel):
+def test_a_device_error_keeps_the_last_checkpoint_and_exits_with_1(
+    cuda_double, tmp_path, monkeypatch, devices, kernel
+):
+    monkeypatch.setattr("gpusim._backends.ring._MOST_SLOTS", 1)  # a launch for each output
     path, source = tmp_path / "out.h5", case_file(tmp_path, quick_case())
     cuda_double.devices = devices
     cuda_double.fail_launch(kernel, 3)

@@ -23,7 +23,6 @@ _ATTRIBUTES = {
     1: 1024,  # threads per block
     **dict(enumerate((*_MAX_BLOCK, *_MAX_GRID), start=2)),
     10: 32,  # warp size
-    16: 108,  # multiprocessors
     17: 0,  # has a watchdog
     39: 2048,  # threads per multiprocessor
     75: 8,  # compute capability, major
@@ -40,6 +39,7 @@ class _PointerAttributes(ctypes.Structure):
 
 class _PerThread(threading.local):
     device = 0
+    context_since = None  # the reset of the double since which this thread has had a current context
     refusal = ""
 
 
@@ -76,11 +76,20 @@ class Api:
         return next((device for device in self._double.hardware if device.heap.holds(address, size)), None)
 
     def _health(self):
-        return self._device.fault if self._double.devices else Status.NO_DEVICE
+        return (self._open() or self._device.fault) if self._double.devices else Status.NO_DEVICE
+
+    def _open(self):
+        """Since CUDA 12, setting a device makes its context, as the first use of one always did."""
+        if self._thread.device in self._double.busy:
+            return Status.DEVICES_UNAVAILABLE
+        self._double.opened.add(self._thread.device)
+        self._thread.context_since = self._double.resets
 
     # Devices and errors
 
     def cudaGetDeviceCount(self, out):
+        if self._double.driver_version < 12000:
+            return Status.INSUFFICIENT_DRIVER
         _write(out, self._double.devices, c_int)
         return None if self._double.devices else Status.NO_DEVICE
 
@@ -91,17 +100,24 @@ class Api:
     def cudaSetDevice(self, device):
         if not 0 <= device < self._double.devices:
             return Status.INVALID_DEVICE if self._double.devices else Status.NO_DEVICE
+        if device in self._double.busy:
+            return Status.DEVICES_UNAVAILABLE
         self._thread.device = device
+        return self._open()
+
+    def cuCtxGetCurrent(self, out):
+        _write(out, self._thread.device + 1 if self._thread.context_since == self._double.resets else 0)
 
     def cudaDriverGetVersion(self, out):
-        _write(out, 12090, c_int)
+        _write(out, self._double.driver_version, c_int)
 
     def cudaDeviceGetAttribute(self, out, attribute, device):
         if not 0 <= device < self._double.devices:
             return Status.INVALID_DEVICE
-        if attribute not in _ATTRIBUTES:
+        attributes = _ATTRIBUTES | {16: self._double.multiprocessors}
+        if attribute not in attributes:
             return Status.INVALID_VALUE
-        _write(out, _ATTRIBUTES[attribute], c_int)
+        _write(out, attributes[attribute], c_int)
 
     def cudaGetDeviceProperties(self, out, device):
         """Only the name is filled in."""
@@ -235,6 +251,13 @@ class Api:
         if name not in module.functions:
             module.functions[name] = self._new_handle(out, (module, name))
         _write(out, module.functions[name])
+
+    def cuOccupancyMaxActiveBlocksPerMultiprocessor(self, out, function, threads, _shared_bytes):
+        """Each quarter of a multiprocessor has 16,384 registers, which a thread gets eight at a time."""
+        if function not in self._handles:
+            return Status.INVALID_HANDLE
+        warps = min(4 * (16384 // (32 * 8 * math.ceil(self._double.registers / 8))), 64)
+        _write(out, min(warps // math.ceil(threads / 32), 32), c_int)
 
     def cuLaunchKernel(self, function, *arguments):
         *shape, _shared_bytes, _stream, parameters, _extra = arguments

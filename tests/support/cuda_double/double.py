@@ -9,6 +9,7 @@ from .memory import Heap
 from .status import Status
 
 MAX_DEVICES = 8
+MEMORY = 40 << 30
 _REMEMBERED_LAUNCHES = 50_000
 
 
@@ -48,11 +49,16 @@ class Double:
     devices       how many there are, up to MAX_DEVICES. CuPy fixes the number for a RawKernel, and for
                   a thread other than the installing one, at first use: make those anew after raising it.
     memory        the bytes that each device has
+    busy          the devices that another process holds in exclusive mode
+    driver_version   as cudaDriverGetVersion gives it; 0 for no driver
+    multiprocessors  of each device
+    registers     that every kernel is taken to need, since PTX does not say
     count         whether to fill in `counts`
     branch_limit  the branches after which a thread is taken to hang, and its launch times out
 
     and read:
 
+    opened        the devices on which this process has made a context
     launches      a Launch for each, oldest first; at least the last 50,000 are kept
     counts        the total Counts of the launches that have run, by kernel name
     unsupported   the names of the API functions that were called and are not modelled
@@ -61,7 +67,8 @@ class Double:
     def __init__(self):
         self.hardware = [Device() for _ in range(MAX_DEVICES)]
         self._lock = threading.Lock()
-        self._installed_settings = (MAX_DEVICES, 1 << 30, False)
+        self._installed_settings = (MAX_DEVICES, MEMORY, False)
+        self.resets = 0
         self._forget()
 
     def configure(self, devices, memory, count):
@@ -73,7 +80,7 @@ class Double:
         """Clears faults, launches, counts and settings, and empties CuPy's pool. Live arrays stay valid."""
         import cupy
 
-        self.devices = MAX_DEVICES
+        self.devices, self.busy = MAX_DEVICES, set()
         for index, device in enumerate(self.hardware):
             device.reset()
             with cupy.cuda.Device(index):
@@ -111,6 +118,9 @@ class Double:
 
     def _forget(self):
         self.devices, self.memory, self.count = self._installed_settings
+        self.resets += 1
+        self.busy, self.opened = set(), set()
+        self.driver_version, self.multiprocessors, self.registers = 12090, 108, 96
         self.branch_limit = 10**9
         self.launches = []
         self.counts = {}

@@ -14,7 +14,7 @@ import traceback
 
 from .api import Api
 from .cache import cache_folder, remove_stale_files
-from .double import MAX_DEVICES, Double
+from .double import MAX_DEVICES, MEMORY, Double
 from .status import Status
 
 _COUNT_REAL_DEVICES = """
@@ -32,7 +32,7 @@ def has_real_gpu():
     return subprocess.run([sys.executable, "-c", _COUNT_REAL_DEVICES], capture_output=True).returncode == 0
 
 
-def install(devices=1, memory=1 << 30, count=False):
+def install(devices=1, memory=MEMORY, count=False):
     """Returns this process's one Double, reset to these settings. The first call imports CuPy."""
     if not 0 <= devices <= MAX_DEVICES:
         raise ValueError(f"The double has from 0 to {MAX_DEVICES} devices.")

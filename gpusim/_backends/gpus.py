@@ -1,0 +1,91 @@
+"""Finds the GPUs, and opens only those asked for. In exclusive mode, an open GPU is closed to others."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
+from gpusim._backends.launch import Launcher
+from gpusim._errors import BackendUnavailable
+
+# Of cudaError_t.
+_OLD_DRIVER, _BUSY = 35, 46
+
+
+@contextmanager
+def current_device(device: int) -> Iterator[None]:
+    """Unlike CuPy's `with Device(...)`, which opens GPU 0 as it ends, goes back only to a GPU in use."""
+    from cupy.cuda import driver, runtime
+
+    before = runtime.getDevice() if driver.ctxGetCurrent() else None
+    try:
+        runtime.setDevice(device)
+        yield
+    finally:
+        if before not in (None, device):
+            runtime.setDevice(before)
+
+
+@cache
+def launcher_on(device: int) -> Launcher:
+    """Compiles and launches a kernel, because a missing NVRTC shows no sooner."""
+    with current_device(device):
+        launcher = Launcher()
+        launcher.try_out()
+    return launcher
+
+
+def visible_devices() -> list[int]:
+    """Opens none of them."""
+    try:
+        import cupy
+    except ModuleNotFoundError as error:
+        raise BackendUnavailable(
+            "CuPy is not installed. Install gpusim with its cuda12 or cuda13 extra"
+        ) from error
+    except (ImportError, OSError) as error:
+        raise BackendUnavailable(
+            f"CuPy does not import ({str(error).strip()}). If it cannot make its cache, set CUPY_CACHE_DIR"
+        ) from error
+    try:
+        count = cupy.cuda.runtime.getDeviceCount()
+    except RuntimeError as error:
+        raise BackendUnavailable(_why_no_device(error)) from error
+    if not count:
+        raise BackendUnavailable("no GPU is visible. Check CUDA_VISIBLE_DEVICES")
+    return list(range(count))
+
+
+def _why_no_device(error: RuntimeError) -> str:
+    from cupy.cuda import runtime
+
+    # CUDA gives the same status when there is no driver at all, and then its version is 0.
+    if getattr(error, "status", None) == _OLD_DRIVER and (version := runtime.driverGetVersion()):
+        major, minor = version // 1000, version % 1000 // 10
+        other = ", or install gpusim with its cuda12 extra instead" if major == 12 else ""
+        return (
+            f"the NVIDIA driver is too old for this CuPy (it supports CUDA up to {major}.{minor}). "
+            f"Update the driver{other}"
+        )
+    return f"no GPU was found ({error}). Check that nvidia-smi lists one"
+
+
+def device_name(device: int) -> str:
+    """Does not open it."""
+    import cupy
+
+    return cupy.cuda.runtime.getDeviceProperties(device)["name"].decode()
+
+
+def check_device(device: int) -> None:
+    """Opens it, and runs a kernel."""
+    try:
+        launcher_on(device)
+    except Exception as error:  # CuPy, NVRTC and the loader share no base class
+        if getattr(error, "status", None) == _BUSY:
+            raise BackendUnavailable(
+                f"GPU {device} is busy ({str(error).strip()}). Another process holds it in exclusive mode"
+            ) from error
+        raise BackendUnavailable(
+            f"a kernel does not compile or run on GPU {device} ({str(error).strip()}). Install the extra, "
+            "cuda12 or cuda13, that suits the driver, and see that CUPY_CACHE_DIR is writable"
+        ) from error
