@@ -1,14 +1,18 @@
 """Which backends work here, and which one a run should use."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Literal
 
 from gpusim._backends import Backend, cpu, cuda, gpus
 from gpusim._backends.numpy_backend import NumpyBackend
 from gpusim._errors import BackendUnavailable, GpusimError, InputError
+from gpusim._method import ALGORITHMS
 
-# One GPU thread is far slower than one core. An estimate, not a measurement.
-REALIZATIONS_PER_CORE_FOR_A_GPU = 100
+# The GPUs that a process opens: all that work, the first that does, or none, which are then taken to work.
+Opening = Literal["all", "first", "none"]
 # What follows a reason's first clause is left to `gpusim doctor`.
 _DETAILS = re.compile(r"( \(|[.:] ).*", re.DOTALL)
 
@@ -32,11 +36,11 @@ class Choice:
 
 
 def probe(
-    name: str, threads: int | None = None, devices: tuple[int, ...] | None = None, opens: bool = True
+    name: str, threads: int | None = None, devices: tuple[int, ...] | None = None, opening: Opening = "all"
 ) -> Choice:
     """Raises BackendUnavailable with the reason, unless the backend works.
 
-    GPUs that were not named are left out if they fail. Unless it `opens` them, it takes all to work.
+    GPUs that were not named are left out if they fail.
     """
     if name == "numpy":
         return Choice(name, "1 thread")
@@ -53,9 +57,11 @@ def probe(
     working, failures = [], []
     for device in devices or visible:
         try:
-            if opens:
+            if opening != "none":
                 gpus.check_device(device)
             working.append(device)
+            if opening == "first":
+                break
         except BackendUnavailable as error:
             if devices:
                 raise
@@ -70,19 +76,33 @@ def _in_short(error: BackendUnavailable) -> str:
     return _DETAILS.sub("", str(error))
 
 
-def choose(name: str, realizations: int, threads: int | None, devices: tuple[int, ...] | None) -> Choice:
-    """A backend that is asked for, by name or by naming GPUs, never falls back."""
+def cores_matched(ensembles: Iterable[tuple[str, int]]) -> float:
+    """The cores that a GPU would keep up with, given each ensemble's algorithm and realizations."""
+    return float(sum(Fraction(size, ALGORITHMS[algorithm].gpu_threshold) for algorithm, size in ensembles))
+
+
+def choose(
+    name: str,
+    gpu_cores: float,
+    threads: int | None,
+    devices: tuple[int, ...] | None,
+    opening: Opening = "all",
+) -> Choice:
+    """A backend that is asked for, by name or by naming GPUs, never falls back.
+
+    `gpu_cores` is what `cores_matched` says of the work.
+    """
     if name != "auto" or devices:
         name = "cuda" if devices else name
         try:
-            return probe(name, threads, devices)
+            return probe(name, threads, devices, opening)
         except BackendUnavailable as error:
             raise GpusimError(f"The {name} backend cannot run here: {error}.") from error
-    enough = realizations >= REALIZATIONS_PER_CORE_FOR_A_GPU * (threads or cpu.usable_cores())
+    enough = gpu_cores >= (threads or cpu.usable_cores())
     reasons = []
     for candidate in ("cuda", "cpu") if enough else ("cpu", "cuda"):
         try:
-            found = probe(candidate, threads)
+            found = probe(candidate, threads, None, opening)
         except BackendUnavailable as error:
             reasons.append(f"not {candidate}, as {_in_short(error)}")
             continue

@@ -87,5 +87,6 @@ def check_device(device: int) -> None:
             ) from error
         raise BackendUnavailable(
             f"a kernel does not compile or run on GPU {device} ({str(error).strip()}). Install the extra, "
-            "cuda12 or cuda13, that suits the driver, and see that CUPY_CACHE_DIR is writable"
+            "cuda12 or cuda13, that suits the driver, and see that CUPY_CACHE_DIR is writable. CuPy 13 also "
+            "needs the CUDA toolkit's libraries on LD_LIBRARY_PATH"
         ) from error

@@ -1,18 +1,19 @@
 """Runs tasks on a Dask cluster. Its workers read plans from, and write parts to, the shared file system."""
 
 import logging
+import multiprocessing
 import os
 import time
 import uuid
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from gpusim._backends.choice import choose
+from gpusim._backends.choice import Choice, choose, cores_matched
 from gpusim._backends.cpu import usable_cores
 from gpusim._ensemble.dask_tasks import (
     POLL_SECONDS,
@@ -121,19 +122,29 @@ class _Lookout:
                 )
 
 
+def _choice_for_local_workers(options: Options, gpu_cores: float) -> Choice:
+    """A process holds each GPU that it has tried until it ends, so another one tries them."""
+    question = options.backend, gpu_cores, options.threads, options.devices
+    if (choice := choose(*question, "none")).name != "cuda":
+        return choice
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as other_process:
+        return other_process.submit(choose, *question).result()
+
+
 def run_on_dask(tasks: list[Task], options: Options, hooks: Hooks, say: Callable[[str], None]) -> None:
-    distributed, realizations = import_distributed(), sum(task.size for task in tasks)
+    distributed = import_distributed()
+    gpu_cores = cores_matched((task.job.plan.algorithm, task.size) for task in tasks)
     scheduler, options = options.scheduler, replace(options, scheduler=None)
     devices: tuple[int, ...] = ()
     local_workers = 0
     if scheduler == "local":
-        choice = choose(options.backend, realizations, options.threads, options.devices)
+        choice = _choice_for_local_workers(options, gpu_cores)
         devices, local_workers = choice.devices, len(choice.devices) or options.threads or usable_cores()
         options = replace(options, backend=choice.name, threads=1, devices=devices or None)
 
     with connected(scheduler, local_workers) as client:
         lookout = _Lookout(client, hooks.notice)
-        probe = client.submit(choice_of_worker, options, realizations, devices, pure=False)
+        probe = client.submit(choice_of_worker, options, gpu_cores, devices, pure=False)
         while not probe.done():  # a batch system may take its time to start the first worker
             if hooks.should_stop():
                 return
@@ -142,7 +153,7 @@ def run_on_dask(tasks: list[Task], options: Options, hooks: Hooks, say: Callable
         choice, workers = probe.result(), max(len(client.nthreads()), 1)
         say(f"Dask workers: {workers}. The first one's backend: {choice}")
         event = distributed.Event(f"gpusim-stop-{uuid.uuid4().hex}", client=client)
-        order = Order([], options, realizations, event.name, local_workers, devices)
+        order = Order([], options, gpu_cores, event.name, local_workers, devices)
         dispatch = _Dispatch(client, order, _bundles(tasks, choice.name == "cuda", workers))
         try:
             _collect(dispatch, hooks, event, lookout)

@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +30,7 @@ class Order:
 
     units: list[tuple[Path, str, int]]
     options: Options
-    realizations: int
+    gpu_cores: float
     stop_event: str
     local_workers: int  # which share one machine's memory
     local_devices: tuple[int, ...]  # on a local cluster, worker k takes the k-th of these
@@ -42,13 +42,12 @@ class Receipt:
     notices: list[str] = field(default_factory=list)
 
 
-def choice_of_worker(options: Options, realizations: int, local_devices: tuple[int, ...]) -> Choice:
+def choice_of_worker(options: Options, gpu_cores: float, local_devices: tuple[int, ...]) -> Choice:
     devices = options.devices
     if local_devices:
         devices = (local_devices[int(import_distributed().get_worker().name) % len(local_devices)],)
     # Dask gives a worker as many tasks at once as it has threads, so each task takes one.
-    choice = choose(options.backend, realizations, options.threads or 1, devices)
-    return replace(choice, devices=choice.devices[:1])
+    return choose(options.backend, gpu_cores, options.threads or 1, devices, "first")
 
 
 def carry_out(order: Order) -> Receipt:
@@ -74,7 +73,7 @@ def carry_out(order: Order) -> Receipt:
         else:
             raise GpusimError(f"A Dask worker cannot see {path.parent}. Workers must share its file system.")
 
-    backend = choice_of_worker(options, order.realizations, order.local_devices).open()[0]
+    backend = choice_of_worker(options, order.gpu_cores, order.local_devices).open()[0]
     tasks = deque(Task(jobs[path], number) for path, _, number in order.units if path in jobs)
     hooks = Hooks(should_stop, receipt.notices.append)
     sharers = order.local_workers or distributed.get_worker().state.nthreads

@@ -40,3 +40,5 @@ class Algorithm:
     numbers: Callable[[Model], Mapping[str, float]]
     # The doubles of scratch memory that a GPU thread needs.
     scratch: Callable[[Tables], int]
+    # The realizations that a GPU must run at once to keep up with one core. An estimate, not a measurement.
+    gpu_threshold: int = 100

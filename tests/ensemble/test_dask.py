@@ -14,13 +14,14 @@ import psutil
 import pytest
 
 import gpusim
-from gpusim._ensemble.dask_cluster import _bundles
+from gpusim._ensemble.dask_cluster import _bundles, _choice_for_local_workers
 from gpusim._ensemble.dask_tasks import choice_of_worker
 from gpusim._ensemble.deciding.decision import new_plan
 from gpusim._ensemble.doing.job import Job, tasks_of
 from gpusim._ensemble.options import Options
 from gpusim._method import build_tables
 from gpusim._storage.parts import Parts
+from tests.support.backends import three_closed_gpus  # noqa: F401
 from tests.support.commands import PATIENCE_SECONDS, wait_until
 from tests.support.runs import (
     assert_same_result,
@@ -237,6 +238,24 @@ def test_each_local_worker_takes_its_own_gpu(cuda_double, monkeypatch):
     for name, device in enumerate((0, 2)):
         monkeypatch.setattr("distributed.get_worker", partial(SimpleNamespace, name=name))
         assert choice_of_worker(Options(backend="cuda"), 1, local_devices=(0, 2)).devices == (device,)
+
+
+@pytest.mark.usefixtures("three_closed_gpus")
+@pytest.mark.parametrize(("busy", "named", "taken"), [((), None, 0), ((0,), None, 1), ((), (2, 1), 2)])
+def test_a_worker_opens_only_the_first_gpu_that_it_can_have(cuda_double, busy, named, taken):
+    cuda_double.busy = set(busy)
+    choice = choice_of_worker(Options(backend="cuda", devices=named), 1, local_devices=())
+    assert choice.devices == (taken,)
+    assert cuda_double.opened == {taken}
+
+
+@pytest.mark.usefixtures("three_closed_gpus")
+def test_the_parent_of_local_workers_opens_no_gpu(cuda_double):
+    """The process that tries them has no double, and so finds none."""
+    assert "not cuda, as" in _choice_for_local_workers(Options(), 1e9).reason
+    with pytest.raises(gpusim.GpusimError, match="cuda backend cannot run here"):
+        _choice_for_local_workers(Options(backend="cuda"), 1e9)
+    assert cuda_double.opened == set()
 
 
 LATE_WORKERS = """

@@ -5,16 +5,17 @@ import re
 import sys
 import threading
 from collections import Counter
-from functools import cache
 
 import pytest
 
 import gpusim
-from gpusim._backends import cpu, gpus
-from gpusim._backends.choice import choose
+from gpusim._backends import cpu
+from gpusim._backends.choice import choose, cores_matched
 from gpusim._backends.cuda import CudaBackend
 from gpusim._errors import BackendUnavailable
+from gpusim._method import ALGORITHMS
 from gpusim._storage.parts import Parts
+from tests.support.backends import three_closed_gpus  # noqa: F401
 from tests.support.commands import PATIENCE_SECONDS, command
 from tests.support.runs import (
     after_each_slice,
@@ -37,11 +38,23 @@ def no_compiler(monkeypatch):
     monkeypatch.setattr(cpu, "instruction_sets", fail)
 
 
-def test_auto_takes_a_gpu_from_100_realizations_for_each_core(cuda_double):
-    assert str(choose("auto", 399, 4, None)).endswith("; too few realizations for a GPU")
-    assert choose("auto", 399, 4, None).name == "cpu"
-    assert choose("auto", 400, 4, None).name == "cuda"
-    assert choose("auto", 1, 4, (0,)).name == "cuda"
+def test_auto_takes_a_gpu_from_each_algorithms_threshold_for_each_core(cuda_double, monkeypatch):
+    def on_four_cores(*ensembles):
+        return choose("auto", cores_matched(ensembles), 4, None)
+
+    monkeypatch.setattr(ALGORITHMS["leap"], "gpu_threshold", 300)
+    assert str(on_four_cores(("exact", 399))).endswith("; too few realizations for a GPU")
+    assert on_four_cores(("exact", 399)).name == on_four_cores(("leap", 1199)).name == "cpu"
+    assert on_four_cores(*[("exact", 10)] * 40).name == on_four_cores(("leap", 1200)).name == "cuda"
+    assert on_four_cores(("exact", 300), ("leap", 300)).name == "cuda"
+    assert choose("auto", 0, 4, (0,)).name == "cuda"
+
+
+@pytest.mark.parametrize(("threshold", "backend"), [(10, "cuda"), (11, "cpu")])
+def test_a_run_goes_by_the_threshold_of_its_algorithm(cuda_double, monkeypatch, capsys, threshold, backend):
+    monkeypatch.setattr(ALGORITHMS["exact"], "gpu_threshold", threshold)
+    run(quick_case({"ensemble.realizations": 10}), backend="auto", threads=1)
+    assert f"Backend: {backend}" in capsys.readouterr().err
 
 
 def test_a_whole_sweep_counts_towards_a_gpu(cuda_double, tmp_path, capsys):
@@ -125,21 +138,15 @@ def test_devices_chooses_among_those_visible(cuda_double):
         run(quick_case(), backend="auto", devices=[0, 2])
 
 
-@pytest.fixture
-def three_closed_gpus(cuda_double, monkeypatch):
-    """As in a process that has only just started."""
-    cuda_double.devices = 3
-    monkeypatch.setattr(gpus, "launcher_on", cache(gpus.launcher_on.__wrapped__))
-    return cuda_double
-
-
+@pytest.mark.usefixtures("three_closed_gpus")
 @pytest.mark.parametrize("devices", [{1}, {1, 2}])
-def test_only_the_gpus_that_are_named_are_opened(three_closed_gpus, devices):
+def test_only_the_gpus_that_are_named_are_opened(cuda_double, devices):
     assert_same_result(run(quick_case(), backend="cuda", devices=list(devices)), run(quick_case()))
-    assert three_closed_gpus.opened == devices
+    assert cuda_double.opened == devices
 
 
-def test_a_caller_who_uses_a_gpu_finds_it_current_again(three_closed_gpus):
+@pytest.mark.usefixtures("three_closed_gpus")
+def test_a_caller_who_uses_a_gpu_finds_it_current_again(cuda_double):
     from cupy.cuda import runtime
 
     runtime.setDevice(2)
@@ -147,8 +154,9 @@ def test_a_caller_who_uses_a_gpu_finds_it_current_again(three_closed_gpus):
     assert runtime.getDevice() == 2
 
 
-def test_a_busy_gpu_is_left_out_unless_it_is_named(three_closed_gpus):
-    three_closed_gpus.busy = {0}
+@pytest.mark.usefixtures("three_closed_gpus")
+def test_a_busy_gpu_is_left_out_unless_it_is_named(cuda_double):
+    cuda_double.busy = {0}
     choice = choose("auto", 1e9, 1, None)
     assert choice.devices == (1, 2)
     assert "GPU 0 is busy" in str(choice)
@@ -157,8 +165,9 @@ def test_a_busy_gpu_is_left_out_unless_it_is_named(three_closed_gpus):
         choose("auto", 1, 1, (0, 1))
 
 
-def test_with_every_gpu_busy_auto_takes_the_cpu(three_closed_gpus):
-    three_closed_gpus.busy = {0, 1, 2}
+@pytest.mark.usefixtures("three_closed_gpus")
+def test_with_every_gpu_busy_auto_takes_the_cpu(cuda_double):
+    cuda_double.busy = {0, 1, 2}
     assert str(choose("auto", 1e9, 1, None)).endswith("; not cuda, as GPU 0 is busy")
 
 

@@ -1,10 +1,11 @@
 """Fixtures that open backends. None skips the cpu backend: a build that failed must fail the tests."""
 
 from contextlib import closing
+from functools import cache
 
 import pytest
 
-from gpusim._backends import cpu
+from gpusim._backends import cpu, gpus
 from gpusim._backends.choice import probe
 from gpusim._backends.cpu import CpuBackend
 
@@ -46,3 +47,10 @@ def compiled(request):
         pytest.skip(f"this processor has no {request.param}")
     with closing(cpu.CpuBackend(1, request.param)) as backend:
         yield backend
+
+
+@pytest.fixture
+def three_closed_gpus(cuda_double, monkeypatch):
+    """As in a process that has only just started."""
+    cuda_double.devices = 3
+    monkeypatch.setattr(gpus, "launcher_on", cache(gpus.launcher_on.__wrapped__))

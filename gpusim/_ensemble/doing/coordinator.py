@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from gpusim._backends.choice import Choice, choose
+from gpusim._backends.choice import Choice, choose, cores_matched
 from gpusim._ensemble.dask_cluster import run_on_dask
 from gpusim._ensemble.dask_tasks import import_distributed
 from gpusim._ensemble.deciding import matching, sizing
@@ -156,8 +156,8 @@ class Coordinator:
         if options.scheduler:
             import_distributed()
         elif not self._choice:
-            realizations = sum(plan.case.ensemble.realizations for plan in plans)
-            share = realizations // options.shard[1] if options.shard else realizations
+            gpu_cores = cores_matched((plan.algorithm, plan.case.ensemble.realizations) for plan in plans)
+            share = gpu_cores / options.shard[1] if options.shard else gpu_cores
             self._choice = choose(options.backend, share, options.threads, options.devices)
         if self._choice.name == "cuda" if self._choice else options.names_gpu:
             survey.cut_plans_for_gpu()
