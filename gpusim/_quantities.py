@@ -16,6 +16,14 @@ BLANK_LEDGER: dict[str, float] = {
     "autoconversion": 0.0,
     "accretion": 0.0,
     "outflow": 0.0,
+    "fallout": 0.0,
+    "rain_fallout": 0.0,
+    "injected": 0.0,
+    "condensed": 0.0,
+    "breakups": 0.0,
+    "step_began": 0.0,
+    "step_length": 0.0,
+    "rain_share": 0.0,
     "rain_onset_time": np.nan,
     "first_raindrop_time": np.nan,
     "unphysical_time": np.nan,
@@ -48,6 +56,8 @@ class TimeSeries(NamedTuple):
     long_name: str
     per_volume: bool = True
     factor: float = 1.0
+    process: str | None = None  # without which it is not stored by default
+    is_dear: bool = False  # whether it is stored only if output.variables names it
 
     def values(self, observed: Floats, volume: float) -> Floats:
         return observed * self.factor / (volume if self.per_volume else 1.0)
@@ -87,6 +97,10 @@ SERIES = {
     ),
     "accretion_collisions": _count("accretion_collisions", "collisions so far of rain with cloud"),
     "rain_collisions": _count("rain_collisions", "collisions so far of rain with rain"),
+    "fallout": TimeSeries("fallout", "kg m-3", "water so far that fell out", process="fallout"),
+    "injected": TimeSeries("injected", "kg m-3", "water so far that sources added", process="source"),
+    "condensed": TimeSeries("condensed", "kg m-3", "water so far that condensed", process="condensation"),
+    "breakups": TimeSeries("breakups", "1", "breakups so far", per_volume=False, process="breakup"),
 }
 TIME_SERIES = tuple(SERIES)
 FORMAT_1_SERIES = TIME_SERIES[:14]

@@ -17,10 +17,12 @@ template <class Real>
 struct StepStream {
     u64 seed;
     BitsOf<Real> realization, step;
+    int half = 0;
 
     GPUSIM_INLINE StepBits<Real> bits(u32 purpose, int row, int column = 0) const {
         StepBits<Real> bits;
-        draw_bits(seed, realization, step << 24 | u64(row << 12 | column), purpose, bits.first, bits.second);
+        draw_bits(seed, realization, step << 24 | u64(row << 12 | column), purpose + 16 * half, bits.first,
+                  bits.second);
         return bits;
     }
 };

@@ -17,21 +17,22 @@ GPUSIM_INLINE Real twice_atanh(Real s) {
 }
 
 // For positive normal numbers.
-GPUSIM_INLINE double logarithm(double value) {
+template <class Real>
+GPUSIM_INLINE Real logarithm(Real value) {
     constexpr u64 kOne = 0x3FF0000000000000;
     constexpr u64 kRootHalf = 0x3FE6A09E667F3BCD;
     constexpr u64 kTwoTo52 = 0x4330000000000000;
     constexpr double kLogTwo = 0.6931471805599453;
 
     // value = mantissa * 2^exponent, with the mantissa between sqrt(1/2) and sqrt(2).
-    const u64 biased_exponent = (to_bits(value) + (kOne - kRootHalf)) >> 52;
-    const double mantissa = from_bits(to_bits(value) + kOne - (biased_exponent << 52));
-    const double exponent = from_bits(kTwoTo52 | biased_exponent) - (4503599627370496.0 + 1023.0);
+    const auto biased_exponent = (to_bits(value) + (kOne - kRootHalf)) >> 52;
+    const Real mantissa = from_bits(to_bits(value) + kOne - (biased_exponent << 52));
+    const Real exponent = from_bits(kTwoTo52 | biased_exponent) - (4503599627370496.0 + 1023.0);
 
     return exponent * kLogTwo + twice_atanh((mantissa - 1.0) / (mantissa + 1.0));
 }
 
-// For values up to 0. Below -300 it stays as it is there, so that products with it remain normal numbers.
+// For values up to 300. Below -300 it stays as it is there, so that products with it remain normal numbers.
 template <class Real>
 GPUSIM_INLINE Real exponential(Real value) {
     constexpr double kRounder =

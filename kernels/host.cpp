@@ -4,6 +4,7 @@
 #include "exact/host_loop.hpp"
 #include "host_threads.hpp"
 #include "leap/host_lanes.hpp"
+#include "processes/host_steps.hpp"
 #include "start.hpp"
 
 namespace gpusim {

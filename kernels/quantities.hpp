@@ -15,6 +15,8 @@ struct Ledger {
     double advanced_to;    // the last output time that it has reached
     double onset_deficit;  // the conversion to rain that brings onset
     double autoconversion, accretion, outflow;
+    double fallout, rain_fallout, injected, condensed, breakups;
+    double step_began, step_length, rain_share;  // of the time step under way, and at its start; else 0
     double rain_onset_time = not_a_number(), first_raindrop_time = not_a_number();
     double unphysical_time = not_a_number();
     i64 proposals, steps;
@@ -28,7 +30,13 @@ struct Observation {
     double number, rain_number, water, rain_water, second_moment, largest_mass;
     double autoconversion, accretion, outflow;
     double collisions, autoconversion_collisions, accretion_collisions, rain_collisions;
+    double fallout, injected, condensed, breakups;
 };
+
+GPUSIM_INLINE i64 total_collisions(const Ledger& ledger) {
+    const i64* collisions = ledger.collisions;
+    return collisions[kCloud] + collisions[kAutoconversion] + collisions[kAccretion] + collisions[kRain];
+}
 
 GPUSIM_INLINE double variance_within(const Unit& unit, int index, Bin bin) {
     if (unit.removal_law != kExponential || bin.count <= 1.0) return 0.0;
@@ -56,11 +64,14 @@ GPUSIM_INLINE Observation observation_of(const Unit& unit, const Bin* bins, cons
     seen.autoconversion = ledger.autoconversion;
     seen.accretion = ledger.accretion;
     seen.outflow = ledger.outflow;
-    seen.collisions =
-        collisions[kCloud] + collisions[kAutoconversion] + collisions[kAccretion] + collisions[kRain];
+    seen.collisions = total_collisions(ledger);
     seen.autoconversion_collisions = collisions[kAutoconversion];
     seen.accretion_collisions = collisions[kAccretion];
     seen.rain_collisions = collisions[kRain];
+    seen.fallout = ledger.fallout;
+    seen.injected = ledger.injected;
+    seen.condensed = ledger.condensed;
+    seen.breakups = ledger.breakups;
     return seen;
 }
 

@@ -14,7 +14,13 @@
 //   5 raindrop  0                     52 bits: its time in the step
 //   6 slivers   step, larger, even    the count of that smaller bin     that of the next
 //               step, larger, larger  the droplets that they lift
+//   7 source    step, bin             the count
+//   8 fall-out  step, bin             the count
+//   9 growth    step, bin             52 bits: the parts' rounding
+//  10 breakup   step, larger, smaller the count                         52 bits: the fragments' rounding
+//  11 burst     step, bin             the count                         52 bits: the fragments' rounding
 //
+// The second half of a step adds 16 to the purposes from 7 on.
 // A time step's draw number is step << 24 | row << 12 | column. A count takes the top 52 bits of its half as
 // a uniform, or sums its eight bytes. Fields are taken from the top down. A field of n bits holding k stands
 // for (k + 1/2) / 2^n, never 0 or 1.
@@ -31,7 +37,12 @@ enum Purpose : u32 {
     kPoisson = 3,
     kLeap = 4,
     kFirstRaindrop = 5,
-    kSlivers = 6
+    kSlivers = 6,
+    kSource = 7,
+    kFallout = 8,
+    kCondensation = 9,
+    kBreakup = 10,
+    kBurst = 11
 };
 
 template <class Word>

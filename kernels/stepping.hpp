@@ -10,6 +10,7 @@ namespace gpusim {
 
 constexpr int kGrowthBlock = 8;
 constexpr double kShortestStep = 1e-6;  // of the time so far
+constexpr i64 kMostCollisions = 4000000000000000000;
 
 // Steps per second that coalescence needs, once kCollectedCount and kCollectedMass are filled in.
 template <class Real>
@@ -58,6 +59,7 @@ template <class Real>
 struct StepReport {
     Real length;
     StepTotals<Real> totals;
+    ProcessTotals<Real> process_totals;
     Real outflow_drops, outflow;
     Census<Real> before, after;
 };
@@ -72,7 +74,8 @@ GPUSIM_INLINE void close_report(const Workspace<Real>& bins, StepReport<Real>& r
 }
 
 GPUSIM_INLINE double rain_share(const Ledger& ledger, const Census<double>& census) {
-    return divided(census.rain_water + ledger.outflow, census.water + ledger.outflow);
+    const double gone = ledger.outflow + ledger.rain_fallout;
+    return divided(census.rain_water + gone, census.water + gone);
 }
 
 // Where between two shares of rain a third lies. Near onset rain grows almost exponentially.
@@ -83,12 +86,19 @@ GPUSIM_INLINE double crossing(double before, double level, double after) {
     return (level - before) / (after - before);
 }
 
-// Adds a step to the ledger. False if it was so short that the run would never end.
-GPUSIM_INLINE bool enter_step(const Unit& unit, int member, Ledger& ledger,
-                              const StepReport<double>& report) {
-    const double began = ledger.clock, length = report.length,
-                 share_before = rain_share(ledger, report.before);
-    const bool is_last = length >= unit.until - began;
+GPUSIM_INLINE void begin_step(Ledger& ledger, const Census<double>& census, double length) {
+    ledger.step_began = ledger.clock;
+    ledger.step_length = length;
+    ledger.rain_share = rain_share(ledger, census);
+}
+
+GPUSIM_INLINE double end_of_step(const Unit& unit, const Ledger& ledger) {
+    return ledger.step_length >= unit.until - ledger.step_began
+               ? unit.until
+               : lesser(ledger.step_began + ledger.step_length, unit.until);
+}
+
+GPUSIM_INLINE void add_totals(Ledger& ledger, const StepReport<double>& report) {
     const StepTotals<double>& totals = report.totals;
     ledger.collisions[kCloud] += i64(totals.cloud_collisions) - i64(totals.autoconversion_collisions);
     ledger.collisions[kAutoconversion] += i64(totals.autoconversion_collisions);
@@ -97,7 +107,20 @@ GPUSIM_INLINE bool enter_step(const Unit& unit, int member, Ledger& ledger,
     ledger.autoconversion += totals.autoconversion;
     ledger.accretion += totals.accretion;
     ledger.outflow += report.outflow;
-    ledger.clock = is_last ? unit.until : lesser(began + length, unit.until);
+    ledger.fallout += report.process_totals.fallout;
+    ledger.rain_fallout += report.process_totals.rain_fallout;
+    ledger.injected += report.process_totals.injected;
+    ledger.condensed += report.process_totals.condensed;
+    ledger.breakups += report.process_totals.breakups;
+}
+
+// Notes the step's milestones. False if the run cannot go on: the step was too short, or the tallies are
+// full.
+GPUSIM_INLINE bool end_step(const Unit& unit, int member, Ledger& ledger, const StepReport<double>& report) {
+    const double began = ledger.step_began, length = ledger.step_length, share_before = ledger.rain_share;
+    ledger.clock = end_of_step(unit, ledger);
+    const bool is_last = ledger.clock >= unit.until;
+    ledger.step_began = ledger.step_length = ledger.rain_share = 0.0;
 
     const double raindrops = report.after.raindrops + whole_part(report.outflow_drops);
     const double level = unit.rain_fraction * (1.0 - kRoundingAllowance),
@@ -118,8 +141,16 @@ GPUSIM_INLINE bool enter_step(const Unit& unit, int member, Ledger& ledger,
         ledger.clock = stop;
     }
     ++ledger.steps;
-    if (ledger.halted || ledger.clock >= unit.until) ledger.advanced_to = unit.until;
+    if (ledger.halted || is_last) ledger.advanced_to = unit.until;
+    if (total_collisions(ledger) > kMostCollisions) return false;
     return ledger.halted || is_last || length >= greater(kShortestStep * began, unit.shortest_step);
+}
+
+GPUSIM_INLINE bool enter_step(const Unit& unit, int member, Ledger& ledger,
+                              const StepReport<double>& report) {
+    begin_step(ledger, report.before, report.length);
+    add_totals(ledger, report);
+    return end_step(unit, member, ledger, report);
 }
 
 }  // namespace gpusim

@@ -33,6 +33,11 @@ struct StepTotals {
 };
 
 template <class Real>
+struct ProcessTotals {
+    Real fallout, rain_fallout, injected, condensed, breakups;
+};
+
+template <class Real>
 struct Census {
     Real number, water, rain_water, raindrops;  // the last counts whole drops only
 };
@@ -72,6 +77,42 @@ class Workspace {
         return before - after;
     }
 
+    // As `take`, for droplets at this position in the bin. A bin that gives none is not touched at all.
+    GPUSIM_INLINE Real take_some(int bin, Real droplets, Real position) const {
+        const Real before = mass(bin), taken = take(bin, droplets, droplets * mass_at(bin, position));
+        mass(bin) = droplets > 0.0 ? mass(bin) : before;
+        return where(droplets > 0.0, taken);
+    }
+
+    GPUSIM_INLINE Real mass_at(int bin, Real position) const {
+        return unit.edges[bin] + (unit.edges[bin + 1] - unit.edges[bin]) * position;
+    }
+
+    // Adds droplets to the bin that holds their mean mass, which is not below `bin`.
+    GPUSIM_INLINE void place_above(int bin, Real droplets, Real water) const {
+        GPUSIM_KEEP_LOOP
+        for (; in_any_lane(droplets > 0.0); ++bin) {
+            const Real top = bin == unit.bin_count ? every<Real>(infinity()) : unit.edges[bin + 1] * droplets;
+            settle(bin, water < top, droplets, water);
+        }
+    }
+
+    // Likewise, but it is only near `bin`.
+    GPUSIM_INLINE void place(int bin, Real droplets, Real water) const {
+        const auto sinks = water < (bin ? unit.edges[bin] : 0.0) * droplets;
+        place_above(bin, sinks ? Real{} : droplets, sinks ? Real{} : water);
+        droplets = where(sinks, droplets);
+        water = where(sinks, water);
+        GPUSIM_KEEP_LOOP
+        while (bin-- > 0 && in_any_lane(droplets > 0.0))
+            settle(bin, water >= (bin ? unit.edges[bin] : 0.0) * droplets, droplets, water);
+    }
+
+    GPUSIM_INLINE void mend_rounding() const {
+        GPUSIM_KEEP_LOOP
+        for (int bin = 0; bin < unit.bin_count; ++bin) take(bin, Real{}, Real{});
+    }
+
     GPUSIM_INLINE BinLaw<Real> fit(int bin, Real droplets, Real water) const {
         return fit_law(unit.edges[bin], unit.edges[bin + 1], droplets, water);
     }
@@ -91,6 +132,11 @@ class Workspace {
 
     GPUSIM_INLINE bool takes_part(int bin) const { return in_any_lane(at(bin, kDroplets) > 0.0); }
 
+    GPUSIM_INLINE Real pairs(int larger, int smaller) const {
+        const Real own = at(larger, kDroplets);
+        return own * (smaller == larger ? where(own >= 2.0, 0.5 * (own - 1.0)) : at(smaller, kDroplets));
+    }
+
     GPUSIM_INLINE BinLaw<Real> law(int bin) const {
         return {at(bin, kLawMean), at(bin, kDeviation),  at(bin, kHeadroom),   at(bin, kWidth),
                 at(bin, kSlope),   at(bin, kTopDensity), at(bin, kPeakDensity)};
@@ -105,11 +151,10 @@ class Workspace {
                  new_raindrops, new_rain);
         }
         GPUSIM_KEEP_LOOP
-        for (int bin = bins - 1; bin >= 0; --bin) {
-            if (bin > 0)
-                move(bin, bin - 1, mass(bin) < unit.edges[bin] * count(bin), new_raindrops, new_rain);
-            take(bin, Real{}, Real{});  // rounding
+        for (int bin = bins - 1; bin > 0; --bin) {
+            move(bin, bin - 1, mass(bin) < unit.edges[bin] * count(bin), new_raindrops, new_rain);
         }
+        mend_rounding();
     }
 
     GPUSIM_INLINE Census<Real> census() const {
@@ -126,6 +171,13 @@ class Workspace {
     }
 
   private:
+    template <class Condition>
+    GPUSIM_INLINE void settle(int bin, Condition fits, Real& droplets, Real& water) const {
+        add(bin, where(fits, droplets), where(fits, water));
+        droplets = fits ? Real{} : droplets;
+        water = fits ? Real{} : water;
+    }
+
     template <class Condition>
     GPUSIM_INLINE void move(int from, int to, Condition leaves, Real& new_raindrops, Real& new_rain) const {
         if (!in_any_lane(leaves)) return;

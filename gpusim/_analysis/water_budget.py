@@ -6,21 +6,18 @@ import numpy as np
 from gpusim._analysis.moments import moments_of, row_blocks
 from gpusim._analysis.report import Figures
 from gpusim._case import Case
+from gpusim._case.open_box import processes_of
+from gpusim._quantities import SERIES
 from gpusim.physics._water import Floats
 
 # Each process's table in the case, and its running total.
-_PROCESS_TOTALS = {
-    "source": "injected",
-    "condensation": "condensed",
-    "fallout": "fallout",
-    "breakup": "breakups",
-}
+_PROCESS_TOTALS = {series.process: name for name, series in SERIES.items() if series.process}
 _SIGNS = {"start": 1, "injected": 1, "condensed": 1, "fallout": -1, "outflow": -1, "in_bins": -1}
 
 
 def has_other_processes(file: h5py.File, case: Case) -> bool:
     """Than coalescence."""
-    return any(total in file or getattr(case, table, None) for table, total in _PROCESS_TOTALS.items())
+    return bool(processes_of(vars(case))) or any(total in file for total in _PROCESS_TOTALS.values())
 
 
 def water_budget_at(file: h5py.File, case: Case, time: float) -> Figures | None:
@@ -29,7 +26,7 @@ def water_budget_at(file: h5py.File, case: Case, time: float) -> Figures | None:
         return None
     output = int(np.searchsorted(file["time"][()], time))
     sources = {"start": "water_content", "in_bins": "water_content"}
-    unused = [total for table, total in _PROCESS_TOTALS.items() if not getattr(case, table, None)]
+    unused = [total for table, total in _PROCESS_TOTALS.items() if table not in processes_of(vars(case))]
     stored = [term for term in _SIGNS if sources.get(term, term) in file]
     if not stored:
         return None

@@ -20,6 +20,10 @@ class TableArguments(TypedDict, total=False):
     time: Keys | schema.TimeKeys | None
     air: Keys | schema.AirKeys | None
     grid: Keys | schema.GridKeys | None
+    source: Keys | schema.SourceMode | Sequence[Keys | schema.SourceMode] | None
+    fallout: Keys | schema.FalloutKeys | None
+    condensation: Keys | schema.CondensationKeys | None
+    breakup: Keys | schema.BreakupKeys | None
     method: Keys | schema.MethodKeys | None
     ensemble: Keys | schema.EnsembleKeys | None
     rain: Keys | schema.RainKeys | None

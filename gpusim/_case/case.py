@@ -12,10 +12,11 @@ import numpy as np
 
 from gpusim._case import schema
 from gpusim._case.arguments import TableArguments, naming_the_tables
-from gpusim._case.changes import apply_changes, entries_in, modes_of
+from gpusim._case.changes import apply_changes, entries_in
 from gpusim._case.defaults import Settings, following_defaults, with_settings
-from gpusim._case.keys import address, mode_label, table_name
+from gpusim._case.keys import ModeCounts, address, labelled_modes, modes_of, table_name
 from gpusim._case.method import check_method
+from gpusim._case.open_box import check_processes
 from gpusim._case.per_air_mass import amounts_by_volume, remembering
 from gpusim._case.rules import build_table, entries_of
 from gpusim._case.schema import times_of
@@ -53,13 +54,17 @@ class Case:
         air: The `temperature` and `pressure`.
         grid: The bins, as `bins_per_doubling`, `radius_step`, `radius_edges` or `unit_radius`, and their
             range from `min_radius` to `max_radius`.
+        source: Droplets that keep arriving: a spectrum as in `initial`, added in every `per` of time.
+        fallout: How drops leave: through a `depth` at their fall speed, or all at one `rate`.
+        condensation: Growth at a `supersaturation`, or at a `water_rate`.
+        breakup: Whether drops break in collisions (`collisional`) or by themselves (`spontaneous`).
         method: The `algorithm`, its `step_scale`, the `removal` law and the rule for initial `counts`.
         ensemble: The number of `realizations`, their `seed`, and the index of the `first`.
         rain: The `radius` from which a drop is rain, and the `fraction` of the water that marks onset.
         output: What is stored: `spectra`, `variables` and `final_state`.
         sweep: A list of values for each dotted key, or single `points`; and how `seeds` are shared.
 
-    The first four are required.
+    The first four are required, but a box with a source may start empty.
     """
 
     initial: tuple[schema.Mode, ...]
@@ -67,6 +72,10 @@ class Case:
     collisions: schema.CollisionsKeys
     air: schema.AirKeys
     grid: schema.GridKeys
+    source: tuple[schema.SourceMode, ...]
+    fallout: schema.FalloutKeys
+    condensation: schema.CondensationKeys
+    breakup: schema.BreakupKeys
     method: schema.MethodKeys
     time: schema.TimeKeys
     ensemble: schema.EnsembleKeys
@@ -125,8 +134,12 @@ def files_of(case: Case) -> Files:
 
 
 def _entries(case: Case) -> dict[str, Any]:
-    entries: dict[str, Any] = {"initial": [entries_of(mode) for mode in case.initial]}
-    entries |= {name: entries_of(getattr(case, name)) for name in schema.TABLES if name != "initial"}
+    entries: dict[str, Any] = {}
+    for name in schema.TABLES:
+        table = getattr(case, name)
+        keys = list(map(entries_of, table)) if name in schema.MODE_TABLES else entries_of(table)
+        if keys or name == "air":  # which format 1 wrote even when empty
+            entries[name] = keys
     return entries | ({"sweep": sweep_entries(case.sweep)} if case.sweep else {})
 
 
@@ -143,24 +156,25 @@ def _table(name: str, label: str, given: Any, files: Files, problems: Problems) 
         return build_table(name, label, given or {}, files)
 
 
-def _mode(label: str, given: Any, air: schema.AirKeys, files: Files, problems: Problems) -> Any:
+def _mode(name: str, label: str, given: Any, air: schema.AirKeys, files: Files, problems: Problems) -> Any:
     amounts = amounts_by_volume(given, Air(air.temperature, air.pressure).density)
-    mode = _table("initial", label, entries_in(given) | amounts if amounts else given, files, problems)
+    mode = _table(name, label, entries_in(given) | amounts if amounts else given, files, problems)
     return remembering(mode, amounts) if mode and amounts else mode
 
 
 def _resolved(tables: Mapping[str, Any], files: Files, problems: Problems) -> dict[str, Any]:
-    modes = modes_of(tables.get("initial"))
     # Problems with the air are reported below, in their turn.
     air = _table("air", "air", tables.get("air"), files, Problems()) or schema.AirKeys()
-    resolved = {
-        "initial": tuple(
-            _mode(mode_label(index, len(modes)), mode, air, files, problems)
-            for index, mode in enumerate(modes)
-        )
-    }
-    for name in list(schema.TABLES)[1:]:
-        resolved[name] = _table(name, name, tables.get(name), files, problems)
+    resolved = {}
+    for name in schema.TABLES:
+        if name not in schema.MODE_TABLES:
+            resolved[name] = _table(name, name, tables.get(name), files, problems)
+            continue
+        modes = modes_of(tables.get(name))
+        if name == "initial" and not modes and not tables.get("source"):
+            modes = [{}]  # whose keys are then missed
+        labelled = labelled_modes(name, modes).items()
+        resolved[name] = tuple(_mode(name, label, mode, air, files, problems) for label, mode in labelled)
     return resolved
 
 
@@ -171,7 +185,7 @@ def _sweep(tables: Mapping[str, Any], files: Files) -> Sweep | None:
     if not isinstance(sweep, Mapping | Sweep):
         raise InputError(f"sweep must be one table of keys, [sweep], not {shown(sweep)}.")
     entries = sweep_entries(sweep) if isinstance(sweep, Sweep) else sweep
-    return build_sweep(entries, len(modes_of(tables.get("initial"))), files)
+    return build_sweep(entries, ModeCounts.of(tables), files)
 
 
 def _completed_by_sweep(
@@ -206,8 +220,7 @@ def build_case(given: Mapping[str, Any], files: Files, changes: Iterable[tuple[s
     defaults = following_defaults(resolved)
     case = with_defaulted(case, {key: value_at(case, key) for key in defaults}, defaults)
     if not sweep:  # whose points are checked instead
-        if all(0 in (mode.concentration, mode.water_content) for mode in case.initial):
-            raise InputError("initial: the box is empty, since no mode has a concentration above zero.")
+        check_processes(vars(case))
         check_method(vars(case))
     return case
 
@@ -232,8 +245,11 @@ def value_at(case: Case, key: str) -> Any:
     """The resolved value of a dotted key."""
     if key == "sweep.seeds":
         return case.sweep.seeds if case.sweep else None
-    table, mode, name = address(key, len(case.initial))
-    return getattr(case.initial[mode or 0] if table == "initial" else getattr(case, table), name)
+    table, mode, name = address(key, ModeCounts.of(vars(case)))
+    keys = getattr(case, table)
+    if table in schema.MODE_TABLES:
+        return getattr(keys[mode or 0], name) if keys else None
+    return getattr(keys, name)
 
 
 def output_times(case: Case) -> np.ndarray:

@@ -6,7 +6,7 @@ from dataclasses import is_dataclass
 from typing import Any
 
 from gpusim._case import schema
-from gpusim._case.keys import address, flattened, keys_of, spelling, table_name
+from gpusim._case.keys import ModeCounts, address, flattened, keys_of, modes_of, spelling, table_name
 from gpusim._case.rules import entries_of, keys_of_distribution
 from gpusim._case.sweep_table import changed_sweep
 from gpusim._errors import InputError
@@ -14,10 +14,6 @@ from gpusim._input.problems import Problems, shown
 from gpusim._input.spectrum_source import SOURCE_KEYS
 from gpusim._input.validators import one_of
 from gpusim.physics._catalogue import PARAMETER_KEYS
-
-
-def modes_of(initial: Any) -> list[Any]:
-    return list(initial) if isinstance(initial, list | tuple) and initial else [initial or {}]
 
 
 def entries_in(table: Any) -> dict[Any, Any]:
@@ -43,7 +39,15 @@ def _outdated(table: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> set
             outdated.update((*PARAMETER_KEYS, "file", "efficiency"))
         if "file" in new:
             outdated.add("efficiency")
-    if table == "initial":
+    if (
+        table == "breakup"
+        and "collisional" in new
+        and not _same_name(old.get("collisional"), new["collisional"])
+    ):
+        outdated.update(("coalescence_efficiency", "fragment_radius"))
+    if table == "condensation" and "water_rate" in given:
+        outdated.add("growth_coefficient")
+    if table in schema.MODE_TABLES:
         if not outdated.isdisjoint(SOURCE_KEYS):
             outdated.add("measured")
         if "edges" in given:
@@ -83,16 +87,16 @@ def apply_changes(tables: Mapping[str, Any], changes: Iterable[tuple[Any, Any]],
                 result[table] = value
             else:
                 raise InputError(f"{table} is a table, so {shown(value)} needs a key, as in box.droplets.")
-    modes = modes_of(result.get("initial"))
+    counts = ModeCounts.of(result)
     by_table: dict[tuple[str, int], dict[str, Any]] = {}
     for name, value in dotted:
         with problems.gathering():
-            table, mode, key = address(name, len(modes))
+            table, mode, key = address(name, counts)
             by_table.setdefault((table, mode or 0), {})[key] = value
     for (table, mode), new in by_table.items():
-        if table == "initial":
+        if table in schema.MODE_TABLES:
+            modes = result[table] = modes_of(result.get(table)) or [{}]
             modes[mode] = _merged(table, modes[mode], new)
-            result[table] = modes
         else:
             result[table] = _merged(table, result.get(table), new)
     return result

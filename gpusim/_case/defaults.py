@@ -10,8 +10,9 @@ from dataclasses import replace
 from typing import Any
 
 from gpusim._case.method import has_equal_droplets
+from gpusim._case.open_box import default_series, final_widths, processes_of
 from gpusim._case.schema import ALL_VARIABLES, ALTERNATIVES
-from gpusim._case.spectrum import bins_to_resolve, width_of_mode
+from gpusim._case.spectrum import bins_to_resolve
 from gpusim._quantities import FORMAT_1_SERIES, TIME_SERIES
 
 Settings = dict[str, Any]  # by dotted key
@@ -38,28 +39,36 @@ def with_settings(tables: Mapping[str, Any], settings: Settings) -> dict[str, An
 def following_defaults(tables: Mapping[str, Any]) -> Settings:
     """The values of those keys that the tables leave to their defaults."""
     method, grid, defaults = tables["method"], tables["grid"], Settings()
+    if tables["breakup"].spontaneous is None and tables["breakup"].collisional:
+        defaults["breakup.spontaneous"] = tables["breakup"].collisional == "straub"
     if method.removal is None:
         defaults["method.removal"] = _removal(tables)
     if method.counts is None:
-        defaults["method.counts"] = "fractional" if method.algorithm == "exact" else "rounded"
+        defaults["method.counts"] = "fractional" if _is_the_papers(tables) else "rounded"
     if all(getattr(grid, key) is None for key in ALTERNATIVES["grid"]):
         is_exponential = (method.removal or defaults["method.removal"]) == "exponential"
         defaults["grid.bins_per_doubling"] = _resolving_grid(tables) if is_exponential else _PAPERS_GRID
     if "all" in tables["output"].variables:
-        defaults["output.variables"] = TIME_SERIES
+        chosen = {*default_series(tables), *tables["output"].variables}
+        defaults["output.variables"] = tuple(name for name in TIME_SERIES if name in chosen)
     return defaults
 
 
+def _is_the_papers(tables: Mapping[str, Any]) -> bool:
+    return tables["method"].algorithm == "exact" and not processes_of(tables)
+
+
 def _removal(tables: Mapping[str, Any]) -> str:
-    algorithm = tables["method"].algorithm
-    if algorithm == "auto" and tables["grid"].unit_radius is not None:
+    if _is_the_papers(tables):
+        return "clamped"
+    if tables["method"].algorithm == "leap":
+        return "exponential"
+    if tables["grid"].unit_radius is not None:
         return "mean"
     # Spread over their bin, equal droplets would collide under gravity.
-    if algorithm == "exact" or (algorithm == "auto" and has_equal_droplets(tables)):
-        return "clamped"
-    return "exponential"
+    return "clamped" if has_equal_droplets(tables) and not processes_of(tables) else "exponential"
 
 
 def _resolving_grid(tables: Mapping[str, Any]) -> int:
-    needed = bins_to_resolve(min(map(width_of_mode, tables["initial"])))
+    needed = bins_to_resolve(min(final_widths(tables).values(), default=math.inf))
     return math.ceil(min(max(needed, _COARSEST_GRID), _FINEST_GRID))

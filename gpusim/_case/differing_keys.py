@@ -4,7 +4,7 @@ from typing import Any
 
 from gpusim._case import schema
 from gpusim._case.case import Case
-from gpusim._case.keys import CONTENT_KEYS, mode_label
+from gpusim._case.keys import CONTENT_KEYS, labelled_modes
 from gpusim._case.sweep_table import sweep_entries
 
 
@@ -16,10 +16,12 @@ def _comparable(value: Any) -> Any:
     return "function" if callable(value) else value
 
 
-def _values_by_key(case: Case, with_modes: bool) -> dict[str, Any]:
-    modes = list(enumerate(case.initial)) if with_modes else []
-    tables = {mode_label(index, len(modes)): mode for index, mode in modes}
-    tables |= {name: getattr(case, name) for name in schema.TABLES if name != "initial"}
+def _values_by_key(case: Case, left_out: list[str]) -> dict[str, Any]:
+    tables: dict[str, Any] = {}
+    for name in schema.TABLES:
+        if name not in left_out:
+            table = getattr(case, name)
+            tables |= labelled_modes(name, table) if name in schema.MODE_TABLES else {name: table}
     values = {
         # The contents come after the path, and take its place.
         f"{label}.{'file' if key in CONTENT_KEYS else key}": value
@@ -31,10 +33,10 @@ def _values_by_key(case: Case, with_modes: bool) -> dict[str, Any]:
 
 
 def differences(one: Case, other: Case) -> list[str]:
-    """The dotted keys whose resolved values differ; "initial" if the numbers of modes do.
+    """The dotted keys whose resolved values differ; "initial" or "source" if the numbers of modes do.
 
     Two Python kernels count as equal. A table file counts by its contents, not by its path.
     """
-    alike = len(one.initial) == len(other.initial)
-    ours, theirs = _values_by_key(one, alike), _values_by_key(other, alike)
-    return ([] if alike else ["initial"]) + [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
+    unlike = [name for name in schema.MODE_TABLES if len(getattr(one, name)) != len(getattr(other, name))]
+    ours, theirs = _values_by_key(one, unlike), _values_by_key(other, unlike)
+    return unlike + [key for key in ours | theirs if ours.get(key) != theirs.get(key)]

@@ -2,11 +2,11 @@
 
 import functools
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields
 from typing import Any, NamedTuple, get_args
 
-from gpusim._case.schema import TABLES
+from gpusim._case.schema import MODE_TABLES, TABLES
 from gpusim._errors import InputError
 from gpusim._input.problems import nearest, shown, suggestion
 from gpusim._input.units import Kind
@@ -83,28 +83,43 @@ def key_name(table: str, name: object, label: str) -> str:
     raise InputError(f"{label}.{_quoted_if_odd(name)} is not a key. {advice}")
 
 
+class ModeCounts(NamedTuple):
+    """How many [initial] and [source] tables a case has."""
+
+    initial: int
+    source: int
+
+    @classmethod
+    def of(cls, tables: Mapping[str, Any]) -> "ModeCounts":
+        return cls(*(len(modes_of(tables.get(name))) for name in cls._fields))
+
+
+def modes_of(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple) else [given] if given else []
+
+
 @functools.lru_cache(maxsize=256)
-def address(dotted: str, modes: int) -> Address:
-    """Checks a dotted key against a case with that many [initial] tables. A lone one has no index."""
+def address(dotted: str, counts: ModeCounts) -> Address:
+    """Checks a dotted key against a case with that many modes. A lone one has no index."""
     first, *rest = dotted.split(".")
     table = table_name(first)
-    mode = None
-    if table == "initial" and len(rest) == 2 and re.fullmatch("[0-9]{1,9}", rest[0]):
+    mode, modes = None, max(getattr(counts, table), 1) if table in MODE_TABLES else 0
+    if modes and len(rest) == 2 and re.fullmatch("[0-9]{1,9}", rest[0]):
         mode = int(rest.pop(0))
         if mode >= modes:
-            raise InputError(f"{dotted}: modes count from 0, and the last is initial.{modes - 1}.")
-    if table == "initial" and "select" in rest[:-1]:
+            raise InputError(f"{dotted}: modes count from 0, and the last is {table}.{modes - 1}.")
+    if modes and "select" in rest[:-1]:
         raise InputError(f"{shown(dotted)}: select is set as a whole, as in {{ {rest[-1]} = 0 }}.")
     if table == "sweep" or len(rest) != 1:
         raise InputError(f"{shown(dotted)} must name one key of a table, as box.droplets does.")
     key = key_name(table, rest[0], table)
-    if table == "initial" and mode is None and modes > 1:
-        raise InputError(f"{dotted}: the case has {modes} modes, so name one, as in initial.0.{key}.")
+    if mode is None and modes > 1:
+        raise InputError(f"{dotted}: the case has {modes} modes, so name one, as in {table}.0.{key}.")
     return Address(table, mode if modes > 1 else None, key)
 
 
-def mode_label(index: int, modes: int) -> str:
-    return f"initial.{index}" if modes > 1 else "initial"
+def labelled_modes(table: str, modes: Sequence[Any]) -> dict[str, Any]:
+    return {f"{table}.{index}" if len(modes) > 1 else table: mode for index, mode in enumerate(modes)}
 
 
 def flattened(table: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -19,15 +19,15 @@ _ON_EDGE = 1e-9  # relative
 
 
 def keys_of_distribution(distribution: str) -> tuple[str, ...]:
-    return ("distribution", "max_radius", *schema.KEYS_OF_DISTRIBUTION[distribution])
+    return ("distribution", "max_radius", "per", *schema.KEYS_OF_DISTRIBUTION[distribution])
 
 
-def _initial(draft: Draft, files: Files) -> None:
+def _mode(draft: Draft, files: Files) -> None:
     distribution = draft.valid.get("distribution")
     if distribution is None:
         return
     purpose = f'distribution = "{distribution}"'
-    for key in keys_of("initial"):
+    for key in keys_of(draft.table):
         if key in draft.given and key not in keys_of_distribution(distribution):
             draft.refuse(key, f"it does not apply to {purpose}")
     if distribution == "table":
@@ -101,7 +101,7 @@ def _measured(draft: Draft, files: Files) -> None:
     with draft.problems.gathering(f"{draft.label}.file: "):
         files.locate(draft.valid["file"])
         if readable:
-            draft.valid["measured"] = files.spectrum(schema.Mode(**draft.valid))
+            draft.valid["measured"] = files.spectrum(schema.SourceMode(**draft.valid))
 
 
 def _box(draft: Draft, files: Files) -> None:
@@ -138,6 +138,22 @@ def _collisions(draft: Draft, files: Files) -> None:
         draft.refuse("file", f'it applies to kernel = "table", not to {purpose}')
 
 
+def _condensation(draft: Draft, files: Files) -> None:
+    if "growth_coefficient" in draft.given and "water_rate" in draft.given:
+        draft.refuse("growth_coefficient", "it has no effect with condensation.water_rate")
+    elif "growth_coefficient" in draft.given:
+        draft.require("supersaturation", purpose="condensation.growth_coefficient")
+
+
+def _breakup(draft: Draft, files: Files) -> None:
+    keys, purpose = ("coalescence_efficiency", "fragment_radius"), 'collisional = "constant"'
+    if draft.valid.get("collisional") == "constant":
+        draft.require(*keys, purpose=purpose)
+    elif "collisional" in draft.valid or "collisional" not in draft.given:
+        for key in filter(draft.given.__contains__, keys):
+            draft.refuse(key, f"it applies only to {purpose}")
+
+
 def _grid(draft: Draft, files: Files) -> None:
     draft.at_most_one("radius_edges", "min_radius")
     draft.at_most_one("radius_edges", "max_radius")
@@ -165,7 +181,10 @@ def _ensemble(draft: Draft, files: Files) -> None:
 
 
 _RULES: dict[str, Callable[[Draft, Files], None]] = {
-    "initial": _initial,
+    "initial": _mode,
+    "source": _mode,
+    "condensation": _condensation,
+    "breakup": _breakup,
     "box": _box,
     "collisions": _collisions,
     "grid": _grid,
@@ -186,4 +205,4 @@ def build_table(table: str, label: str, entries: Mapping[Any, Any], files: Files
 def entries_of(table: Any) -> dict[str, Any]:
     """The inverse of `build_table`: the keys that build this table again."""
     keys = keys_of_distribution(table.distribution) if isinstance(table, schema.Mode) else vars(table)
-    return {key: value for key in keys if (value := getattr(table, key)) is not None}
+    return {key: value for key in keys if (value := getattr(table, key, None)) is not None}

@@ -13,6 +13,7 @@ from pydantic import BeforeValidator, Field
 from gpusim._errors import InputError
 from gpusim._input import units, validators
 from gpusim._input.contents import Efficiency, Measured
+from gpusim._input.problems import shown
 from gpusim._input.spectrum_source import SOURCE_KEYS, SpectrumSource, Text
 from gpusim._input.validators import Bounded, amount, choice, each, measuring, quantity, rising_edges
 from gpusim._quantities import TIME_SERIES
@@ -32,12 +33,17 @@ RemovalLaw = Literal["clamped", "unclamped", "mean", "exponential"]
 REMOVAL_LAWS: tuple[RemovalLaw, ...] = get_args(RemovalLaw)
 COUNT_RULES = ("fractional", "rounded", "poisson")
 STOP_RULES = ("end", "onset", "first-raindrop")
+# Each of these is a list of modes that add up.
+MODE_TABLES = ("initial", "source")
 ALL_VARIABLES = ("all",)
 MOST_OUTPUT_TIMES = 10_000
 SAME_TIME = 1e-9  # relative
 # At most one key of each group may be given.
 ALTERNATIVES = {
     "initial": ("radius", "median_radius"),
+    "source": ("radius", "median_radius"),
+    "fallout": ("depth", "rate"),
+    "condensation": ("supersaturation", "water_rate"),
     "box": ("droplets", "volume"),
     "collisions": ("rms_velocity", "reynolds_number"),
     "grid": ("bins_per_doubling", "radius_step", "radius_edges", "unit_radius"),
@@ -55,6 +61,20 @@ def _variables(value: Any) -> tuple[str, ...]:
     choices = (*ALL_VARIABLES, *TIME_SERIES)
     names = each(validators.one_of(*choices))((value,) if isinstance(value, str) else value)
     return tuple(name for name in choices if name in names)
+
+
+def _or_zero(kind: units.Kind, most: float) -> BeforeValidator:
+    """Zero is the control of a sweep."""
+    return measuring(kind, Bounded(kind, most=most, zero_allowed=True))
+
+
+def _without_evaporation(kind: units.Kind, most: float) -> BeforeValidator:
+    def convert(value: Any) -> float:
+        if units.to_si(value, kind) < 0:
+            raise InputError(f"{shown(value)} would make droplets evaporate, which gpusim does not simulate")
+        return Bounded(kind, most=most, zero_allowed=True)(value)
+
+    return measuring(kind, convert)
 
 
 def _sorted_times(value: Any) -> tuple[float, ...]:
@@ -84,6 +104,34 @@ class Mode(SpectrumSource):
     mass_edges: Annotated[tuple[float, ...] | None, rising_edges(units.DROPLET_MASS, 1e4)] = None
     max_radius: Annotated[float | None, _boundary] = None
     measured: Measured | None = None
+
+
+@dataclass(frozen=True)
+class SourceMode(Mode):
+    """One [source] table: a spectrum that is added in every `per` seconds."""
+
+    per: Annotated[float, quantity(units.DURATION)] = 1.0
+
+
+@dataclass(frozen=True)
+class FalloutKeys:
+    depth: Annotated[float | None, quantity(units.DISTANCE, 1e-6, 1e9)] = None
+    rate: Annotated[float | None, _or_zero(units.RATE, 1e9)] = None
+
+
+@dataclass(frozen=True)
+class CondensationKeys:
+    supersaturation: Annotated[float | None, _without_evaporation(units.SHARE, 0.5)] = None
+    water_rate: Annotated[float | None, _without_evaporation(units.WATER_RATE, 0.01)] = None
+    growth_coefficient: Annotated[float | None, quantity(units.AREA_RATE, most=1e-6)] = None
+
+
+@dataclass(frozen=True)
+class BreakupKeys:
+    collisional: Annotated[str | None, choice("straub", "constant")] = None
+    coalescence_efficiency: Annotated[float | None, _or_zero(units.NUMBER, 1)] = None
+    fragment_radius: DropletRadius = None
+    spontaneous: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -190,6 +238,10 @@ TABLES: dict[str, type] = {
     "collisions": CollisionsKeys,
     "air": AirKeys,
     "grid": GridKeys,
+    "source": SourceMode,
+    "fallout": FalloutKeys,
+    "condensation": CondensationKeys,
+    "breakup": BreakupKeys,
     "method": MethodKeys,
     "time": TimeKeys,
     "ensemble": EnsembleKeys,

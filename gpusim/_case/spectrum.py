@@ -1,4 +1,4 @@
-"""The spectrum that a case's [initial] tables describe."""
+"""The spectra that a case's [initial] and [source] tables describe."""
 
 import math
 from typing import TYPE_CHECKING
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import polygamma
 
-from gpusim._case.keys import mode_label
+from gpusim._case.keys import labelled_modes
 from gpusim._case.schema import Mode
 from gpusim._errors import InputError
 from gpusim.physics._binned_spectra import TwoMoment, UniformInSize
@@ -19,15 +19,29 @@ if TYPE_CHECKING:
 _CENTRE_TOLERANCE = 1e-3  # of the unit mass
 
 
-def initial_spectrum(case: "Case") -> Spectrum:
-    modes = []
-    for index, mode in enumerate(case.initial):
-        key = mode_label(index, len(case.initial))
-        spectrum = _whole_spectrum(mode)
-        if isinstance(spectrum, Monodisperse) and case.grid.unit_radius is not None:
-            spectrum = _centred(spectrum, float(mass_of_radius(case.grid.unit_radius)), key)
-        modes.append(_cut_off(spectrum, mode.max_radius))
-    return Sum(tuple(modes))
+def initial_spectrum(case: "Case") -> Sum:
+    return Sum(
+        tuple(_on_grid(case, key, mode) for key, mode in labelled_modes("initial", case.initial).items())
+    )
+
+
+def source_spectra(case: "Case") -> dict[str, tuple[Spectrum, float]]:
+    """By label, what each source adds and in how many seconds."""
+    return {
+        key: (_on_grid(case, key, mode), mode.per)
+        for key, mode in labelled_modes("source", case.source).items()
+    }
+
+
+def _on_grid(case: "Case", key: str, mode: Mode) -> Spectrum:
+    spectrum = _whole_spectrum(mode)
+    if isinstance(spectrum, Monodisperse) and case.grid.unit_radius is not None:
+        spectrum = _centred(spectrum, float(mass_of_radius(case.grid.unit_radius)), key)
+    return _cut_off(spectrum, mode.max_radius)
+
+
+def mode_totals(mode: Mode) -> tuple[float, float]:
+    return _cut_off(_whole_spectrum(mode), mode.max_radius).totals()
 
 
 def width_of_mode(mode: Mode) -> float:

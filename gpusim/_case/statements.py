@@ -1,13 +1,13 @@
 """What the user should hear about input that was accepted."""
 
 from gpusim._case.case import Case
-from gpusim._case.keys import mode_label
+from gpusim._case.keys import labelled_modes
 from gpusim._input.contents import Measured
 
 
 def _measured_modes(case: Case) -> dict[str, Measured]:
-    modes = enumerate(case.initial)
-    return {mode_label(index, len(case.initial)): mode.measured for index, mode in modes if mode.measured}
+    modes = labelled_modes("initial", case.initial) | labelled_modes("source", case.source)
+    return {label: mode.measured for label, mode in modes.items() if mode.measured}
 
 
 def notices(case: Case) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from gpusim._case.keys import address, flattened, spelling
+from gpusim._case.keys import ModeCounts, address, flattened, spelling
 from gpusim._case.python_kernels import KERNEL_KEY, labelled_kernels
 from gpusim._case.schema import TABLES
 from gpusim._errors import InputError
@@ -48,7 +48,7 @@ def _check_count(count: int) -> None:
         raise InputError(f"{shown(count)} points are over the limit of {MOST_POINTS:,} sweep points")
 
 
-def _by_key(settings: list[Setting], modes: int, *, of_point: bool = False) -> tuple[Setting, ...]:
+def _by_key(settings: list[Setting], modes: ModeCounts, *, of_point: bool = False) -> tuple[Setting, ...]:
     problems = Problems()
     checked: dict[str, Any] = {}
     for name, value in settings:
@@ -66,7 +66,7 @@ def _by_key(settings: list[Setting], modes: int, *, of_point: bool = False) -> t
     return tuple(checked.items())
 
 
-def _points(value: Any, modes: int, files: Files) -> tuple[tuple[Setting, ...], ...]:
+def _points(value: Any, modes: ModeCounts, files: Files) -> tuple[tuple[Setting, ...], ...]:
     points = plain(value)
     if isinstance(points, str):
         points = files.design(points, MOST_POINTS, TABLES)
@@ -78,7 +78,7 @@ def _points(value: Any, modes: int, files: Files) -> tuple[tuple[Setting, ...], 
     return tuple(_by_key(list(flattened(point)), modes, of_point=True) for point in points)
 
 
-def build_sweep(entries: Mapping[Any, Any], modes: int, files: Files) -> Sweep:
+def build_sweep(entries: Mapping[Any, Any], modes: ModeCounts, files: Files) -> Sweep:
     problems = Problems()
     given = [(key, value) for key, value in flattened(entries) if value is not None]
     options = {spelling(key): value for key, value in given if spelling(key) in ("seeds", "points")}

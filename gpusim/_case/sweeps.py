@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gpusim._case.case import Case, build_case, files_of, tables_of, value_at
-from gpusim._case.keys import address, flattened, table_name
+from gpusim._case.keys import ModeCounts, address, flattened, table_name
 from gpusim._case.python_kernels import KERNEL_KEY, LABEL_EXAMPLE, Fingerprints
 from gpusim._case.schema import ALL_VARIABLES, ALTERNATIVES
 from gpusim._case.sweep_table import settings_of_points
@@ -62,7 +62,7 @@ def refuse_overridden(case: Case, settings: Mapping[str, Any]) -> None:
         return
 
     def slot(name: str) -> tuple[Any, ...]:
-        table, mode, key = address(name, len(case.initial))
+        table, mode, key = address(name, ModeCounts.of(vars(case)))
         group = ALTERNATIVES.get(table, ())
         return table, mode or 0, group[0] if key in group else key
 

@@ -53,7 +53,7 @@ def dry_run_of_sweep(case: Case, path: Path | None, options: Options) -> Forecas
     lines, plans = [], []
     for request, decision in survey.decisions.items():
         state = "started" if decision.plan else "finished"
-        lines.append(labelled(request, decision.summary or state))
+        lines.append(labelled(request, decision.summary.partition("\n")[0] or state))
         if decision.plan:
             plans.append(decision.plan)
     realizations = sum(plan.case.ensemble.realizations for plan in plans)

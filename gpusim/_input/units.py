@@ -28,6 +28,10 @@ class Kind(NamedTuple):
 
 NUMBER = Kind("a plain number", (0, 0, 0, 0), "", "")
 LENGTH = Kind("a length", (1, 0, 0, 0), "m", "um")
+DISTANCE = Kind("a length", (1, 0, 0, 0), "m", "m")
+SHARE = Kind("a plain number or a percentage", (0, 0, 0, 0), "", "%")
+AREA_RATE = Kind("an area per time", (2, 0, -1, 0), "m^2/s", "um^2/s")
+WATER_RATE = Kind("a mass per volume and time", (-3, 1, -1, 0), "kg m^-3 s^-1", "mg/m^3/s")
 VOLUME = Kind("a volume", (3, 0, 0, 0), "m^3", "cm^3")
 DROPLET_MASS = Kind("a mass", (0, 1, 0, 0), "kg", "g")
 DURATION = Kind("a time", (0, 0, 1, 0), "s", "min")

@@ -1,15 +1,22 @@
-"""One-line notices about a case that will run, but perhaps not as its author meant."""
+"""What to tell the user about a case that will run: remarks on it, and notices where it may mislead."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from gpusim._case import Case
-from gpusim._case.spectrum import initial_spectrum
+from gpusim._case import Case, provenance
+from gpusim._case.keys import labelled_modes
+from gpusim._case.method import LEAP_FROM_DROPLETS, USE_AUTO, has_equal_droplets
+from gpusim._case.open_box import final_widths, outlook_of
+from gpusim._case.spectrum import bins_to_resolve, initial_spectrum
 from gpusim._input.units import time_in_words
+from gpusim._method import ALGORITHMS, family_of
 from gpusim._method.exact.bounds import largest_nodes
+from gpusim._method.leap import LEAP
 from gpusim._model.box import Box
 from gpusim._model.grid import TAIL_SHARE, describe_range, range_keys
+from gpusim._model.kernel_table import kernel_remark
 from gpusim._model.model import Tables
 from gpusim.physics._water import mass_of_radius
 
@@ -19,7 +26,10 @@ _RAIN_CONCENTRATIONS = (1e-2, 1e11)
 _AEROSOL_CONCENTRATIONS = (1e4, 1e16)
 _WATER_CONTENTS = (1e-8, 0.1)  # kg/m^3
 _AEROSOL_WATER_CONTENTS = (0.0, 0.1)
+_AUTO = 'algorithm = "auto"'
 _DRIZZLE_RADIUS = 40e-6
+_MOST_INERT_GROWTH = 0.01  # which delays the rain of the hall example by about 1%
+_SLOW_SECONDS = 60.0
 _SECONDS_PER_COLLISION = 6e-8  # on the machine of docs/performance.md
 
 
@@ -28,20 +38,131 @@ def time_on_one_core(cost: float) -> str:
 
 
 def remarks(case: Case, tables: Tables) -> list[str]:
-    """What a run states about itself, beside the size of its box."""
-    return [] if case.method.algorithm == "exact" else [f"algorithm: {tables.algorithm}"]
+    """Clauses that a run states about itself, beside the size of its box."""
+    chosen = [] if case.method.algorithm == "exact" else [f"algorithm: {family_of(tables.algorithm)}"]
+    return [text.removesuffix(".") for text in (*chosen, *kernel_remark(case), *provenance(case))]
+
+
+def suggestions(case: Case, tables: Tables) -> Iterator[str]:
+    """On grids as coarse as its default, the paper's law delays rain a little and widens its spread."""
+    is_the_papers = case.method.algorithm == "exact" and case.method.removal == "clamped"
+    if (
+        is_the_papers
+        and (case.grid.bins_per_doubling or math.inf) < 16
+        and not has_equal_droplets(vars(case))
+    ):
+        yield f"This is the paper's method. {_auto_would_take(case, tables)}, and is more accurate."
 
 
 def advise(case: Case, tables: Tables) -> list[str]:
     box, (concentration, water) = tables.box, initial_spectrum(case).totals()
-    reason = _why_nothing_collides(case, tables)
+    reason = None if tables.is_open else _why_nothing_collides(case, tables)
     return [
-        *_unlikely_units(case, concentration, water),
+        *(_unlikely_units(case, concentration, water) if concentration else ()),
         *_cut_by_grid(case, box, concentration, water),
-        *_inert_fractions(case, box),
-        *_wide_first_bin(case),
+        *_inert_fractions(case, tables),
+        *_wide_first_bin(case, tables),
+        *_spread_on_a_unit_grid(case),
+        *_too_coarse(case),
+        *_slow(case, tables),
         *([f"No collision is possible, because {reason}."] if reason else []),
     ]
+
+
+def _cost_with_auto(case: Case, tables: Tables) -> float:
+    """Of one realization."""
+    per_doubling = case.grid.bins_per_doubling
+    if not per_doubling or tables.box.counts.sum() < LEAP_FROM_DROPLETS * (1 - 1e-9):
+        return ALGORITHMS[tables.algorithm].cost(tables, case.time.end)
+    is_grid_left_open = "grid.bins_per_doubling" in case._defaulted
+    finer = (
+        case.replace({"method.algorithm": "auto", "method.removal": None}).grid.bins_per_doubling
+        if is_grid_left_open
+        else None
+    )
+    # Steps and the bins on either side of a pair all go with the grid.
+    return LEAP.cost(tables, case.time.end) * ((finer or per_doubling) / per_doubling) ** 3
+
+
+def _auto_would_take(case: Case, tables: Tables) -> str:
+    time = time_on_one_core(_cost_with_auto(case, tables) * case.ensemble.realizations)
+    return f"With {USE_AUTO}, it takes {time}"
+
+
+def _slow(case: Case, tables: Tables) -> Iterator[str]:
+    if case.method.algorithm != "exact" or has_equal_droplets(vars(case)):
+        return
+    cost = ALGORITHMS[tables.algorithm].cost(tables, case.time.end)
+    total = cost * case.ensemble.realizations
+    if total * _SECONDS_PER_COLLISION > _SLOW_SECONDS and cost > 5 * _cost_with_auto(case, tables):
+        yield f"Following every collision takes {time_on_one_core(total)}. {_auto_would_take(case, tables)}."
+
+
+def _inert_fractions(case: Case, tables: Tables) -> Iterator[str]:
+    """A bin with under one droplet cannot collide. That harms where such bins hold a mode, or the best
+    collectors.
+    """
+    box = tables.box
+    is_inert = box.counts < 1
+    if case.method.counts != "fractional" or not box.counts[is_inert].any():
+        return
+    remedy = f'Use counts = "rounded" in [method], which {_AUTO} also chooses.'
+    modes = zip(labelled_modes("initial", case.initial), initial_spectrum(case).modes, strict=True)
+    for label, mode in modes:
+        counts = mode.split(box.mass_edges).number[1:-1] * box.volume
+        if counts[is_inert].sum() > max(counts[~is_inert].sum(), 0.5):
+            share = counts[is_inert].sum() / counts.sum()
+            yield (
+                f"With fractional counts, {share:.0%} of the {counts.sum():.3g} droplets of [{label}] "
+                f"lie in bins of less than one droplet, and so cannot collide. {remedy}"
+            )
+            return
+    # Rain starts from the large end, so each bin counts by how fast it raises the third moment of mass.
+    means = box.masses / np.where(box.counts > 0, box.counts, 1)
+    growth = np.tril(tables.kernel[1::2, 1::2]) @ box.masses * box.masses * (means / means.max())
+    if growth[is_inert].sum() > _MOST_INERT_GROWTH * growth.sum():
+        yield (
+            "With fractional counts the largest droplets lie in bins of less than one droplet, and so cannot "
+            f"collide. They would bring {growth[is_inert].sum() / growth.sum():.0%} of the early growth, so "
+            f"rain may come late. {remedy}"
+        )
+
+
+def _wide_first_bin(case: Case, tables: Tables) -> Iterator[str]:
+    box = tables.box
+    lowest, _, highest = tables.kernel[:3, 1::2] @ box.counts
+    is_wide = box.mass_edges[1] > 4 * box.mass_edges[0]
+    if is_wide and box.counts[0] > 0.01 * box.counts.sum() and lowest > 1.5 * highest:
+        yield (
+            f"The first bin is wide and holds {box.counts[0] / box.counts.sum():.0%} of the droplets, "
+            "to whose size the kernel is sensitive. Resolve them, with grid.bins_per_doubling."
+        )
+
+
+def _spread_on_a_unit_grid(case: Case) -> Iterator[str]:
+    are_whole_units = all(mode.distribution == "monodisperse" for mode in (*case.initial, *case.source))
+    if case.grid.unit_radius and are_whole_units and case.method.removal != "mean":
+        yield (
+            f'On a unit grid, removal = "{case.method.removal}" blurs masses that are exact, which '
+            f'widens the tails of every time. Use removal = "mean" in [method], which {_AUTO} '
+            "also chooses, in the same time."
+        )
+
+
+def _too_coarse(case: Case) -> Iterator[str]:
+    """The exponential law needs a mode to be two bins wide. At one, a narrowing mode is 3% too wide."""
+    if case.method.removal != "exponential" or not (per_doubling := case.grid.bins_per_doubling):
+        return
+    narrows = outlook_of(vars(case)).growth > 0
+    for label, width in final_widths(vars(case)).items():
+        if (needed := bins_to_resolve(width) / (2 if narrows else 1)) > per_doubling:
+            remedy = (
+                f"Use grid.bins_per_doubling = {math.ceil(needed)}" if needed <= 64 else "Give it more width"
+            )
+            yield (
+                f"The spectrum of [{label}] {'becomes' if narrows else 'is'} too narrow for "
+                f"{per_doubling} bins per doubling, which spread its droplets falsely. {remedy}."
+            )
 
 
 def _unlikely_units(case: Case, concentration: float, water: float) -> Iterator[str]:
@@ -72,29 +193,6 @@ def _cut_by_grid(case: Case, box: Box, concentration: float, water: float) -> It
         yield (
             f"The grid covers {describe_range(box.mass_edges)}, which leaves out {100 * lost_droplets:.3g}% "
             f"of the initial droplets and {100 * lost_water:.3g}% of their water. See {range_keys(case)}."
-        )
-
-
-def _inert_fractions(case: Case, box: Box) -> Iterator[str]:
-    droplets = box.counts.sum()
-    has_fractions = np.any(box.counts % 1 > 0)
-    if case.method.counts == "fractional" and has_fractions and round(droplets) < 1e6:
-        inert_share = box.masses[box.counts < 1].sum() / box.masses.sum()
-        yield (
-            f"With fractional counts and under 1e6 droplets, {100 * inert_share:.3g}% of the water starts "
-            'inert in bins of less than one droplet, which delays rain. Use counts = "rounded" in [method].'
-        )
-
-
-def _wide_first_bin(case: Case) -> Iterator[str]:
-    grid = case.grid
-    is_first_bin_chosen = any(
-        key is not None for key in (grid.min_radius, grid.radius_edges, grid.unit_radius)
-    )
-    if case.collisions.kernel == "brownian" and not is_first_bin_chosen:
-        yield (
-            "The brownian kernel is sensitive to the smallest droplets, which this grid does not resolve: "
-            "set grid.min_radius below them."
         )
 
 

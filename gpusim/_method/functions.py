@@ -26,7 +26,7 @@ def logarithm(value: Floats) -> Floats:
 
 
 def exponential(value: Floats) -> Floats:
-    """For values up to 0. It is held below -300, so that products with it remain normal numbers."""
+    """For values up to 300. It is held below -300, so that products with it remain normal numbers."""
     limited = np.maximum(value, -300.0)
     doublings = np.rint(limited * 1.4426950408889634)
     rest = limited - doublings * 0.6931471805599453

@@ -46,7 +46,7 @@ def common_arrays(tables: Tables) -> dict[str, NDArray]:
     """The read-only arrays that UNIT points to, by field."""
     return {
         "edges": np.array(tables.box.mass_edges, np.float64),
-        "kernel": np.ascontiguousarray(tables.kernel, np.float64),
+        "kernel": np.ascontiguousarray(tables.coalescence, np.float64),
         "initial": initial_bins(tables.box),
     }
 

@@ -12,10 +12,13 @@ from gpusim._method.removal import ROUNDING_ALLOWANCE
 from gpusim._method.unit import Unit
 from gpusim._method.workspace import Census, Workspace
 from gpusim._model.model import Tables
+from gpusim._quantities import COLLISION_KINDS
 from gpusim.physics._water import Floats, Indices
 
 _GROWTH_BLOCK = 8
 _SHORTEST_STEP = 1e-6  # of the time so far
+_MOST_COLLISIONS = 4 * 10**18
+_NARROWEST_FOR_EXACT = 0.16  # of a bin's upper edge, as with 4 bins per doubling
 _STEPS_TO_CROSS_A_BIN = 4.0  # three is about the limit of stability
 
 StepTotals = dict[str, Floats]  # by the ledger's names. Here, cloud_collisions includes autoconversion.
@@ -24,9 +27,14 @@ StepTotals = dict[str, Floats]  # by the ledger's names. Here, cloud_collisions 
 def growth_table(tables: Tables) -> Floats:
     """Steps per second that a droplet's growth needs, for each kg of droplets in each bin up to its own."""
     box = tables.box
-    kernel = np.tril(tables.kernel[1::2, 1::2]) * (1 - np.eye(box.bins) / 2)
+    kernel = np.tril(tables.coalescence[1::2, 1::2]) * (1 - np.eye(box.bins) / 2)
     kernel[0] = 0  # the first bin may be of any width
-    return kernel * (_STEPS_TO_CROSS_A_BIN / (np.diff(box.mass_edges) * box.volume))[:, None]
+    widths = np.diff(box.mass_edges)
+    if tables.algorithm.startswith(
+        "exact"
+    ):  # which has no limit of stability, and so needs no more on a finer grid
+        widths = np.maximum(widths, _NARROWEST_FOR_EXACT * box.mass_edges[1:])
+    return kernel * (_STEPS_TO_CROSS_A_BIN / (widths * box.volume))[:, None]
 
 
 def packed_growth(tables: Tables) -> Floats:
@@ -65,7 +73,9 @@ def running_members(unit: Unit) -> Indices:
 
 
 def _rain_share(ledgers: np.ndarray, census: Census) -> Floats:
-    return divided(census.rain_water + ledgers["outflow"], census.water + ledgers["outflow"])
+    """Rain that has left the grid or the box still counts, on both sides."""
+    gone = ledgers["outflow"] + ledgers["rain_fallout"]
+    return divided(census.rain_water + gone, census.water + gone)
 
 
 def _crossing(before: Floats, level: float, after: Floats) -> Floats:
@@ -80,19 +90,37 @@ def _crossing(before: Floats, level: float, after: Floats) -> Floats:
     return np.where(before >= level, 0.0, part)
 
 
-def enter_step(
-    bins: Workspace, before: Census, length: Floats, totals: StepTotals, shortest: float = 0.0
-) -> None:
-    """Stores the bins, and adds the step to the ledgers."""
+def begin_step(bins: Workspace, census: Census, length: Floats) -> None:
+    ledgers, members = bins.unit.ledgers, bins.members
+    ledgers["step_began"][members], ledgers["step_length"][members] = ledgers["clock"][members], length
+    ledgers["rain_share"][members] = _rain_share(ledgers[members], census)
+
+
+def end_of_step(ledgers: np.ndarray, until: float) -> Floats:
+    began, length = ledgers["step_began"], ledgers["step_length"]
+    return np.where(length >= until - began, until, np.minimum(began + length, until))
+
+
+def add_totals(bins: Workspace, totals: StepTotals) -> None:
+    """Also stores the bins."""
+    ledgers, members = bins.unit.ledgers, bins.members
+    for name, values in (totals | {"outflow": bins.masses[:, -1]}).items():
+        ledgers[name][members] += values.astype(ledgers[name].dtype)
+    if "autoconversion_collisions" in totals:
+        ledgers["cloud_collisions"][members] -= totals["autoconversion_collisions"].astype(np.int64)
+    bins.store()
+
+
+def end_step(bins: Workspace, shortest: float = 0.0) -> None:
+    """Notes the step's milestones, and whether the run cannot go on."""
     unit, after = bins.unit, bins.census()
     model, until, ledgers = unit.model, unit.until, unit.ledgers[bins.members]
-    began, share_before = ledgers["clock"].copy(), _rain_share(ledgers, before)
-    is_last = length >= until - began
-    for name, values in totals.items():
-        ledgers[name] += values.astype(ledgers[name].dtype)
-    ledgers["cloud_collisions"] -= totals["autoconversion_collisions"].astype(np.int64)
-    ledgers["outflow"] += bins.masses[:, -1]
-    ledgers["clock"] = np.where(is_last, until, np.minimum(began + length, until))
+    began, length, share_before = (
+        ledgers[name].copy() for name in ("step_began", "step_length", "rain_share")
+    )
+    ledgers["clock"] = end_of_step(ledgers, until)
+    is_last = ledgers["clock"] >= until
+    ledgers[["step_began", "step_length", "rain_share"]] = 0.0
 
     level, share = model.rain_fraction * (1 - ROUNDING_ALLOWANCE), _rain_share(ledgers, after)
     onset, first = ledgers["rain_onset_time"], ledgers["first_raindrop_time"]
@@ -110,10 +138,9 @@ def enter_step(
     halts = ~np.isnan(stop) & (model.stop != "end")
     ledgers["halted"][halts], ledgers["clock"][halts] = 1, stop[halts]
     ledgers["steps"] += 1
-    ledgers["advanced_to"][halts | (ledgers["clock"] >= until)] = until
-    bins.store()
+    ledgers["advanced_to"][halts | is_last] = until
     unit.ledgers[bins.members] = ledgers
-    for clock in ledgers["clock"][
-        ~halts & ~is_last & (length < np.maximum(_SHORTEST_STEP * began, shortest))
-    ][:1]:
+    is_too_short = ~halts & ~is_last & (length < np.maximum(_SHORTEST_STEP * began, shortest))
+    is_full = sum(ledgers[kind] for kind in COLLISION_KINDS) > _MOST_COLLISIONS
+    for clock in ledgers["clock"][is_too_short | is_full][:1]:
         unit.note_stall(float(clock))

@@ -66,11 +66,14 @@ class Unit:
         return {name: getattr(self, name) for name in names}
 
     def note_stall(self, clock: float) -> None:
-        self.failure = (
-            f"At {clock:.6g} s the time step became too short to go on with. A kernel that gels, such as "
-            '"product", does this as its largest drop runs away. End the run sooner, or use '
-            'algorithm = "exact" in [method], which takes no steps in a closed box.'
+        cause = (
+            "a process is far quicker than the run is long, or collisions have passed 4e18. Lower time.end, "
+            "or the box's size, or the rates in [source], [fallout], [condensation] and [breakup]"
+            if self.model.tables.is_open
+            else 'the kernel gels, as "product" does, and its largest drop runs away; or time.end is very '
+            'long. End the run sooner, or use algorithm = "exact" in [method], which takes no steps'
         )
+        self.failure = f"At {clock:.6g} s the time step became too short to go on with: {cause}."
 
     def note_output(self) -> None:
         self.clock = self.until

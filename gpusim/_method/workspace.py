@@ -31,6 +31,7 @@ class Workspace:
         self.edges, self.bin_count, self.rain_bin = box.mass_edges, box.bins, box.rain_bin
         self.counts, self.masses = np.zeros((2, len(members), box.bins + 1))
         self.counts[:, :-1], self.masses[:, :-1] = unit.bins[members, :, COUNT], unit.bins[members, :, MASS]
+        self.half = 0  # of the step, for the processes' random numbers
         self._steps = unit.ledgers["steps"][members, None]
 
     def store(self) -> None:
@@ -39,7 +40,9 @@ class Workspace:
     def bits(self, purpose: int, row: ArrayLike, column: ArrayLike = 0) -> tuple[Words, Words]:
         """As [member, row or column]."""
         draw = self._steps << 24 | np.left_shift(row, 12) | np.asarray(column)
-        return random_bits(self.unit.model.seed, (self.unit.first + self.members)[:, None], draw, purpose)
+        return random_bits(
+            self.unit.model.seed, (self.unit.first + self.members)[:, None], draw, purpose + 16 * self.half
+        )
 
     def fit(self, counts: Floats, masses: Floats) -> BinLaw:
         """The laws of all the grid's bins."""
@@ -57,6 +60,24 @@ class Workspace:
         after = np.minimum(np.maximum(before - wanted, self.edges[bins] * rest), self.edges[bins + 1] * rest)
         self.counts[:, bins], self.masses[:, bins] = rest, after
         return before - after
+
+    def take_some(self, index: int, droplets: Floats, position: Floats) -> Floats:
+        """As `take`, for droplets at this position in the bin. One that gives none is not touched."""
+        before = self.masses[:, index].copy()
+        taken = self.take(index, droplets, droplets * self.mass_at(index, position))
+        self.masses[droplets == 0, index] = before[droplets == 0]
+        return np.where(droplets > 0, taken, 0.0)
+
+    def mass_at(self, bins: int | Indices, position: Floats) -> Floats:
+        return self.edges[bins] + (self.edges[bins + 1] - self.edges[bins]) * position
+
+    def place(self, droplets: Floats, water: Floats, lowest: int = 0) -> None:
+        """Adds each member's droplets to the bin that holds their mean mass, but to none below `lowest`."""
+        some = np.flatnonzero(droplets)
+        passed = water[some, None] >= self.edges[lowest + 1 :] * droplets[some, None]
+        bins = lowest + np.count_nonzero(passed, axis=1)
+        self.counts[some, bins] += droplets[some]
+        self.masses[some, bins] += water[some]
 
     def repair(self, new_raindrops: Floats, new_rain: Floats) -> None:
         """Moves each bin whose mean has left it, whole, and adds up what thereby became rain."""
@@ -80,7 +101,10 @@ class Workspace:
             )
         for index in range(self.bin_count - 1, 0, -1):
             move(index, index - 1, masses[:, index] < edges[index] * counts[:, index])
-        self.take(np.arange(self.bin_count), 0.0, 0.0)  # rounding
+        self.mend_rounding()
+
+    def mend_rounding(self) -> None:
+        self.take(np.arange(self.bin_count), 0.0, 0.0)
 
     def census(self) -> Census:
         counts, masses, rain = self.counts[:, :-1], self.masses[:, :-1], slice(self.rain_bin, None)

@@ -1,19 +1,22 @@
 """A case laid out on its grid."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from gpusim._case import Case
 from gpusim._case.method import check_size
-from gpusim._case.spectrum import initial_spectrum
+from gpusim._case.open_box import outlook_of, processes_of
+from gpusim._case.spectrum import initial_spectrum, source_spectra
 from gpusim._errors import InputError
 from gpusim._model.grid import POSSIBLE_MASSES, TAIL_SHARE, build_edges, describe_range, range_keys
 from gpusim.physics._spectra import Spectrum
 from gpusim.physics._water import MASS_TOLERANCE, Floats, mass_of_radius
 
 _SMALLEST_COUNT = 1e-30
+_FINEST_FRAGMENT = 1e-6  # of the first bin's upper edge
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,15 +37,21 @@ class Box:
 def build_box(case: Case) -> Box:
     """The grid, the volume and the expected droplets. Counts are fractional whatever method.counts is."""
     spectrum = initial_spectrum(case)
-    _check_sizes(spectrum)
-    edges = build_edges(case, spectrum, _most_water(case, spectrum))
-    number, water = _on_grid(case, spectrum, edges)
+    sources = {label: each for label, (each, _) in source_spectra(case).items() if each.totals()[0] > 0}
+    starts_empty = bool(sources) and spectrum.totals()[0] == 0
+    spectra = sources if starts_empty else {"initial": spectrum} | sources
+    for label, each in spectra.items():
+        _check_sizes(label, each)
+    edges = build_edges(case, list(spectra.values()), _most_water(case, spectrum))
+    number, water = np.zeros((2, len(edges) - 1)) if starts_empty else _on_grid(case, spectrum, edges)
     volume = _volume(case, math.fsum(number))
 
     counts = _snap_counts(number * volume)
     means = np.divide(water, number, out=np.zeros_like(water), where=counts > 0)
     if edges[0] == 0:
-        edges[0] = _edge_below(means[0], edges[1])
+        edges[0] = _edge_below(
+            min(_first_means(case, sources.values(), edges[1], means[0]), default=0), edges[1]
+        )
     masses = counts * np.clip(means, edges[:-1], edges[1:])
     rain_bin = np.searchsorted(edges[:-1], mass_of_radius(case.rain.radius) * (1 - MASS_TOLERANCE))
     for array in (edges, counts, masses):
@@ -50,14 +59,23 @@ def build_box(case: Case) -> Box:
     return Box(volume, edges, counts, masses, int(rain_bin))
 
 
-def _check_sizes(spectrum: Spectrum) -> None:
+def _first_means(case: Case, sources: Iterable[Spectrum], upper_edge: float, initial: float) -> list[float]:
+    """The mean masses of whatever enters a first bin that takes everything below its upper edge."""
+    parts = [source.split(np.array([upper_edge])) for source in sources]
+    means = [initial, *(part.water[0] / part.number[0] for part in parts if part.number[0] > 0)]
+    return [
+        mean for mean in (*means, _FINEST_FRAGMENT * upper_edge * bool(case.breakup.spontaneous)) if mean > 0
+    ]
+
+
+def _check_sizes(label: str, spectrum: Spectrum) -> None:
     concentration, water = spectrum.totals()
     if concentration < _SMALLEST_COUNT:
-        raise InputError("The spectrum in [initial] is empty: check its values and any initial.max_radius.")
+        raise InputError(f"The spectrum in [{label}] is empty: check its values and any {label}.max_radius.")
     possible = spectrum.split(np.array(POSSIBLE_MASSES)).water[1]
     if not (0 < water < math.inf and possible >= water * (1 - TAIL_SHARE)):
         raise InputError(
-            "The spectrum in [initial] has sizes that no droplet has: check its width and units."
+            f"The spectrum in [{label}] has sizes that no droplet has: check its width and units."
         )
 
 
@@ -67,6 +85,8 @@ def _most_water(case: Case, spectrum: Spectrum) -> float:
     concentration, water = spectrum.totals()
     # A cut in number enlarges a box of so many droplets. A range that misses them is refused later.
     in_range = float(spectrum.split(limits).number[1])
+    if processes_of(vars(case)):
+        water = outlook_of(vars(case)).water
     return water * _volume(case, in_range if in_range >= TAIL_SHARE * concentration else concentration)
 
 

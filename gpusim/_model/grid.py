@@ -7,6 +7,7 @@ import numpy as np
 
 from gpusim._case import Case
 from gpusim._errors import InputError
+from gpusim._model.kernel_table import kernel_function
 from gpusim.physics._spectra import Spectrum
 from gpusim.physics._water import MASS_TOLERANCE, RADIUS_TOLERANCE, Floats, mass_of_radius, radius_of_mass
 
@@ -17,19 +18,27 @@ TAIL_SHARE = 1e-6
 POSSIBLE_MASSES = (1e-60, 1e30)
 
 _MAX_AUTOMATIC_EVEN_BINS = 512
+_MOLECULE = float(mass_of_radius(2e-10))
+# The share of the droplets that a first, wide bin may hold if their rates of collision differ by this factor.
+_MOST_UNRESOLVED, _SENSITIVE = 0.01, 1.5
+_SMALLEST_FRAGMENT, _LARGEST_UNBROKEN = mass_of_radius([20e-6, 0.01]).tolist()
 
 
-def build_edges(case: Case, spectrum: Spectrum, box_water: float) -> Floats:
+def build_edges(case: Case, spectra: list[Spectrum], box_water: float) -> Floats:
     """Rising edges in kg. If the first is 0, the first bin takes everything below the second.
 
-    ``box_water`` is the expected mass of all the droplets, which no one drop can much exceed.
+    It holds each of the `spectra`. ``box_water`` is the expected mass of all the droplets, which no one drop
+    can much exceed.
     """
     grid = case.grid
     if grid.radius_edges is not None:
         _check_bins(len(grid.radius_edges) - 1, "grid.radius_edges", "List fewer")
         return mass_of_radius(grid.radius_edges)
 
-    lightest, heaviest = _bulk_of_water(spectrum)
+    ranges = [_bulk_of_water(spectrum) for spectrum in spectra] + _fragment_ranges(case)
+    lightest, heaviest = min(low for low, _ in ranges), max(high for _, high in ranges)
+    if case.breakup.spontaneous:
+        box_water = min(box_water, _LARGEST_UNBROKEN)
     bottom = None if grid.min_radius is None else float(mass_of_radius(grid.min_radius))
     top = 2 * (box_water + heaviest) if grid.max_radius is None else float(mass_of_radius(grid.max_radius))
     is_top_automatic = grid.max_radius is None
@@ -39,12 +48,46 @@ def build_edges(case: Case, spectrum: Spectrum, box_water: float) -> Floats:
         return _unit_edges(float(mass_of_radius(grid.unit_radius)), bottom, top, is_top_automatic)
 
     assert grid.bins_per_doubling is not None
+    if bottom is None:
+        lightest = min(
+            lightest, *(_lightest_that_matters(case, spectrum, lightest, heaviest) for spectrum in spectra)
+        )
     anchor = float(mass_of_radius(case.rain.radius))
     edges = _geometric_edges(grid.bins_per_doubling, anchor, bottom or min(lightest, top / 2), top)
-    if bottom is None and spectrum.split(edges[:1]).water[0] > 0:
+    has_smaller = case.breakup.spontaneous or any(
+        spectrum.split(edges[:1]).water[0] > 0 for spectrum in spectra
+    )
+    if bottom is None and has_smaller:
         _check_bins(len(edges), "grid.bins_per_doubling", "Lower it")
         return np.insert(edges, 0, 0.0)
     return edges
+
+
+def _lightest_that_matters(case: Case, spectrum: Spectrum, lightest: float, heaviest: float) -> float:
+    """Droplets too small to hold any water may still be many, and the kernel may tell their sizes apart."""
+    halvings = max(math.floor(math.log2(lightest / _MOLECULE)), 0)
+    edges = np.ldexp(lightest, np.arange(-halvings, math.ceil(math.log2(heaviest / lightest)) + 2))
+    numbers = spectrum.split(edges).number
+    below = np.cumsum(numbers)[: halvings + 1] / numbers.sum()
+    if below[-1] < _MOST_UNRESOLVED:
+        return lightest
+    probes = edges[: halvings + 1][below > _MOST_UNRESOLVED / 100]
+    with np.errstate(all="ignore"):
+        rates = kernel_function(case)(probes[:, None], edges[None, halvings:]) @ numbers[halvings + 1 :]
+    return float(probes[0] / 2) if rates.max() > _SENSITIVE * rates.min() else lightest
+
+
+def _fragment_ranges(case: Case) -> list[tuple[float, float]]:
+    """Breakup's fragments, as far as they need bins of their own."""
+    ranges = (
+        [(_SMALLEST_FRAGMENT,) * 2]
+        if case.breakup.spontaneous or case.breakup.collisional == "straub"
+        else []
+    )
+    if case.breakup.fragment_radius:
+        fragment = float(mass_of_radius(case.breakup.fragment_radius))
+        ranges.append((fragment / 2, fragment))  # a pair's mass is shared among a whole number of them
+    return ranges
 
 
 def describe_range(mass_edges: Floats) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +11,7 @@ from gpusim import physics
 from gpusim._case import Case
 from gpusim._errors import InputError
 from gpusim._input.contents import Efficiency
-from gpusim.physics._catalogue import KERNELS
+from gpusim.physics._catalogue import KERNELS, NamedKernel
 from gpusim.physics._efficiency import EfficiencyTable
 from gpusim.physics._interpolation import interpolate
 from gpusim.physics._water import Floats
@@ -25,9 +26,8 @@ _ASYMMETRY_TOLERANCE = 1e-6
 
 def tabulate_kernel(case: Case, mass_edges: Floats) -> Floats:
     """An exactly symmetric table in m^3/s. Node 2i is bin i's lower edge, and 2i + 1 its mass midpoint."""
-    chosen = case.collisions.kernel
-    kernel = partial(_evaluate_function, chosen) if callable(chosen) else _named_kernel(case, chosen)
-    nodes = _nodes(mass_edges)
+    kernel = kernel_function(case)
+    nodes = nodes_of(mass_edges)
     table = np.empty((len(nodes), len(nodes)))
     start = 0
     while start < len(nodes):
@@ -47,25 +47,37 @@ def tabulate_kernel(case: Case, mass_edges: Floats) -> Floats:
 
 def tabulated_function(mass_edges: Floats, table: Floats) -> Kernel:
     """A kernel that interpolates a stored table, and so gives that table again on the same grid."""
-    nodes = _nodes(mass_edges)
+    nodes = nodes_of(mass_edges)
     return partial(interpolate, np.ascontiguousarray(table), nodes, nodes)
 
 
-def _nodes(mass_edges: Floats) -> Floats:
+def nodes_of(mass_edges: Floats) -> Floats:
     nodes = np.empty(2 * len(mass_edges) - 1)
     nodes[0::2] = mass_edges
     nodes[1::2] = (mass_edges[:-1] + mass_edges[1:]) / 2
     return nodes
 
 
-def _named_kernel(case: Case, name: str) -> Kernel:
-    kernel = KERNELS[name]
+def kernel_function(case: Case) -> Kernel:
+    chosen = case.collisions.kernel
+    if callable(chosen):
+        return partial(_evaluate_function, chosen)
+    return partial(KERNELS[chosen].function, **_arguments(case, KERNELS[chosen]))
+
+
+def kernel_remark(case: Case) -> list[str]:
+    """What the case's kernel has to say of itself, if anything."""
+    kernel = None if callable(case.collisions.kernel) else KERNELS[case.collisions.kernel]
+    return [kernel.remark(**_arguments(case, kernel))] if kernel and kernel.remark else []
+
+
+def _arguments(case: Case, kernel: NamedKernel) -> dict[str, Any]:
     arguments = {key: getattr(case.collisions, key) for key in kernel.parameters}
     if kernel.needs_air:
         arguments["air"] = physics.Air(case.air.temperature, case.air.pressure)
     if case.collisions.efficiency:
         arguments["efficiency"] = _efficiency_table(case.collisions.efficiency)
-    return partial(kernel.function, **arguments)
+    return arguments
 
 
 def _efficiency_table(given: Efficiency) -> EfficiencyTable:

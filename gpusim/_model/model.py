@@ -20,6 +20,16 @@ class Tables:
     algorithm: str
     derived: Mapping[str, NDArray]  # the algorithm's own, by the names that they are stored under
 
+    @property
+    def is_open(self) -> bool:
+        """Whether any process beside coalescence is on."""
+        return "process_bins" in self.derived
+
+    @property
+    def coalescence(self) -> Floats:
+        """The kernel, less the collisions that end in breakup."""
+        return self.derived.get("coalescence", self.kernel)
+
 
 @dataclass(frozen=True, eq=False)
 class Model:

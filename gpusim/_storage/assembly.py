@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._errors import DamagedFile
-from gpusim._method import ALGORITHMS
+from gpusim._method import ALGORITHMS, family_of
 from gpusim._method.unit import COUNT, MASS
 from gpusim._model.model import Tables
 from gpusim._quantities import MILESTONES, SERIES, variables_with
@@ -161,7 +161,7 @@ class _Writer:
         texts = {
             "gpusim_version": gpusim_version(),
             "backend": ", ".join(sorted(self._backends)),
-            "algorithm": self._plan.algorithm,
+            "algorithm": family_of(self._plan.algorithm),
             "case": case,
             "run_id": self._plan.token,
             "coordinates": "radius",

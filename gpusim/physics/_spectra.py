@@ -99,7 +99,8 @@ class Sum(Spectrum):
     modes: tuple[Spectrum, ...]
 
     def split(self, mass_edges: Floats) -> Contents:
-        return Contents(*np.sum([mode.split(mass_edges) for mode in self.modes], axis=0))
+        nothing = Contents(*np.zeros((2, len(mass_edges) + 1)))
+        return Contents(*np.sum([mode.split(mass_edges) for mode in self.modes] or [nothing], axis=0))
 
     def landmarks(self) -> list[float]:
         return [mass for mode in self.modes for mass in mode.landmarks()]

@@ -10,9 +10,10 @@
 namespace gpusim {
 
 // A lane takes the next realization as soon as its own has arrived. A vacant lane holds an empty box.
+template <class LeapingUnit>
 class LeapingLanes {
   public:
-    explicit LeapingLanes(const LeapUnit& unit)
+    explicit LeapingLanes(const LeapingUnit& unit)
         : unit_(unit), memory_((unit.bin_count + 1) * kStepFields), bins_(unit, &memory_[0].values) {
         for (int& member : members_) member = kVacant;
     }
@@ -88,19 +89,19 @@ class LeapingLanes {
         --occupied_;
     }
 
-    const LeapUnit& unit_;
+    const LeapingUnit& unit_;
     std::vector<Aligned> memory_;
     const Workspace<Doubles> bins_;
     int members_[kLanes], occupied_ = 0;
 };
 
-GPUSIM_EXPORT void advance_leap(const LeapUnit* units, int count, i64* cursors, double seconds,
-                                Progress* progress) {
+template <class LeapingUnit>
+void leap_in_lanes(const LeapingUnit* units, int count, i64* cursors, double seconds, Progress* progress) {
     const auto deadline = Clock::now() + std::chrono::duration<double>(seconds);
     bool in_time = true;
     for (int index = 0; index < count; ++index) {
-        const LeapUnit& unit = units[index];
-        std::optional<LeapingLanes> lanes;
+        const LeapingUnit& unit = units[index];
+        std::optional<LeapingLanes<LeapingUnit>> lanes;
         const auto step = [&] { in_time = lanes->step(progress[index]) && Clock::now() < deadline; };
         share_out(cursors + index, unit.size, [&](int member) {
             if (has_arrived(unit, unit.ledgers[member])) return;
@@ -113,6 +114,11 @@ GPUSIM_EXPORT void advance_leap(const LeapUnit* units, int count, i64* cursors, 
         while (in_time && !lanes->is_empty()) step();
         lanes->pause(progress[index]);
     }
+}
+
+GPUSIM_EXPORT void advance_leap(const LeapUnit* units, int count, i64* cursors, double seconds,
+                                Progress* progress) {
+    leap_in_lanes(units, count, cursors, seconds, progress);
 }
 
 }  // namespace gpusim

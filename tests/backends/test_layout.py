@@ -5,9 +5,10 @@ import pytest
 
 from gpusim._backends.sources import joined_source
 from gpusim._case import schema
-from gpusim._method import exact, leap, records, unit
+from gpusim._method import exact, leap, processes, records, unit
 from gpusim._method.exact.bounds import GROUP_WIDTH
 from gpusim._method.leap.channels import CELL
+from gpusim._method.processes import tables
 from gpusim._method.unit import unit_bytes
 from gpusim._method.workspace import STEP_FIELDS
 from gpusim._quantities import BLANK_LEDGER, COLLISION_KINDS, LEDGER, OBSERVED
@@ -29,11 +30,15 @@ RECORDS = {
     "InitialBin": records.INITIAL_BIN,
     "Progress": records.PROGRESS,
     "LeapUnit": leap.LEAP_UNIT,
+    "Processes": records.record_type(**processes._PROCESSES),
+    "FragmentClass": tables.FRAGMENT_CLASS,
     "Unit": records.UNIT,
     "ExactUnit": exact.EXACT_UNIT,
 }
 KINDS = dict(zip(COLLISION_KINDS, ["kCloud", "kAutoconversion", "kAccretion", "kRain"], strict=True))
 CONSTANTS = {
+    "sizeof(ProcessBin)": tables.PROCESS_BIN.itemsize,
+    "sizeof(BreakupCell)": tables.BREAKUP_CELL.itemsize,
     "kStepFields": STEP_FIELDS,
     "sizeof(Cell)": CELL.itemsize,
     "kGroupWidth": GROUP_WIDTH,
@@ -68,7 +73,7 @@ def expected_values():
 def test_python_and_cpp_agree_on_every_field(compiler, request, tmp_path):
     expected = expected_values()
     assignments = "".join(f"words[{index}] = {expression};\n" for index, expression in enumerate(expected))
-    source = f"""{joined_source("exact/records.hpp", "leap/channels.hpp")}
+    source = f"""{joined_source("exact/records.hpp", "processes/records.hpp")}
         using namespace gpusim;
         template <class Other> char twice_if_real(Other);
         short twice_if_real(float);

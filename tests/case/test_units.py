@@ -68,6 +68,7 @@ def test_everyday_units_agree_with_pint():
     registry = pint.UnitRegistry()
     pint_names = {
         "k": "K",
+        "w": "W",
         "pa": "Pa",
         "hpa": "hPa",
         "kpa": "kPa",

@@ -1,13 +1,32 @@
 import math
 
+import numpy as np
 import pytest
 
+import gpusim
 from gpusim._method import build_tables
-from gpusim._method.advice import advise
+from gpusim._method.advice import advise, remarks, suggestions
+from gpusim._validation.measurement import STANDARD_ERRORS
 from tests.support.boxes import CLOUD, case_with, equal_droplets
+from tests.support.format_samples import DATA
 
 AEROSOL = {"distribution": "lognormal", "geometric_std": 1.6, "median_radius": 2e-8, "concentration": 1e11}
 BROWNIAN = {"initial": AEROSOL, "collisions": {"kernel": "brownian"}}
+SEEDS = {"distribution": "lognormal", "radius": "30 um", "geometric_std": 1.3, "concentration": "0.3 /L"}
+SEEDED_TABLE = {
+    "distribution": "bins",
+    "mass_edges": [1e-12, 5e-12, 1e-10, 1e-9],
+    "concentration": [3e8, 0, 300],
+    "water_content": [9e-4, 0, 1e-7],
+}
+NARROW = {"distribution": "lognormal", "radius": "8 um", "geometric_std": 1.05, "concentration": "100 cm^-3"}
+PARCEL = {
+    "initial": NARROW | {"geometric_std": 1.2},
+    "condensation": {"water_rate": 2e-6},
+    "time": {"end": 1500},
+}
+UNITS = {"initial": equal_droplets("10 um", "240 cm^-3"), "grid": {"unit_radius": "10 um"}}
+LARGE = {"box": {"droplets": 1e10}, "time": {"end": 3600}}
 
 
 def advice_for(**tables):
@@ -31,6 +50,17 @@ def exponential(concentration, radius):
         {"initial": exponential("5000 m^-3", "0.8 mm")},
         {"initial": exponential("3000 cm^-3", "2 um")},
         BROWNIAN | {"grid": {"min_radius": "0.5 nm"}},
+        BROWNIAN,
+        {"box": {"droplets": 9e5}},
+        {"box": {"droplets": 65536}, "collisions": {"kernel": "golovin"}},
+        {"initial": [CLOUD, SEEDS], "box": {"droplets": 1e7}, "method": {"counts": "rounded"}},
+        {"initial": [CLOUD, SEEDS], "box": {"droplets": 1e12}},
+        UNITS | {"method": {"algorithm": "auto"}},
+        {"initial": NARROW, "method": {"algorithm": "auto"}},
+        {"initial": equal_droplets("17 um"), "method": {"algorithm": "auto"}},
+        PARCEL,
+        LARGE | {"method": {"algorithm": "auto"}},
+        LARGE | {"time": {"end": 1}},
     ],
 )
 def test_sound_cases_get_no_notice(tables):
@@ -40,10 +70,17 @@ def test_sound_cases_get_no_notice(tables):
 @pytest.mark.parametrize(
     ("tables", "words"),
     [
-        ({"box": {"droplets": 100}}, "14.2% of the water"),
-        ({"box": {"droplets": 30}}, "100% of the water"),
-        ({"box": {"droplets": 9e5}}, 'counts = "rounded"'),
-        (BROWNIAN, "grid.min_radius"),
+        ({"box": {"droplets": 100}}, 'counts = "rounded"'),
+        ({"box": {"droplets": 30}}, "100% of the 30 droplets of [initial]"),
+        ({"box": {"droplets": 1e5}}, "rain may come late"),
+        ({"initial": [CLOUD, SEEDS], "box": {"droplets": 1e7}}, "droplets of [initial.1]"),
+        ({"initial": SEEDED_TABLE, "box": {"droplets": 1e7}}, "the largest droplets"),
+        (BROWNIAN | {"grid": {"radius_step": "1 um"}, "method": {"counts": "rounded"}}, "first bin is wide"),
+        (UNITS, 'Use removal = "mean"'),
+        ({"initial": NARROW, "method": {"algorithm": "auto"}, "grid": {"bins_per_doubling": 4}}, "= 10."),
+        ({"initial": equal_droplets("17 um"), "method": {"algorithm": "leap"}}, "too narrow for 32 bins"),
+        (PARCEL | {"grid": {"bins_per_doubling": 4}}, "becomes too narrow for 4 bins"),
+        (LARGE, 'With algorithm = "auto" in [method], it takes roughly 0.'),
         ({"grid": {"max_radius": "20 um"}}, "grid.max_radius"),
         ({"grid": {"unit_radius": "5 um"}}, "grid.unit_radius"),
         ({"grid": {"radius_step": "0.02 um"}}, "to 10.24 um"),
@@ -68,3 +105,55 @@ def test_a_few_lost_drops_are_reported_however_small_their_share():
     initial = [CLOUD, equal_droplets("60 um", "0.1 m^-3")]
     (notice,) = advice_for(initial=initial, box={"volume": "100 m^3"}, grid={"max_radius": "50 um"})
     assert "leaves out" in notice
+
+
+def test_the_papers_method_points_to_auto_where_it_is_biased():
+    def lines(**tables):
+        return list(suggestions(case := case_with(**tables), build_tables(case)))
+
+    assert 'algorithm = "auto" in [method], it takes roughly' in lines()[0]
+    assert (
+        lines(grid={"bins_per_doubling": 16}) == lines(method={"algorithm": "auto"}) == lines(**UNITS) == []
+    )
+
+
+def test_a_run_states_its_algorithm_and_its_reynolds_number():
+    case = case_with(collisions={"kernel": "ayala", "dissipation": 0.04}, method={"algorithm": "auto"})
+    algorithm, turbulence = remarks(case, build_tables(case))
+    assert algorithm == "algorithm: exact"
+    assert "Reynolds number" in turbulence
+
+
+def from_file(name, variable, changes):
+    case = gpusim.load_case(DATA / "cases" / f"{name}.toml").replace(changes)
+    return gpusim.run(case, backend="cpu", threads=1, quiet=True)[variable]
+
+
+def test_the_advice_on_frozen_seeds_mends_the_onset(capsys):
+    frozen = from_file("seeded-cloud", "rain_onset_time", {"ensemble.realizations": 2})
+    assert "cannot collide" in capsys.readouterr().err
+    onset = from_file(
+        "seeded-cloud", "rain_onset_time", {"method.counts": "rounded", "ensemble.realizations": 12}
+    )
+    assert not capsys.readouterr().err
+    assert abs(onset.mean() - 2283) < STANDARD_ERRORS * onset.std(ddof=1) / np.sqrt(12) < frozen.mean() - 2283
+
+
+def test_the_advice_on_a_unit_grid_mends_the_lucky_droplets_tail(capsys):
+    """A thousandth of the collectors reach 50 um within 5131 s."""
+    changes, size = {"time.end": 5131}, 100_000
+    blurred = from_file("lucky-droplet", "first_raindrop_time", changes)
+    assert 'removal = "mean"' in capsys.readouterr().err
+    exact = from_file("lucky-droplet", "first_raindrop_time", changes | {"method.removal": "mean"})
+    tolerance = STANDARD_ERRORS * np.sqrt(size / 1000)
+    assert abs(np.isfinite(exact).sum() - size / 1000) < tolerance
+    assert np.isfinite(blurred).sum() > np.isfinite(exact).sum()
+
+
+def test_the_automatic_grid_resolves_a_mode_that_holds_no_water():
+    final = from_file("brownian-auto-grid", "number_concentration", {})[:, -1] / 1e6
+    swallowed = (
+        from_file("brownian-auto-grid", "number_concentration", {"grid.radius_step": "1 um"})[:, -1] / 1e6
+    )
+    tolerance = STANDARD_ERRORS * final.std(ddof=1) / np.sqrt(len(final))
+    assert abs(final.mean() - 894.8) < tolerance < abs(swallowed.mean() - 894.8)

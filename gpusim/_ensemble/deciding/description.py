@@ -4,7 +4,7 @@ import numpy as np
 
 from gpusim._case import Case, notices
 from gpusim._ensemble.deciding import sizing
-from gpusim._method.advice import advise, remarks, time_on_one_core
+from gpusim._method.advice import advise, remarks, suggestions, time_on_one_core
 from gpusim._model.model import Tables
 from gpusim._storage.plan import Plan
 from gpusim.physics._water import radius_of_mass
@@ -18,6 +18,7 @@ def size_in_words(size: float) -> str:
 
 
 def describe_box(case: Case, tables: Tables) -> str:
+    """Its first line can stand alone."""
     box = tables.box
     droplets, water = box.counts.sum(), box.masses.sum()
     smallest, largest = radius_of_mass(box.mass_edges[[0, -1]]) * 1e6
@@ -25,6 +26,7 @@ def describe_box(case: Case, tables: Tables) -> str:
         f"{droplets:.4g} droplets in {box.volume:.4g} m^3: {droplets / box.volume / 1e6:.4g} cm^-3 and "
         f"{water / box.volume * 1e3:.4g} g/m^3, on {box.bins} bins from {smallest:.3g} to {largest:.4g} um"
         + "".join(f"; {remark}" for remark in remarks(case, tables))
+        + "".join(f"\n{line}" for line in suggestions(case, tables))
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpusim._case import Case, differences, output_times, value_at
 from gpusim._case.case import with_defaults_of
+from gpusim._case.schema import MODE_TABLES
 from gpusim._model.kernel_table import tabulate_kernel
 from gpusim._model.model import Tables
 from gpusim.physics._water import Floats
@@ -73,8 +74,8 @@ def _extends(key: str, stored: Case, wanted: Case) -> bool:
 
 
 def describe_difference(key: str, stored: Case, wanted: Case) -> str:
-    if key == "initial":
-        return "initial has another number of modes"
+    if key in MODE_TABLES:
+        return f"{key} has another number of modes"
     if key.endswith(".file"):
         return f"{key} holds other values"
     values = [value_at(case, key) for case in (stored, wanted)]

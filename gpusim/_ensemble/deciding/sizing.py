@@ -64,7 +64,11 @@ def result_bytes(case: Case, tables: Tables, outputs: int) -> int:
     box = tables.box
     each = 8 * (outputs * len(case.output.variables) + len(MILESTONES) + 1)
     if case.output.final_state:
-        occupied = box.bins if case.method.counts == "fractional" else min(box.bins, box.counts.sum() + 1)
+        occupied = (
+            box.bins
+            if case.method.counts == "fractional" or tables.is_open
+            else min(box.bins, box.counts.sum() + 1)
+        )
         each += LEDGER.itemsize + 8 + box.bins // 8 + int(16 * occupied)
     by_bin = 8 * outputs * box.bins * (6 + 2 * kept_realizations(case))
     return case.ensemble.realizations * each + by_bin + tables.kernel.nbytes // 2 + _RESULT_OVERHEAD

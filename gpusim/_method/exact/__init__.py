@@ -39,8 +39,8 @@ def _bin_pairs(tables: Tables) -> NDArray[np.void]:
     pairs = np.zeros((tables.box.bins,) * 2, BIN_PAIR)
     pairs["lowest_product"] = np.searchsorted(edges, edges[:-1, None] + edges[:-1], "right") - 1
     # The margin covers rounding, both in interpolation and to single precision.
-    greatest = over_nodes(np.maximum, tables.kernel)
-    least = np.tril(over_nodes(np.minimum, tables.kernel) - 1e-6 * greatest, -1)
+    greatest = over_nodes(np.maximum, tables.coalescence)
+    least = np.tril(over_nodes(np.minimum, tables.coalescence) - 1e-6 * greatest, -1)
     pairs["least_kernel"] = np.where(least > 1e-37, np.minimum(least, 1e37), 0)
     pairs["greatest_kernel"] = np.where(greatest < 1e37, np.maximum(greatest * (1 + 1e-6), 1e-37), np.inf)
     return pairs

@@ -36,7 +36,7 @@ def rate_times_volume(tables: Tables, larger: Bins, smaller: Bins, masses: tuple
     (row, down), (column, across), table = (
         locate(larger, masses[0]),
         locate(smaller, masses[1]),
-        tables.kernel,
+        tables.coalescence,
     )
     kernel = interpolated(
         interpolated(table[row, column], table[row + 1, column], down),

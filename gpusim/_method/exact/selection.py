@@ -55,7 +55,11 @@ class Selector:
         self._ceilings = ceiling(counts)
         self._row, self._column, self._inner = np.zeros((3, len(members), groups))
         self._weight_below = np.zeros((len(members), groups + 1))
-        for group in range(groups):
+        self.reload(members)
+
+    def reload(self, members: Indices) -> None:
+        self._ceilings[members] = ceiling(self._counts[members])
+        for group in range(len(self._bins)):
             self._sum_group(members, np.full(len(members), group))
         self._sum_total(members)
 

@@ -23,22 +23,23 @@ class EventLoop:
 
     def step(self) -> bool:
         """False once every realization has halted or reached the unit's next output time."""
-        ledgers, until = self._ledgers, self._unit.until
-        members = running_members(self._unit)
-        if not members.size:
-            return False
+        members, until = running_members(self._unit), self._unit.until
+        if members.size:
+            self._ledgers["advanced_to"][self._propose(members, until)] = until
+        return bool(members.size)
+
+    def _propose(self, members: Indices, until: Floats | float) -> Indices:
+        """Makes one proposal in each. Returns those that have halted, or have none before `until`."""
+        ledgers = self._ledgers
         draw = draw_proposal(self._model.seed, self._unit.first + members, ledgers["proposals"][members])
         with np.errstate(divide="ignore", over="ignore"):
             clock = ledgers["clock"][members] + draw.wait * (self._box.volume / self._selector.total(members))
-        # A proposal beyond the output time is left for later, untouched.
+        # A proposal beyond that time is left for later, untouched.
         due = clock <= until
-        ledgers["advanced_to"][members[~due]] = until
-        members = members[due]
-        ledgers["clock"][members] = clock[due]
-        ledgers["proposals"][members] += 1
-        self._try_proposal(members, Draw(*(field[due] for field in draw)))
-        ledgers["advanced_to"][members[ledgers["halted"][members] == 1]] = until
-        return True
+        ledgers["clock"][members[due]] = clock[due]
+        ledgers["proposals"][members[due]] += 1
+        self._try_proposal(members[due], Draw(*(field[due] for field in draw)))
+        return members[~due | (ledgers["halted"][members] == 1)]
 
     def _try_proposal(self, members: Indices, draw: Draw) -> None:
         """Draws both droplets, and takes them out only if the proposal is accepted."""

@@ -12,8 +12,11 @@ from gpusim._method.leap.collisions import collide_all
 from gpusim._method.leap.prediction import find_tendencies, predicted
 from gpusim._method.records import UNIT, record_type
 from gpusim._method.stepping import (
+    StepTotals,
+    add_totals,
+    begin_step,
     coalescence_pace,
-    enter_step,
+    end_step,
     growth_table,
     packed_growth,
     running_members,
@@ -45,11 +48,15 @@ class Leaper:
         if not members.size:
             return False
         bins = Workspace(self._unit, members)
-        before, tendencies = bins.census(), find_tendencies(bins, self._cells)
-        length = step_length(bins, coalescence_pace(bins, self._growth, before, tendencies[:2]))
-        totals = collide_all(bins, self._cells, predicted(bins, tendencies, 0.5 * length), length)
-        enter_step(bins, before, length, totals, self._shortest_step)
+        add_totals(bins, self._leap(bins))
+        end_step(bins, self._shortest_step)
         return True
+
+    def _leap(self, bins: Workspace) -> StepTotals:
+        census, tendencies = bins.census(), find_tendencies(bins, self._cells)
+        length = step_length(bins, coalescence_pace(bins, self._growth, census, tendencies[:2]))
+        begin_step(bins, census, length)
+        return collide_all(bins, self._cells, predicted(bins, tendencies, 0.5 * length), length)
 
 
 def _arrays(tables: Tables) -> dict[str, NDArray]:
@@ -60,7 +67,7 @@ def _arrays(tables: Tables) -> dict[str, NDArray]:
 def _first_pace(tables: Tables) -> float:
     """Roughly the steps per second at the start."""
     box = tables.box
-    collisions = box.counts @ tables.kernel[1::2, 1::2] @ box.counts / (2 * box.volume)
+    collisions = box.counts @ tables.coalescence[1::2, 1::2] @ box.counts / (2 * box.volume)
     growth = growth_table(tables) @ (box.masses * (box.counts >= 1))
     return float(max(growth.max(), 100 * collisions / max(box.counts.sum(), 1)))
 
@@ -84,8 +91,8 @@ def step_at_gelation(model: Model) -> float:
     through that instant with the right means, but single drops would set the step and falsify the spread.
     """
     tables, box = model.tables, model.tables.box
-    doubling, midpoints = _bins_per_doubling(box), tables.kernel[1::2, 1::2]
-    if box.bins <= 3 * doubling or box.mass_edges[-1] < box.masses.sum():
+    doubling, midpoints = _bins_per_doubling(box), tables.coalescence[1::2, 1::2]
+    if tables.is_open or box.bins <= 3 * doubling or box.mass_edges[-1] < box.masses.sum():
         return 0.0
     top, below = (midpoints[-1 - step, -1 - step - doubling] for step in (0, doubling))
     if not top > 2**_GELLING_DEGREE * below > 0:

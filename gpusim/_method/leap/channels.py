@@ -17,6 +17,14 @@ from numpy.typing import NDArray
 
 from gpusim._method.bin_law import BinLaw, top_part
 from gpusim._method.functions import divided, ordered_sum
+from gpusim._method.parabolas import (
+    Parabola,
+    averaged_over_larger,
+    biquadratics,
+    nodes_of_pairs,
+    parabola_average,
+    parabola_through,
+)
 from gpusim._model.model import Tables
 from gpusim.physics._water import Floats, Indices
 
@@ -27,21 +35,14 @@ FLOWING = 5.0
 _SLIVER, _UNREACHABLE = 0.25, 1e30
 
 
-def _through_three_nodes(low: Floats, middle: Floats, high: Floats) -> Floats:
-    """The coefficients of the parabola through values at 0, 1/2 and 1. Differences keep a constant exact."""
-    first, second = middle - low, high - middle
-    return np.stack([low, 3 * first - second, 2 * (second - first)])
-
-
 def cell_table(tables: Tables) -> NDArray[np.void]:
     """What is fixed about each pair of bins, as the lower triangle by rows."""
     edges, bins = tables.box.mass_edges, tables.box.bins
     larger, smaller = np.tril_indices(bins)
-    within = np.arange(3)[:, None]
-    nodes = tables.kernel[(2 * larger + within)[None], (2 * smaller + within)[:, None]] / tables.box.volume
+    nodes = nodes_of_pairs(tables.coalescence, bins) / tables.box.volume
     cells = np.zeros(len(larger), CELL)
-    cells["kernel"] = _through_three_nodes(*_through_three_nodes(*nodes).swapaxes(0, 1)).transpose(2, 0, 1)
-    cells["midway"] = _through_three_nodes(*nodes[1]).T
+    cells["kernel"] = biquadratics(nodes)
+    cells["midway"] = parabola_through(*nodes[1]).T
     target = cells["target"] = np.searchsorted(edges, edges[larger] + edges[smaller], "right") - 1
     gaps = (edges[np.minimum(target + 1, bins)] - edges[larger + 1]) / np.diff(edges)[larger]
     cells["gap"] = np.where(target < bins, gaps, _UNREACHABLE)
@@ -70,18 +71,6 @@ class Movers(NamedTuple):
     droplets: Floats
     positions: Floats
     collected: Floats
-
-
-Parabola = tuple[Floats, Floats, Floats]
-
-
-def _average(kernel: Parabola, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    """Its mean, never below 0, and the mean of its product with the position. Third moments are left out."""
-    constant, linear, quadratic = kernel
-    bent = quadratic * mean
-    secant = linear + bent
-    value = np.maximum(constant + mean * secant + quadratic * variance, 0)
-    return value, mean * value + (secant + bent) * variance
 
 
 class Collector:
@@ -123,14 +112,10 @@ class Collector:
 
     def whole(self) -> tuple[Floats, Floats]:
         """For each bin of slivers, the rate of both channels together, and that times the smaller mass."""
-        table, law, smaller = self._cells["kernel"][self.slivers], self._law, self.slivers
-        square = law.mean * law.mean + law.deviation * law.deviation
-        constant, linear, quadratic = (
-            table[:, 0, k] + law.mean * table[:, 1, k] + square * table[:, 2, k] for k in range(3)
-        )
-        deviation = self._laws.deviation[:, smaller]
-        rate, moment = _average(
-            (constant, linear, quadratic), self._laws.mean[:, smaller], deviation * deviation
+        law, smaller, laws = self._law, self.slivers, self._laws
+        kernel = averaged_over_larger(self._cells["kernel"][smaller], law.mean, law.deviation)
+        rate, moment = parabola_average(
+            kernel, laws.mean[:, smaller], laws.deviation[:, smaller] * laws.deviation[:, smaller]
         )
         return rate, self._edges[smaller] * rate + np.diff(self._edges)[smaller] * np.clip(moment, 0, rate)
 
@@ -177,7 +162,7 @@ class Collector:
 
     def _split(self, kernel: Parabola, mass: Floats, gap: Floats) -> tuple[Channel, Channel]:
         law, (constant, linear, quadratic) = self._law, kernel
-        rate, moment = _average(kernel, law.mean, law.deviation * law.deviation)
+        rate, moment = parabola_average(kernel, law.mean, law.deviation * law.deviation)
         # The larger droplets that this mass lifts into the upper target lie in the top `length` of their law.
         length = mass * (1 / self._width) - (gap + law.headroom)
         is_all, is_some = length >= law.width, (length > 0) & (length < law.width)

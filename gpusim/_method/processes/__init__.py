@@ -1,0 +1,78 @@
+"""Sources, fall-out, condensation and breakup: operators on the bins for both algorithms."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusim._case import Case
+from gpusim._method.algorithm import Algorithm, Simulator
+from gpusim._method.exact import EXACT
+from gpusim._method.leap import LEAP
+from gpusim._method.processes.simulators import OpenEventLoop, OpenLeaper
+from gpusim._method.processes.tables import derive_process_tables, process_tables
+from gpusim._method.records import record_type
+from gpusim._method.stepping import packed_growth
+from gpusim._method.unit import Unit
+from gpusim._method.workspace import STEP_FIELDS
+from gpusim._model.box import Box
+from gpusim._model.model import Model, Tables
+from gpusim.physics._water import Floats
+
+_PROCESSES = {
+    "u8": "process_bins breakup_cells pair_classes burst_classes",
+    "f8": "area_rate water_rate fragment_mass least_pace source_droplets",
+    "i4": "fragment_bin has_source has_fallout has_bursts first_breaking_bin end_breaking_bin",
+}
+_COST_OF_A_BIN = 6.0  # in one step, against one exact collision
+_FEWEST_STEPS = 200
+
+
+def _with_processes(closed: Algorithm, simulator: Callable[[Unit], Simulator]) -> Algorithm:
+    def derive(case: Case, box: Box, kernel: Floats) -> dict[str, NDArray]:
+        own = derive_process_tables(case, box, kernel)
+        # The algorithm's tables should suit a box that its sources have filled.
+        counts = box.counts + own["process_bins"][:-1, 0] * case.time.end
+        filled = replace(box, counts=counts, masses=counts * box.mass_edges[1:])
+        return own | closed.derive(case, filled, own.get("coalescence", kernel))
+
+    def cost(tables: Tables, duration: float) -> float:
+        processes, box = process_tables(tables), tables.box
+        arrivals = processes.process_bins["source_rate"][:-1] * duration
+        filled = replace(box, counts=box.counts + arrivals, masses=box.masses + arrivals * box.mass_edges[1:])
+        steps = max(processes.least_pace * duration, _FEWEST_STEPS)
+        return closed.cost(replace(tables, box=filled), duration) + _COST_OF_A_BIN * steps * box.bins
+
+    def arrays(tables: Tables) -> dict[str, NDArray]:
+        own = {
+            name: each
+            for name, each in process_tables(tables)._asdict().items()
+            if isinstance(each, np.ndarray)
+        }
+        return closed.arrays(tables) | own | {"growth": packed_growth(tables)}
+
+    def numbers(model: Model) -> dict[str, float]:
+        fields = process_tables(model.tables)._asdict()
+        return {
+            **closed.numbers(model),
+            **{name: each for name, each in fields.items() if isinstance(each, int | float)},
+        }
+
+    return Algorithm(
+        name=f"{closed.name} with processes",
+        entry=f"advance_open_{closed.name}",
+        device_source=f"processes/open_{closed.name}.cu",
+        stream_version=closed.stream_version,
+        derive=derive,
+        cost=cost,
+        simulator=simulator,
+        record=record_type(closed.record, **_PROCESSES),
+        arrays=arrays,
+        numbers=numbers,
+        scratch=lambda tables: max(closed.scratch(tables), STEP_FIELDS * (tables.box.bins + 1)),
+    )
+
+
+# By the name of the algorithm for a closed box.
+WITH_PROCESSES = {"exact": _with_processes(EXACT, OpenEventLoop), "leap": _with_processes(LEAP, OpenLeaper)}

@@ -1,0 +1,43 @@
+"""Droplets that enter the box, and that leave it."""
+
+import numpy as np
+
+from gpusim._method.bin_law import fit_law
+from gpusim._method.chance import binomial_count, poisson_count
+from gpusim._method.functions import divided, exponential, ordered_sum
+from gpusim._method.parabolas import parabola_average
+from gpusim._method.processes.tables import ProcessTables
+from gpusim._method.randomness import FALLOUT, SOURCE, Words
+from gpusim._method.stepping import StepTotals
+from gpusim._method.workspace import Workspace
+from gpusim.physics._water import Floats
+
+
+def inject(tables: ProcessTables, bins: Workspace, time: Floats, totals: StepTotals) -> None:
+    fed = np.flatnonzero(tables.process_bins["source_rate"])
+    table = tables.process_bins[fed]
+    droplets = poisson_count(table["source_rate"] * time[:, None], bins.bits(SOURCE, fed)[0])
+    bins.add(fed, droplets, droplets * table["source_mass"])
+    totals["injected"] = ordered_sum(droplets * table["source_mass"], totals["injected"])
+
+
+def thin_out(bins: Workspace, index: int, rates: Floats, time: Floats, bits: Words) -> tuple[Floats, Floats]:
+    """Takes each droplet of a bin at a rate that depends on its size. Returns their number and mass."""
+    law = fit_law(bins.edges[index], bins.edges[index + 1], bins.counts[:, index], bins.masses[:, index])
+    rate, moment = parabola_average((rates[0], rates[1], rates[2]), law.mean, law.deviation * law.deviation)
+    exposure = rate * time
+    stays = exponential(-exposure)
+    probability = np.where(exposure < 1e-5, exposure * (1 - 0.5 * exposure), 1 - stays)
+    droplets = binomial_count(bins.counts[:, index], probability, bits)
+    # The quicker droplets go first, but that shows less the more of them go.
+    weighted = divided(np.clip(moment, 0, rate), rate)
+    position = law.mean + (weighted - law.mean) * divided(exposure * stays, probability)
+    return droplets, bins.take_some(index, droplets, position)
+
+
+def fall_out(tables: ProcessTables, bins: Workspace, time: Floats, totals: StepTotals) -> None:
+    bits = bins.bits(FALLOUT, np.arange(bins.bin_count))[0]
+    for index in np.flatnonzero(bins.counts[:, :-1].any(axis=0)).tolist():
+        water = thin_out(bins, index, tables.process_bins["fall_rate"][index], time, bits[:, index])[1]
+        totals["fallout"] += water
+        totals["rain_fallout"] += water * (index >= bins.rain_bin)

@@ -1,0 +1,95 @@
+"""Both algorithms in an open box."""
+
+import numpy as np
+
+from gpusim._method.exact.simulation import EventLoop
+from gpusim._method.functions import ordered_sum
+from gpusim._method.leap import Leaper
+from gpusim._method.leap.collisions import collide_all
+from gpusim._method.leap.prediction import find_tendencies, predicted
+from gpusim._method.processes.splitting import blank_totals, half_step, process_pace
+from gpusim._method.processes.tables import process_tables
+from gpusim._method.stepping import (
+    StepTotals,
+    add_totals,
+    begin_step,
+    coalescence_pace,
+    end_of_step,
+    end_step,
+    growth_table,
+    running_members,
+    step_length,
+)
+from gpusim._method.unit import Unit
+from gpusim._method.workspace import Workspace
+from gpusim.physics._water import Floats, Indices
+
+
+class OpenLeaper(Leaper):
+    def __init__(self, unit: Unit) -> None:
+        super().__init__(unit)
+        self._processes = process_tables(unit.model.tables)
+
+    def _leap(self, bins: Workspace) -> StepTotals:
+        census, totals = bins.census(), blank_totals(bins)
+        pace = coalescence_pace(bins, self._growth, census, find_tendencies(bins, self._cells)[:2])
+        length = step_length(bins, np.maximum(pace, process_pace(self._processes, bins, census)))
+        begin_step(bins, census, length)
+        half_step(self._processes, bins, length, 0, totals)
+        middle = predicted(bins, find_tendencies(bins, self._cells), 0.5 * length)
+        collisions = collide_all(bins, self._cells, middle, length)
+        half_step(self._processes, bins, length, 1, totals)
+        return collisions | totals
+
+
+class OpenEventLoop(EventLoop):
+    """Follows every collision of one step at a time. Members wait for each other between steps."""
+
+    def __init__(self, unit: Unit) -> None:
+        super().__init__(unit)
+        self._processes, self._growth = process_tables(unit.model.tables), growth_table(unit.model.tables)
+        self._is_through = np.zeros(unit.size, bool)  # with its step's collisions
+
+    def step(self) -> bool:
+        ledgers, until, members = self._ledgers, self._unit.until, running_members(self._unit)
+        if (between := members[ledgers["step_length"][members] == 0]).size:
+            self._begin(between)
+        elif (busy := members[~self._is_through[members]]).size:
+            self._is_through[self._propose(busy, end_of_step(ledgers[busy], until))] = True
+            ledgers["advanced_to"][busy[ledgers["halted"][busy] == 1]] = until
+        elif members.size:
+            self._end(members)
+        return bool(members.size)
+
+    def _begin(self, members: Indices) -> None:
+        bins = Workspace(self._unit, members)
+        census = bins.census()
+        pace = coalescence_pace(bins, self._growth, census, self._collection_at_midpoints(bins))
+        begin_step(
+            bins, census, step_length(bins, np.maximum(pace, process_pace(self._processes, bins, census)))
+        )
+        self._ledgers["onset_deficit"][members] = np.inf  # onset is found from the bins, at the step's end
+        self._half_step(bins, 0)
+        self._selector.reload(members)
+        self._is_through[members] = False
+
+    def _end(self, members: Indices) -> None:
+        self._half_step(bins := Workspace(self._unit, members), 1)
+        # The proposal that overshot is known to wait long, and so cannot be used again.
+        self._ledgers["proposals"][members] += 1
+        self._ledgers["advanced_to"][members] = end_of_step(self._ledgers[members], self._unit.until)
+        end_step(bins)
+
+    def _half_step(self, bins: Workspace, half: int) -> None:
+        totals = blank_totals(bins)
+        half_step(self._processes, bins, self._ledgers["step_length"][bins.members], half, totals)
+        add_totals(bins, totals)
+
+    def _collection_at_midpoints(self, bins: Workspace) -> tuple[Floats, Floats]:
+        """The droplets and the mass that are collected from each bin per second."""
+        kernel, counts = self._model.tables.coalescence[1::2, 1::2], bins.counts[:, :-1]
+        rates = np.zeros_like(counts)
+        for index in np.flatnonzero(counts.any(axis=0)).tolist():
+            own = kernel[index, index] * (0.5 * (counts[:, index] - 1))
+            rates[:, index] = ordered_sum(kernel[index, index + 1 :] * counts[:, index + 1 :], own)
+        return rates / self._box.volume * counts, rates / self._box.volume * bins.masses[:, :-1]

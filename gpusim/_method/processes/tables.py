@@ -1,0 +1,218 @@
+"""The tables of an open box: computed once from the case and stored, and then laid out for the operators."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusim._case import Case
+from gpusim._case.open_box import air_of, squared_radius_rate
+from gpusim._case.spectrum import source_spectra
+from gpusim._errors import InputError
+from gpusim._method.parabolas import biquadratics, nodes_of_pairs, parabola_through
+from gpusim._model.box import Box
+from gpusim._model.grid import TAIL_SHARE, describe_range, range_keys
+from gpusim._model.kernel_table import nodes_of
+from gpusim._model.model import Tables
+from gpusim.physics import fall_speed, mass_of_radius, radius_of_mass
+from gpusim.physics._breakup import (
+    spontaneous_fragments,
+    spontaneous_rate,
+    straub_coalescence_efficiency,
+    straub_fragments,
+)
+from gpusim.physics._water import Floats
+
+# An area is a mass to the power 2/3, so that condensation adds the same to each.
+AREA_PER_SQUARED_RADIUS = float(mass_of_radius(1.0)) ** (2 / 3)
+_MOST_STEPS = 1e6
+_FEWEST_FRAGMENTS = 1e-5  # per breakup, for a bin to get any
+_FRAGMENTS_OF_A_BURST, _FASTEST_BURSTS_FOLLOWED = 62, 0.1  # the second in 1/s
+
+PROCESS_BIN = np.dtype(
+    [("source_rate", "f8"), ("source_mass", "f8"), ("fall_rate", "f8", 3), ("burst_rate", "f8", 3)]
+    + [
+        (name, "f8")
+        for name in ("lower_area", "middle_area", "middle_radius", "middle_fall_rate", "middle_bursts")
+    ]
+)
+FRAGMENT_CLASS = np.dtype([("through", "f8"), ("mass", "f8"), ("bin", "i8")])
+BREAKUP_CELL = np.dtype(
+    [("rate", "f8", (3, 3)), ("fragment_rate", "f8"), ("first_class", "i4"), ("end_class", "i4")]
+)
+
+
+def derive_process_tables(case: Case, box: Box, kernel: Floats) -> dict[str, NDArray]:
+    """By the names that they are stored under."""
+    nodes, table = nodes_of(box.mass_edges), np.zeros(box.bins + 1, PROCESS_BIN)
+    bins, radii, fallout = table[:-1], radius_of_mass(nodes), case.fallout
+    bins["source_rate"], bins["source_mass"] = _sources(case, box)
+    falls = (
+        fall_speed(radii, air_of(vars(case))) / fallout.depth
+        if fallout.depth
+        else np.full_like(nodes, fallout.rate or 0)
+    )
+    bursts = spontaneous_rate(radii) * bool(case.breakup.spontaneous)
+    for name, rates in (("fall_rate", falls), ("burst_rate", bursts)):
+        bins[name] = parabola_through(rates[:-1:2], rates[1::2], rates[2::2]).T
+    table["lower_area"] = np.cbrt(box.mass_edges) ** 2
+    bins["middle_radius"], bins["middle_area"] = np.cbrt(nodes[1::2]), np.cbrt(nodes[1::2]) ** 2
+    bins["middle_fall_rate"] = falls[1::2]
+    bins["middle_bursts"] = _FRAGMENTS_OF_A_BURST * np.minimum(bursts[1::2], _FASTEST_BURSTS_FOLLOWED)
+
+    fragment_mass = float(mass_of_radius(case.breakup.fragment_radius or 0))
+    area_rate = squared_radius_rate(vars(case)) * AREA_PER_SQUARED_RADIUS
+    water_rate = (case.condensation.water_rate or 0) * box.volume
+    least_pace = _pace_of_sources(bins, box, kernel)
+    if least_pace * case.time.end > _MOST_STEPS * case.method.step_scale and case.time.stop == "end":
+        raise InputError(
+            f"Droplets from [source] collide or fall out within {10 / least_pace:.3g} s, so time.end "
+            "would take over the limit of a million steps. Lower it, or source.concentration, or the "
+            "rate in [fallout]."
+        )
+    derived = {
+        "process_bins": table.view(np.float64).reshape(len(table), -1),
+        "process_numbers": np.array([area_rate, water_rate, fragment_mass, least_pace]),
+    }
+    if case.breakup.spontaneous:
+        counts, masses = spontaneous_fragments(nodes[1::2], box.mass_edges)
+        each = np.divide(
+            masses, counts, out=np.broadcast_to(nodes[1::2], counts.shape).copy(), where=counts > 0
+        )
+        derived["burst_fragments"] = np.stack([counts.cumsum(axis=1) / nodes[1::2, None], each], axis=2)
+    if case.breakup.collisional == "constant":
+        if not box.mass_edges[0] <= fragment_mass / 2 < fragment_mass < box.mass_edges[-1]:
+            raise InputError(
+                f"breakup.fragment_radius lies off the grid, or too near its start: it covers "
+                f"{describe_range(box.mass_edges)}. See {range_keys(case)}."
+            )
+        derived["coalescence"] = kernel * (case.breakup.coalescence_efficiency or 0)
+    elif case.breakup.collisional:
+        derived["coalescence"] = kernel * straub_coalescence_efficiency(
+            nodes[:, None], nodes, air_of(vars(case))
+        )
+        derived |= _straub_classes(case, box, (kernel > derived["coalescence"])[1::2, 1::2])
+    return derived
+
+
+def _sources(case: Case, box: Box) -> tuple[Floats, Floats]:
+    """The droplets that enter each bin per second, and their mean mass."""
+    number, water = np.zeros((2, box.bins))
+    for label, (spectrum, seconds) in source_spectra(case).items():
+        parts = spectrum.split(box.mass_edges)
+        if case.grid.min_radius is None and case.grid.radius_edges is None and case.grid.bins_per_doubling:
+            for amounts in parts:  # the first bin takes all that is smaller
+                amounts[:2] = 0, amounts[:2].sum()
+        if any(amounts[[0, -1]].sum() > TAIL_SHARE * amounts.sum() for amounts in parts):
+            raise InputError(
+                f"Part of the spectrum in [{label}] lies off the grid, which covers "
+                f"{describe_range(box.mass_edges)}: see {label}.max_radius, and {range_keys(case)}."
+            )
+        number, water = number + parts.number[1:-1] / seconds, water + parts.water[1:-1] / seconds
+    means = np.divide(water, number, out=np.zeros_like(water), where=number > 0)
+    return number * box.volume, np.clip(means, box.mass_edges[:-1], box.mass_edges[1:])
+
+
+def _pace_of_sources(bins: NDArray[np.void], box: Box, kernel: Floats) -> float:
+    """Steps per second that even an empty box needs, for what its sources are about to put in."""
+    rates = bins["source_rate"]
+    if not rates.any():
+        return 0.0
+    colliding = math.sqrt(rates @ kernel[1::2, 1::2] @ rates / (2 * rates.sum() * box.volume))
+    return 10 * max(colliding, float(rates @ bins["middle_fall_rate"] / rates.sum()))
+
+
+def _straub_classes(case: Case, box: Box, can_break: NDArray[np.bool_]) -> dict[str, NDArray]:
+    """Each class is (fragments so far, their mass each, their bin), and each pair has so many classes."""
+    middles, classes, lengths = nodes_of(box.mass_edges)[1::2], [], []
+    for larger, mass in enumerate(middles):
+        smaller = middles[: larger + 1]
+        counts, masses = straub_fragments(
+            np.full_like(smaller, mass), smaller, box.mass_edges, air_of(vars(case))
+        )
+        is_kept = (counts > _FEWEST_FRAGMENTS) & can_break[larger, : larger + 1, None]
+        through = (counts * is_kept).cumsum(axis=1)
+        classes.append(
+            np.column_stack([through[is_kept], masses[is_kept] / counts[is_kept], is_kept.nonzero()[1]])
+        )
+        lengths.append(is_kept.sum(axis=1))
+    return {"pair_fragments": np.concatenate(classes), "pair_fragment_classes": np.concatenate(lengths)}
+
+
+class ProcessTables(NamedTuple):
+    """The fields of Processes in kernels/processes/records.hpp."""
+
+    process_bins: NDArray[np.void]
+    breakup_cells: NDArray[np.void]
+    pair_classes: NDArray[np.void]
+    burst_classes: NDArray[np.void]
+    area_rate: float
+    water_rate: float
+    fragment_mass: float
+    least_pace: float
+    source_droplets: float
+    fragment_bin: int
+    has_source: bool
+    has_fallout: bool
+    has_bursts: bool
+    first_breaking_bin: int
+    end_breaking_bin: int
+
+
+@lru_cache(maxsize=2)
+def process_tables(tables: Tables) -> ProcessTables:
+    derived, box = tables.derived, tables.box
+    bins = np.ascontiguousarray(derived["process_bins"]).view(PROCESS_BIN)[:, 0]
+    area_rate, water_rate, fragment_mass, least_pace = derived["process_numbers"].tolist()
+    pair_classes = _classes(derived.get("pair_fragments", np.zeros((0, 3))))
+    cells = (
+        _breakup_cells(tables, pair_classes, fragment_mass)
+        if "coalescence" in derived
+        else np.zeros(0, BREAKUP_CELL)
+    )
+    breaking = np.concatenate(np.tril_indices(box.bins if cells.size else 0))[
+        np.tile(cells["rate"].any(axis=(1, 2)), 2)
+    ]
+    return ProcessTables(
+        bins,
+        cells,
+        pair_classes,
+        _classes(derived.get("burst_fragments", np.zeros((0, 2)))),
+        area_rate,
+        water_rate,
+        fragment_mass,
+        least_pace,
+        math.fsum(bins["source_rate"]),
+        int(np.searchsorted(box.mass_edges[1:], fragment_mass, "right")),
+        bool(bins["source_rate"].any()),
+        bool(bins["fall_rate"].any()),
+        "burst_fragments" in derived,
+        int(breaking.min(initial=box.bins)),
+        int(breaking.max(initial=-1)) + 1,
+    )
+
+
+def _classes(columns: Floats) -> NDArray[np.void]:
+    classes = np.zeros(columns.shape[:-1], FRAGMENT_CLASS)
+    for name, values in zip(("through", "mass", "bin"), np.moveaxis(columns, -1, 0), strict=False):
+        classes[name] = values
+    return classes
+
+
+def _breakup_cells(tables: Tables, classes: NDArray[np.void], fragment_mass: float) -> NDArray[np.void]:
+    box = tables.box
+    nodes = nodes_of_pairs(tables.kernel - tables.coalescence, box.bins) / box.volume
+    cells, (larger, smaller) = np.zeros(nodes.shape[2], BREAKUP_CELL), np.tril_indices(box.bins)
+    cells["rate"] = biquadratics(nodes)
+    if fragment_mass:
+        middles = nodes_of(box.mass_edges)[1::2]
+        fragments = np.maximum((middles[larger] + middles[smaller]) / fragment_mass, 1)
+    else:
+        lengths = tables.derived["pair_fragment_classes"]
+        cells["end_class"] = ends = lengths.cumsum()
+        cells["first_class"] = ends - lengths
+        fragments = 1 + np.append(0, classes["through"])[ends] * (lengths > 0)
+    cells["fragment_rate"] = nodes[1, 1] * np.abs(fragments - 2) * np.where(larger == smaller, 0.5, 1)
+    return cells

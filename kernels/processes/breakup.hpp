@@ -1,0 +1,124 @@
+// Drops that break in collisions, and that burst by themselves. See gpusim/_method/processes/breakup.py.
+#pragma once
+
+#include "exchange.hpp"
+
+namespace gpusim {
+
+template <class Real>
+GPUSIM_INLINE Parabola<Real> averaged_over_larger(const double (&table)[3][3], Real mean, Real variance) {
+    const Real square = mean * mean + variance;
+    return {table[0][0] + mean * table[1][0] + square * table[2][0],
+            table[0][1] + mean * table[1][1] + square * table[2][1],
+            table[0][2] + mean * table[1][2] + square * table[2][2]};
+}
+
+// Straub's three modes, as far as they leave the fourth a droplet's mass, and then the fourth.
+template <class Real>
+GPUSIM_INLINE void scatter_straub(const Processes& processes, const Workspace<Real>& bins,
+                                  const BreakupCell& cell, int larger, Real breakups, Real mass,
+                                  Real offset) {
+    const Real spare = mass - bins.unit.edges[0] * breakups;
+    Real made = {}, asked = {}, spent = {};
+    GPUSIM_KEEP_LOOP
+    for (int index = cell.first_class; index < cell.end_class; ++index) {
+        const FragmentClass& fragments = processes.pair_classes[index];
+        const Real through = whole_part(breakups * fragments.through + offset);
+        const Real count = through - made, water = count * fragments.mass;
+        made = through;
+        asked += water;
+        const auto fits = asked <= spare;
+        spent = fits ? asked : spent;
+        bins.add(int(fragments.bin), where(fits, count), where(fits, water));
+    }
+    bins.place(larger, breakups, mass - spent);
+}
+
+template <class Real>
+GPUSIM_INLINE void break_pairs(const Processes& processes, const Workspace<Real>& bins,
+                               const StepStream<Real>& stream, Real time, ProcessTotals<Real>& totals) {
+    const int first = processes.first_breaking_bin;
+    GPUSIM_KEEP_LOOP
+    for (int bin = first; bin < processes.end_breaking_bin; ++bin)
+        bins.store_law(bin, bins.count(bin), bins.mass(bin));
+    GPUSIM_KEEP_LOOP
+    for (int larger = processes.end_breaking_bin - 1; larger >= first; --larger) {
+        if (!bins.takes_part(larger)) continue;
+        const BreakupCell* cells = processes.breakup_cells + larger * (larger + 1) / 2;
+        const Real mean = bins.at(larger, kLawMean), deviation = bins.at(larger, kDeviation);
+        GPUSIM_KEEP_LOOP
+        for (int smaller = larger; smaller >= first; --smaller) {
+            if (!bins.takes_part(smaller)) continue;
+            const Real other = bins.at(smaller, kLawMean), other_deviation = bins.at(smaller, kDeviation);
+            Real rate, moment;
+            averaged_over_larger(cells[smaller].rate, mean, deviation * deviation)
+                .average(other, other_deviation * other_deviation, rate, moment);
+            const StepBits<Real> bits = stream.bits(kBreakup, larger, smaller);
+            const Real available = smaller == larger ? 0.5 * bins.count(larger)
+                                                     : lesser(bins.count(larger), bins.count(smaller));
+            const Real breakups =
+                lesser(poisson_count(rate * (bins.pairs(larger, smaller) * time), bits.first),
+                       whole_part(available));
+            if (!in_any_lane(breakups > 0.0)) continue;
+            const Real larger_mass = bins.take_some(larger, breakups, mean);
+            const Real mass = larger_mass + bins.take_some(smaller, breakups, other),
+                       offset = uniform<52>(bits.second);
+            totals.breakups += breakups;
+            if (processes.fragment_mass == 0.0) {
+                scatter_straub(processes, bins, cells[smaller], larger, breakups, mass, offset);
+            } else {
+                bins.place(processes.fragment_bin,
+                           greater(whole_part(mass / processes.fragment_mass + offset), breakups), mass);
+            }
+        }
+    }
+}
+
+// Whole fragments of that many parents, scaled to their mass. The heaviest class takes what the others leave.
+template <class Real>
+GPUSIM_INLINE void scatter_burst(const Workspace<Real>& bins, const FragmentClass* classes, int parent,
+                                 Real parents, Real mass, Real offset) {
+    const double lightest = bins.unit.edges[0];
+    const Real most = greater(whole_part(mass / lightest), parents);
+    const auto through = [=](int bin) {
+        const Real count = lesser(whole_part(mass * classes[bin].through + offset), most);
+        return bin == parent ? greater(count, parents) : count;
+    };
+    Real made = {}, nominal = {};
+    GPUSIM_KEEP_LOOP
+    for (int bin = 0; bin <= parent; ++bin) {
+        nominal += (through(bin) - made) * classes[bin].mass;
+        made = through(bin);
+    }
+    const Real scale = divided(mass, nominal), total = made;
+    made = Real{};
+    GPUSIM_KEEP_LOOP
+    for (int bin = 0; bin <= parent; ++bin) {
+        const Real count = through(bin) - made, later = total - through(bin);
+        const Real wanted = count * at_least(classes[bin].mass * scale, lightest);
+        const Real water = where(count > 0.0, later > 0.0 ? lesser(wanted, mass - lightest * later) : mass);
+        bins.place(bin, count, water);
+        mass -= water;
+        made = through(bin);
+    }
+}
+
+template <class Real>
+GPUSIM_INLINE void burst(const Processes& processes, const Workspace<Real>& bins,
+                         const StepStream<Real>& stream, Real time, ProcessTotals<Real>& totals) {
+    const int bin_count = bins.unit.bin_count;
+    GPUSIM_KEEP_LOOP
+    for (int bin = 0; bin < bin_count; ++bin) {
+        if (!in_any_lane(bins.count(bin) > 0.0)) continue;
+        const StepBits<Real> bits = stream.bits(kBurst, bin);
+        Real parents;
+        const Real mass =
+            thin_out(bins, bin, processes.process_bins[bin].burst_rate, time, bits.first, parents);
+        if (!in_any_lane(parents > 0.0)) continue;
+        totals.breakups += parents;
+        scatter_burst(bins, processes.burst_classes + bin * bin_count, bin, parents, mass,
+                      uniform<52>(bits.second));
+    }
+}
+
+}  // namespace gpusim

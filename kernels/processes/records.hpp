@@ -1,0 +1,43 @@
+// The tables of an open box, which gpusim/_method/processes/tables.py fills in.
+#pragma once
+
+#include "../chance.hpp"
+#include "../leap/channels.hpp"
+
+namespace gpusim {
+
+// Rates are per droplet and second, as parabolas in its position in the bin.
+struct ProcessBin {
+    double source_rate, source_mass;  // droplets per second in the box, and their mean mass
+    double fall_rate[3], burst_rate[3];
+    double lower_area;  // the lower edge to the power 2/3, as every area is here
+    double middle_area, middle_radius, middle_fall_rate, middle_bursts;  // for the step's limit
+};
+
+// Fragments that land in one bin.
+struct FragmentClass {
+    double through;  // their number, with that of the classes before
+    double mass;     // of each
+    i64 bin;
+};
+
+struct BreakupCell {
+    double rate[3][3];     // over V, by powers of the position in the larger bin and in the smaller
+    double fragment_rate;  // net, between the bins' midpoints
+    int first_class, end_class;
+};
+
+struct Processes {
+    const ProcessBin* process_bins;      // [bin], and one more for its edge
+    const BreakupCell* breakup_cells;    // the lower triangle by rows, if drops break in collisions
+    const FragmentClass* pair_classes;   // per breakup
+    const FragmentClass* burst_classes;  // [parent's bin][bin], per kg of parents
+    double area_rate, water_rate;        // of condensation, per droplet or for the box
+    double fragment_mass;                // 0 for Straub's
+    double least_pace, source_droplets;  // both per second
+    int fragment_bin;
+    int has_source, has_fallout, has_bursts;
+    int first_breaking_bin, end_breaking_bin;
+};
+
+}  // namespace gpusim
