@@ -117,6 +117,8 @@ def _inert_fractions(case: Case, tables: Tables) -> Iterator[str]:
                 f"lie in bins of less than one droplet, and so cannot collide. {remedy}"
             )
             return
+    if case.collisions.kernel == "brownian":  # which makes no rain
+        return
     # Rain starts from the large end, so each bin counts by how fast it raises the third moment of mass.
     means = box.masses / np.where(box.counts > 0, box.counts, 1)
     growth = np.tril(tables.kernel[1::2, 1::2]) @ box.masses * box.masses * (means / means.max())

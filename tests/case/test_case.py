@@ -7,7 +7,7 @@ import pint
 import pytest
 
 from gpusim._case import case_from_json, differences, output_times, value_at
-from gpusim._quantities import TIME_SERIES
+from gpusim._case.open_box import default_series
 
 GAMMA = {"distribution": "gamma", "concentration": "100 /cc", "radius": "10 um", "nu": 2}
 BINS = {"distribution": "bins", "mass_edges": [1, 2, 4], "concentration": [2, 0], "water_content": [3, 0]}
@@ -18,7 +18,9 @@ def test_defaults_are_filled_in(make_case):
     assert (case.collisions.coefficient, case.grid.bins_per_doubling) == (1500, 8)
     assert (case.method.removal, case.method.counts, case.time.stop) == ("clamped", "fractional", "end")
     assert (case.rain.radius, case.rain.fraction) == (40e-6, 0.1)
-    assert dataclasses.astuple(case.output) == (16, TIME_SERIES, True)
+    assert dataclasses.astuple(case.output) == (16, tuple(default_series(vars(case))), True)
+    assert "outflow" in case.output.variables
+    assert "fallout" not in case.output.variables
     assert dataclasses.astuple(case.ensemble) == (1, None, 0)
     assert case.sweep is case.box.volume is case.air.pressure is None
     assert make_case(grid={"radius_step": "1 um"}).grid.bins_per_doubling is None

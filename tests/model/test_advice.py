@@ -82,7 +82,7 @@ def test_sound_cases_get_no_notice(tables):
         (PARCEL | {"grid": {"bins_per_doubling": 4}}, "becomes too narrow for 4 bins"),
         (LARGE, 'With algorithm = "auto" in [method], it takes roughly 0.'),
         ({"grid": {"max_radius": "20 um"}}, "grid.max_radius"),
-        ({"grid": {"unit_radius": "5 um"}}, "grid.unit_radius"),
+        ({"grid": {"unit_radius": "5 um"}, "method": {"counts": "rounded"}}, "grid.unit_radius"),
         ({"grid": {"radius_step": "0.02 um"}}, "to 10.24 um"),
         ({"initial": exponential(3000, "20 um")}, "0.003 cm^-3 is far below"),
         ({"initial": exponential("1e6 cm^-3", "1 um")}, "1e+06 cm^-3 is far above"),
