@@ -70,7 +70,12 @@ def _count(observed: str, long_name: str) -> TimeSeries:
     return TimeSeries(observed, "1", long_name, per_volume=False)
 
 
-# New ones go at the end, since files of format 1 know these by their places.
+def _rate(observed: str, units: str, long_name: str) -> TimeSeries:
+    return TimeSeries(observed, units, long_name, is_dear=True)
+
+
+# Files of format 1 know the first fourteen by their places. A run records only as far as the last that it
+# stores, so the rarer ones come last.
 SERIES = {
     "number_concentration": TimeSeries("number", "m-3", "number concentration of droplets"),
     "rain_number_concentration": TimeSeries("rain_number", "m-3", "number concentration of raindrops"),
@@ -97,10 +102,19 @@ SERIES = {
     ),
     "accretion_collisions": _count("accretion_collisions", "collisions so far of rain with cloud"),
     "rain_collisions": _count("rain_collisions", "collisions so far of rain with rain"),
+    "rain_rate": TimeSeries(
+        "rain_flux", "kg m-2 s-1", "water that the rain bins carry down at their fall speeds"
+    ),
     "fallout": TimeSeries("fallout", "kg m-3", "water so far that fell out", process="fallout"),
     "injected": TimeSeries("injected", "kg m-3", "water so far that sources added", process="source"),
     "condensed": TimeSeries("condensed", "kg m-3", "water so far that condensed", process="condensation"),
     "breakups": TimeSeries("breakups", "1", "breakups so far", per_volume=False, process="breakup"),
+    "autoconversion_rate": _rate("autoconversion_rate", "kg m-3 s-1", "expected rate of autoconversion"),
+    "accretion_rate": _rate("accretion_rate", "kg m-3 s-1", "expected rate of accretion"),
+    "cloud_number_rate": _rate(
+        "cloud_number_rate", "m-3 s-1", "expected change of cloud droplets by coalescence"
+    ),
+    "rain_number_rate": _rate("rain_number_rate", "m-3 s-1", "expected change of raindrops by coalescence"),
 }
 TIME_SERIES = tuple(SERIES)
 FORMAT_1_SERIES = TIME_SERIES[:14]
@@ -113,6 +127,16 @@ def observed_for(series: Collection[str]) -> tuple[str, ...]:
 
 # The last axis of a unit's observations.
 OBSERVED = observed_for(SERIES)
+
+
+def observed_width(series: Collection[str]) -> int:
+    """How many of OBSERVED a run records that stores these time series."""
+    usual = [name for name, each in SERIES.items() if not (each.process or each.is_dear)]
+    needed = [SERIES[name] for name in (*usual, *series)]
+    if any(each.process for each in needed):  # the water budget is of use only whole
+        needed += [each for each in SERIES.values() if each.process]
+    return 1 + max(OBSERVED.index(each.observed) for each in needed)
+
 
 # Ledger fields that the result shows under their own names.
 MILESTONES = {

@@ -1,6 +1,7 @@
 // Records an output time on CPU threads.
 #pragma once
 
+#include <cstddef>
 #include <vector>
 
 #include "host_threads.hpp"
@@ -12,10 +13,11 @@ namespace gpusim {
 // So a vector of realizations is observed as if they had no variance within bins, and then fitted together.
 inline void observe_vector(const Unit& unit, int first) {
     const int end = lesser(first + kLanes, unit.size);
+    const bool fits_together = unit.removal_law == kExponential && !unit.wants_rates;
     Unit unfitted = unit;
-    unfitted.removal_law = kMean;
+    if (fits_together) unfitted.removal_law = kMean;
     for (int member = first; member < end; ++member) observe(unfitted, member);
-    if (unit.removal_law != kExponential) return;
+    if (!fits_together) return;
 
     const Bin* bins[kLanes];
     for (int lane = 0; lane < kLanes; ++lane) bins[lane] = unit.bins_of(lesser(first + lane, end - 1));
@@ -36,7 +38,7 @@ inline void observe_vector(const Unit& unit, int first) {
     }
     for (int member = first; member < end; ++member) {
         if (!is_member(unit, unit.ledgers[member])) continue;
-        unit.observations[i64(unit.output) * unit.size + member].second_moment =
+        observation_record(unit, member)[offsetof(Observation, second_moment) / sizeof(double)] =
             second_moment[member - first];
     }
 }

@@ -26,12 +26,21 @@ GPUSIM_INLINE bool is_member(const Unit& unit, const Ledger& ledger) {
     return !ledger.halted || ledger.clock >= unit.until;
 }
 
+GPUSIM_INLINE double* observation_record(const Unit& unit, int member) {
+    return unit.observations + (i64(unit.output) * unit.size + member) * unit.observed;
+}
+
 // The records are NaN beforehand, and stay so for a realization that has halted.
 GPUSIM_INLINE void observe(const Unit& unit, int member) {
     const Ledger& ledger = unit.ledgers[member];
     if (!is_member(unit, ledger)) return;
     const Bin* bins = unit.bins_of(member);
-    unit.observations[i64(unit.output) * unit.size + member] = observation_of(unit, bins, ledger);
+    const Observation seen = observation_of(unit, bins, ledger);
+    double* record = observation_record(unit, member);
+    GPUSIM_UNROLL
+    for (int field = 0; field < int(sizeof seen / sizeof(double)); ++field) {
+        if (field < unit.observed) record[field] = reinterpret_cast<const double*>(&seen)[field];
+    }
     if (member >= unit.kept) return;
     Bin* kept = unit.trajectories + (i64(unit.output) * unit.kept + member) * unit.bin_count;
     for (int index = 0; index < unit.bin_count; ++index) kept[index] = bins[index];

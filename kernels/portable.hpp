@@ -13,7 +13,7 @@
 // A long part of a time step, which a CPU's compiler gives its registers to afresh.
 #define GPUSIM_PHASE __attribute__((noinline, flatten))
 #define GPUSIM_KEEP_LOOP
-#define GPUSIM_UNROLL _Pragma("GCC unroll 16")
+#define GPUSIM_UNROLL _Pragma("GCC unroll 32")
 #endif
 
 #if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)

@@ -1,8 +1,7 @@
 // A realization's running totals and outputs, which gpusim/_quantities.py declares.
 #pragma once
 
-#include "bin_law.hpp"
-#include "records.hpp"
+#include "rates.hpp"
 
 namespace gpusim {
 
@@ -30,7 +29,9 @@ struct Observation {
     double number, rain_number, water, rain_water, second_moment, largest_mass;
     double autoconversion, accretion, outflow;
     double collisions, autoconversion_collisions, accretion_collisions, rain_collisions;
+    double rain_flux;
     double fallout, injected, condensed, breakups;
+    double autoconversion_rate, accretion_rate, cloud_number_rate, rain_number_rate;
 };
 
 GPUSIM_INLINE i64 total_collisions(const Ledger& ledger) {
@@ -45,6 +46,13 @@ GPUSIM_INLINE double variance_within(const Unit& unit, int index, Bin bin) {
     return deviation * deviation;
 }
 
+GPUSIM_INLINE double fall_speed_at(const Unit& unit, int index, double mass) {
+    const double* speeds = unit.fall_speeds + 2 * index;
+    const double halves = (mass - unit.edges[index]) * (2.0 / (unit.edges[index + 1] - unit.edges[index]));
+    return halves < 1.0 ? interpolate(speeds[0], speeds[1], halves)
+                        : interpolate(speeds[1], speeds[2], halves - 1.0);
+}
+
 GPUSIM_INLINE Observation observation_of(const Unit& unit, const Bin* bins, const Ledger& ledger) {
     Observation seen = {};
     for (int index = 0; index < unit.bin_count; ++index) {
@@ -57,6 +65,7 @@ GPUSIM_INLINE Observation observation_of(const Unit& unit, const Bin* bins, cons
         if (index >= unit.rain_bin) {
             seen.rain_number += bin.count;
             seen.rain_water += bin.mass;
+            seen.rain_flux += bin.mass * fall_speed_at(unit, index, mean);
         }
         if (!is_below(bin.count, 1.0)) seen.largest_mass = mean;
     }
@@ -72,6 +81,12 @@ GPUSIM_INLINE Observation observation_of(const Unit& unit, const Bin* bins, cons
     seen.injected = ledger.injected;
     seen.condensed = ledger.condensed;
     seen.breakups = ledger.breakups;
+    if (!unit.wants_rates) return seen;
+    const Rates rates = rates_of(unit, bins);
+    seen.autoconversion_rate = rates.autoconversion;
+    seen.accretion_rate = rates.accretion;
+    seen.cloud_number_rate = rates.cloud_number;
+    seen.rain_number_rate = rates.rain_number;
     return seen;
 }
 

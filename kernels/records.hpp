@@ -10,7 +10,6 @@ struct alignas(16) Bin {
 };
 
 struct Ledger;
-struct Observation;
 
 // One bin over a unit's members: their number, and the mean and summed squared deviations.
 struct BinStatistics {
@@ -29,13 +28,14 @@ enum StopRule { kAtEnd = 0, kAtOnset = 1, kAtFirstRaindrop = 2 };
 // A range of realizations of one case. Each algorithm extends it with its own tables.
 struct Unit {
     const double* edges;        // [bin + 1]
-    const double* kernel;       // [node][node], with 2 bins + 1 nodes
+    const double* kernel;       // [node][node]
+    const double* fall_speeds;  // at each bin's edges and midpoint, which neighbours share
     const InitialBin* initial;  // [bin]
     const double* growth;       // [block of larger bins][smaller bin][bin of the block], for the step's limit
 
     Bin* bins;                  // [realization][bin]
     Ledger* ledgers;            // [realization]
-    Observation* observations;  // [output][realization]
+    double* observations;       // [output][realization][field of an Observation]
     BinStatistics* statistics;  // [output][bin]
     Bin* trajectories;          // [output][kept realization][bin]
     double* scratch;            // for a GPU thread, as its algorithm likes
@@ -48,6 +48,9 @@ struct Unit {
     int output;            // and its index
     int size, kept;
     int bin_count, rain_bin;
+    int nodes_per_bin, node_count;  // two a bin, or three if the kernel has a step on an edge
+    int observed,
+        wants_rates;  // how many fields of an Observation are recorded, and whether those include the rates
     int removal_law, count_rule, stop_rule;
 
     GPUSIM_INLINE Bin* bins_of(int member) const { return bins + i64(member) * bin_count; }

@@ -6,6 +6,8 @@
 
 namespace gpusim {
 
+constexpr double kHugeCount = 1e13;
+
 // What a step knows of each bin. gpusim/_method/workspace.py has their number.
 enum StepField {
     kCount,
@@ -74,7 +76,8 @@ class Workspace {
             lesser(greater(before - wanted, unit.edges[bin] * rest), unit.edges[bin + 1] * rest);
         count(bin) = rest;
         mass(bin) = after;
-        return before - after;
+        // The difference conserves water best, but a huge bin rounds it to a few droplets' mass or to none.
+        return (rest > kHugeCount) & (after == before - wanted) ? wanted : before - after;
     }
 
     // As `take`, for droplets at this position in the bin. A bin that gives none is not touched at all.

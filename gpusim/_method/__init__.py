@@ -9,15 +9,16 @@ import numpy as np
 
 from gpusim._case import Case
 from gpusim._case.method import MOST_DROPLETS, algorithm_for, check_size
-from gpusim._case.open_box import outlook_of, processes_of
+from gpusim._case.open_box import air_of, outlook_of, processes_of
 from gpusim._errors import InputError
 from gpusim._method.algorithm import Algorithm
 from gpusim._method.exact import EXACT
 from gpusim._method.leap import LEAP
 from gpusim._method.processes import WITH_PROCESSES
 from gpusim._model.box import Box, build_box
-from gpusim._model.kernel_table import tabulate_kernel
+from gpusim._model.kernel_table import nodes_of, tabulate_kernel
 from gpusim._model.model import Tables
+from gpusim.physics import fall_speed, radius_of_mass
 
 ALGORITHMS = {each.name: each for each in (EXACT, LEAP, *WITH_PROCESSES.values())}
 _LARGEST_RATE = 1e200  # per second; far enough from overflow for any sum of bounds
@@ -51,4 +52,5 @@ def build_tables(case: Case) -> Tables:
             "too large to compute with."
         )
     algorithm = _algorithm_of(case, box)
-    return Tables(box, kernel, algorithm.name, algorithm.derive(case, box, kernel))
+    speeds = fall_speed(radius_of_mass(nodes_of(box.mass_edges)), air_of(vars(case)))
+    return Tables(box, kernel, algorithm.name, algorithm.derive(case, box, kernel) | {"fall_speeds": speeds})

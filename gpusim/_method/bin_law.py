@@ -11,7 +11,7 @@ import numpy as np
 from gpusim._method.functions import divided, exponential
 from gpusim.physics._water import Floats
 
-_NEAR_EDGE = 1e-9
+NEAR_EDGE = 1e-9
 _SERIES_BELOW = 0.25
 
 
@@ -64,8 +64,8 @@ class BinLaw(NamedTuple):
 
 def fit_law(lower: Floats, upper: Floats, counts: Floats, masses: Floats) -> BinLaw:
     position = (divided(masses, counts) - lower) * (1 / (upper - lower))
-    mean = np.clip(position, _NEAR_EDGE, 1 - _NEAR_EDGE)
-    above, rest = 1 - mean, np.maximum(counts - 1, _NEAR_EDGE)
+    mean = np.clip(position, NEAR_EDGE, 1 - NEAR_EDGE)
+    above, rest = 1 - mean, np.maximum(counts - 1, NEAR_EDGE)
     down, up = np.minimum(mean, rest * above), np.minimum(above, rest * mean)
     width = down + up
     per_width = 1 / width

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._method.bin_law import fit_law
-from gpusim._method.functions import ordered_sum
+from gpusim._method.functions import interpolated, ordered_sum
+from gpusim._method.rates import expected_rates
 from gpusim._method.unit import COUNT, MASS, Unit
 from gpusim._quantities import COLLISION_KINDS, OBSERVED
 from gpusim.physics._water import Floats, Indices
@@ -32,6 +33,13 @@ def _variances_within(unit: Unit, counts: Floats, masses: Floats) -> Floats:
     return deviations * deviations * (counts > 1)
 
 
+def _fall_speeds(unit: Unit, masses: Floats) -> Floats:
+    edges, speeds = unit.model.tables.box.mass_edges, unit.model.tables.fall_speeds
+    halves = (masses - edges[:-1]) * (2 / np.diff(edges))
+    lower_half = interpolated(speeds[:-1:2], speeds[1::2], halves)
+    return np.where(halves < 1, lower_half, interpolated(speeds[1::2], speeds[2::2], halves - 1))
+
+
 def record_output(unit: Unit) -> None:
     """Realizations that have halted are left out, and their records stay NaN."""
     members = np.flatnonzero((unit.ledgers["halted"] == 0) | (unit.ledgers["clock"] >= unit.until))
@@ -47,8 +55,10 @@ def record_output(unit: Unit) -> None:
         "second_moment": ordered_sum(masses * means + counts * _variances_within(unit, counts, masses)),
         "largest_mass": (means * (counts >= 1))[np.arange(len(members)), highest_whole],
         "collisions": sum(ledgers[kind] for kind in COLLISION_KINDS),
+        "rain_flux": ordered_sum((masses * _fall_speeds(unit, means))[:, rain_bin:]),
+        **(expected_rates(unit.model, counts, masses) if unit.model.wants_rates else {}),
     }
-    for column, name in enumerate(OBSERVED):
+    for column, name in enumerate(OBSERVED[: unit.observations.shape[2]]):
         unit.observations[unit.recorded, members, column] = (
             from_bins[name] if name in from_bins else ledgers[name]
         )

@@ -20,10 +20,12 @@ def record_type(base: np.dtype | None = None, /, **fields_by_type: str) -> np.dt
 PROGRESS = record_type(f8="lagging_clock stalled_clock")
 INITIAL_BIN = record_type(f8="count mass mean_mass fractions_below fractions_through")
 UNIT = record_type(
-    u8="edges kernel initial growth bins ledgers observations statistics trajectories scratch seed",
+    u8="edges kernel fall_speeds initial growth "
+    "bins ledgers observations statistics trajectories scratch seed",
     i8="first_realization",
     f8="volume rain_fraction step_scale shortest_step until",
-    i4="output size kept bin_count rain_bin removal_law count_rule stop_rule",
+    i4="output size kept bin_count rain_bin nodes_per_bin node_count "
+    "observed wants_rates removal_law count_rule stop_rule",
 )
 _WHOLE_WITHIN = 1e-9
 
@@ -47,6 +49,7 @@ def common_arrays(tables: Tables) -> dict[str, NDArray]:
     return {
         "edges": np.array(tables.box.mass_edges, np.float64),
         "kernel": np.ascontiguousarray(tables.coalescence, np.float64),
+        "fall_speeds": np.array(tables.fall_speeds, np.float64),
         "initial": initial_bins(tables.box),
     }
 
@@ -65,6 +68,10 @@ def unit_record(unit: Unit, record: np.dtype, further: Mapping[str, Any]) -> NDA
         "kept": unit.kept,
         "bin_count": box.bins,
         "rain_bin": box.rain_bin,
+        "nodes_per_bin": 2,
+        "node_count": 2 * box.bins + 1,
+        "observed": unit.observations.shape[2],
+        "wants_rates": model.wants_rates,
         "removal_law": REMOVAL_LAWS.index(model.removal),
         "count_rule": COUNT_RULES.index(model.counts),
         "stop_rule": STOP_RULES.index(model.stop),

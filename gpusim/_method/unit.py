@@ -1,12 +1,13 @@
 """A work unit in memory."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._model.model import Model
-from gpusim._quantities import LEDGER, OBSERVED
+from gpusim._quantities import LEDGER, observed_width
 from gpusim.physics._water import Floats
 
 # The last axis of a unit's bins, and of its statistics.
@@ -23,7 +24,7 @@ class Unit:
     first: int
     bins: Floats  # [realization, bin, (count, mass)]
     ledgers: NDArray[np.void]
-    observations: Floats  # [output, realization, OBSERVED]
+    observations: Floats  # [output, realization, the first of OBSERVED]
     statistics: Floats  # [output, bin, STATISTICS]
     trajectories: Floats  # [output, kept realization, bin, (count, mass)]
     started: bool = False  # whether the bins and ledgers hold a state yet
@@ -40,7 +41,7 @@ class Unit:
             first,
             bins=np.zeros((size, bins, 2)),
             ledgers=np.zeros(size, LEDGER),
-            observations=np.full((outputs, size, len(OBSERVED)), np.nan),
+            observations=np.full((outputs, size, observed_width(model.series)), np.nan),
             statistics=np.zeros((outputs, bins, len(STATISTICS))),
             trajectories=np.full((outputs, kept, bins, 2), np.nan),
         )
@@ -80,7 +81,7 @@ class Unit:
         self.recorded += 1
 
 
-def unit_bytes(bins: int, outputs: int, size: int, kept: int) -> int:
+def unit_bytes(bins: int, outputs: int, size: int, kept: int, series: Collection[str] = ()) -> int:
     """The memory that `Unit.blank` takes."""
-    per_output = size * len(OBSERVED) + bins * len(STATISTICS) + kept * bins * 2
+    per_output = size * observed_width(series) + bins * len(STATISTICS) + kept * bins * 2
     return size * (16 * bins + LEDGER.itemsize) + 8 * outputs * per_output

@@ -13,6 +13,7 @@ from gpusim.physics._water import Floats, Indices
 
 # How many numbers kernels/workspace.hpp keeps for each bin.
 STEP_FIELDS = 14
+_HUGE_COUNT = 1e13
 
 
 class Census(NamedTuple):
@@ -59,7 +60,8 @@ class Workspace:
         rest, before = np.maximum(self.counts[:, bins] - droplets, 0), self.masses[:, bins].copy()
         after = np.minimum(np.maximum(before - wanted, self.edges[bins] * rest), self.edges[bins + 1] * rest)
         self.counts[:, bins], self.masses[:, bins] = rest, after
-        return before - after
+        # The difference conserves water best, but a huge bin rounds it to a few droplets' mass or to none.
+        return np.where((rest > _HUGE_COUNT) & (after == before - wanted), wanted, before - after)
 
     def take_some(self, index: int, droplets: Floats, position: Floats) -> Floats:
         """As `take`, for droplets at this position in the bin. One that gives none is not touched."""

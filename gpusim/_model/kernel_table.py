@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from gpusim import physics
@@ -49,6 +50,11 @@ def tabulated_function(mass_edges: Floats, table: Floats) -> Kernel:
     """A kernel that interpolates a stored table, and so gives that table again on the same grid."""
     nodes = nodes_of(mass_edges)
     return partial(interpolate, np.ascontiguousarray(table), nodes, nodes)
+
+
+def by_bins(table: Floats) -> Floats:
+    """A view of a table as [bin, its node, other bin, its node], in which neighbours share a node."""
+    return sliding_window_view(table, (3, 3))[::2, ::2].swapaxes(1, 2)
 
 
 def nodes_of(mass_edges: Floats) -> Floats:

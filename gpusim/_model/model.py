@@ -3,12 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._case import Case
 from gpusim._case.schema import RemovalLaw
 from gpusim._model.box import Box
-from gpusim.physics._water import Floats
+from gpusim._model.kernel_table import by_bins
+from gpusim._quantities import SERIES
+from gpusim.physics._water import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,29 @@ class Tables:
         """The kernel, less the collisions that end in breakup."""
         return self.derived.get("coalescence", self.kernel)
 
+    @property
+    def cells(self) -> Floats:
+        """The same as [bin, its node, other bin, its node]."""
+        return by_bins(self.coalescence)
+
+    def kernel_between(
+        self, larger: Indices | int, down: Floats, smaller: Indices | int, across: Floats
+    ) -> Floats:
+        """Interpolated bilinearly, at places that run from 0 to 2 across each bin."""
+        cells, row, column = self.cells, (down >= 1).astype(np.intp), (across >= 1).astype(np.intp)
+
+        def along_larger(node: Indices) -> Floats:
+            low = cells[larger, row, smaller, node]
+            return low + (cells[larger, row + 1, smaller, node] - low) * (down - row)
+
+        left = along_larger(column)
+        return left + (along_larger(column + 1) - left) * (across - column)
+
+    @property
+    def fall_speeds(self) -> Floats:
+        """At the kernel table's nodes. A run that is older than `rain_rate` has none, and needs none."""
+        return self.derived.get("fall_speeds", np.zeros(2 * self.box.bins + 1))
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -40,6 +66,11 @@ class Model:
     stop: str
     rain_fraction: float
     step_scale: float = 1.0
+    series: tuple[str, ...] = ()  # that are stored
+
+    @property
+    def wants_rates(self) -> bool:
+        return any(SERIES[name].is_dear for name in self.series)
 
     @classmethod
     def of(cls, case: Case, tables: Tables) -> "Model":
@@ -54,4 +85,5 @@ class Model:
             case.time.stop,
             case.rain.fraction,
             method.step_scale,
+            case.output.variables,
         )

@@ -20,10 +20,10 @@ GPUSIM_INLINE void estimate_collection(const Workspace<double>& bins) {
     for (int smaller = 0; smaller < end; ++smaller) {
         const double count = bins.count(smaller);
         if (count == 0.0) continue;
-        double rate = kernel_at_midpoints(unit, smaller, smaller) * (0.5 * (count - 1.0));
+        double rate = kernel_at_nodes(unit, smaller, smaller, 1) * (0.5 * (count - 1.0));
         GPUSIM_KEEP_LOOP
         for (int larger = smaller + 1; larger < end; ++larger)
-            rate += kernel_at_midpoints(unit, smaller, larger) * bins.count(larger);
+            rate += kernel_at_nodes(unit, smaller, larger, 1) * bins.count(larger);
         bins.at(smaller, kCollectedCount) = rate / unit.volume * count;
         bins.at(smaller, kCollectedMass) = rate / unit.volume * bins.mass(smaller);
     }

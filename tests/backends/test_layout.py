@@ -88,4 +88,4 @@ def test_python_and_cpp_agree_on_every_field(compiler, request, tmp_path):
 def test_the_size_of_a_unit_is_known_beforehand():
     blank = blank_unit(small_case(), size=5, kept=2)
     actual = sum(array.nbytes for array in blank.arrays().values())
-    assert unit_bytes(blank.model.tables.box.bins, len(blank.times), 5, 2) == actual
+    assert unit_bytes(blank.model.tables.box.bins, len(blank.times), 5, 2, blank.model.series) == actual

@@ -44,7 +44,7 @@ def unit_boundaries(
     """No unit mixes inherited realizations with new ones."""
     realizations = case.ensemble.realizations
     fixed = unit_bytes(bins, outputs, 0, 0)
-    plain, kept = (unit_bytes(bins, outputs, 1, count) - fixed for count in (0, 1))
+    plain, kept = (unit_bytes(bins, outputs, 1, count, case.output.variables) - fixed for count in (0, 1))
     # With very many outputs a unit's statistics alone pass the limit. Tiny units would only multiply them.
     room = max(_UNIT_BYTES, fixed)
     # For that reason too, bulky trajectories shrink only the units that keep them.
@@ -84,7 +84,10 @@ def largest_unit_bytes(plan: Plan, bins: int) -> int:
     # Units differ only where the kept or the inherited realizations end.
     ends = [0, kept_realizations(plan.case), plan.base.realizations if plan.base else 0]
     indices = np.minimum(np.searchsorted(plan.boundaries, ends), plan.units - 1)
-    return max(unit_bytes(bins, len(plan.times), plan.size(each), plan.kept(each)) for each in indices)
+    return max(
+        unit_bytes(bins, len(plan.times), plan.size(each), plan.kept(each), plan.case.output.variables)
+        for each in indices
+    )
 
 
 def least_memory(plan: Plan, bins: int) -> int:

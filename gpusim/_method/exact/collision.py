@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._case.schema import RemovalLaw
-from gpusim._method.functions import interpolated
 from gpusim._method.removal import ROUNDING_ALLOWANCE, droplet_mass
 from gpusim._model.model import Tables
 from gpusim.physics._water import Floats, Indices
@@ -27,21 +26,12 @@ def means_of(bins: Bins) -> Floats:
 def rate_times_volume(tables: Tables, larger: Bins, smaller: Bins, masses: tuple[Floats, Floats]) -> Floats:
     """With the kernel at these two masses."""
 
-    def locate(bins: Bins, mass: Floats) -> tuple[Indices, Floats]:
+    def halves(bins: Bins, mass: Floats) -> Floats:
         lower, upper = tables.box.mass_edges[bins.number], tables.box.mass_edges[bins.number + 1]
-        position = (mass - lower) * (2 / (upper - lower))
-        upper_half = position >= 1
-        return 2 * bins.number + upper_half, position - upper_half
+        return (mass - lower) * (2 / (upper - lower))
 
-    (row, down), (column, across), table = (
-        locate(larger, masses[0]),
-        locate(smaller, masses[1]),
-        tables.coalescence,
-    )
-    kernel = interpolated(
-        interpolated(table[row, column], table[row + 1, column], down),
-        interpolated(table[row, column + 1], table[row + 1, column + 1], down),
-        across,
+    kernel = tables.kernel_between(
+        larger.number, halves(larger, masses[0]), smaller.number, halves(smaller, masses[1])
     )
     partners = np.where(larger.number == smaller.number, 0.5 * (larger.droplets - 1), smaller.droplets)
     return kernel * (larger.droplets * partners)

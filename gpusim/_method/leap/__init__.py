@@ -31,6 +31,7 @@ LEAP_UNIT = record_type(UNIT, u8="cells slivers")
 _PAIRS_AT_A_TIME = 4e6  # over all members, so that one call takes well under a second
 _COST_OF_A_PAIR = 0.13  # in one step, against one exact collision
 _GELLING_DEGREE = 1.2
+_RAINDROP = 4e-6  # kg, a radius of 1 mm; by then no gravitational kernel grows faster than the masses
 _PACE_NEAR_GELATION = 10  # times that at the start; the product kernel gets there in 91% of its time to gel
 
 
@@ -64,12 +65,12 @@ def _arrays(tables: Tables) -> dict[str, NDArray]:
     return {"cells": cell_table(tables), "slivers": slivers, "growth": packed_growth(tables)}
 
 
-def _first_pace(tables: Tables) -> float:
-    """Roughly the steps per second at the start."""
+def _first_pace(tables: Tables, rows: slice | NDArray = slice(None)) -> float:
+    """Roughly the steps per second at the start, for the growth of droplets in these bins."""
     box = tables.box
     collisions = box.counts @ tables.coalescence[1::2, 1::2] @ box.counts / (2 * box.volume)
-    growth = growth_table(tables) @ (box.masses * (box.counts >= 1))
-    return float(max(growth.max(), 100 * collisions / max(box.counts.sum(), 1)))
+    growth = growth_table(tables)[rows] @ (box.masses * (box.counts >= 1))
+    return float(max(growth.max(initial=0), 100 * collisions / max(box.counts.sum(), 1)))
 
 
 def _bins_per_doubling(box: Box) -> int:
@@ -87,17 +88,17 @@ def _cost(tables: Tables, duration: float) -> float:
 def step_at_gelation(model: Model) -> float:
     """The step that shows a gel to be near, or 0 if the kernel cannot gel.
 
-    It can if it grows faster than the masses, up to drops that hold all of the box's water. Leaps would get
+    It can if it grows faster than the masses, up to raindrops or to all of the box's water. Leaps would get
     through that instant with the right means, but single drops would set the step and falsify the spread.
     """
     tables, box = model.tables, model.tables.box
     doubling, midpoints = _bins_per_doubling(box), tables.coalescence[1::2, 1::2]
-    if tables.is_open or box.bins <= 3 * doubling or box.mass_edges[-1] < box.masses.sum():
+    if tables.is_open or box.bins <= 3 * doubling or box.mass_edges[-1] < min(box.masses.sum(), _RAINDROP):
         return 0.0
     top, below = (midpoints[-1 - step, -1 - step - doubling] for step in (0, doubling))
     if not top > 2**_GELLING_DEGREE * below > 0:
         return 0.0
-    return float(divided(model.step_scale, _PACE_NEAR_GELATION * _first_pace(tables)))
+    return float(divided(model.step_scale, _PACE_NEAR_GELATION * _first_pace(tables, box.counts >= 1)))
 
 
 LEAP = Algorithm(
