@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from gpusim._backends import Backend
-from gpusim._validation import agreement, collins, exact_laws, master_equation
+from gpusim._validation import agreement, collins, exact_laws, huge_box, master_equation, single_droplets
 from gpusim._validation.measurement import Measurement
 
 CHECKS: dict[str, Callable[[Backend], list[Measurement]]] = {
@@ -14,5 +14,7 @@ CHECKS: dict[str, Callable[[Backend], list[Measurement]]] = {
     "Additive kernel: the binomial law": exact_laws.binomial_law,
     "Additive kernel: Golovin's solution": exact_laws.golovin_second_moment,
     "Hall kernel: the master equation": master_equation.thirty_droplets,
+    "The exponential law: onset, against single droplets": single_droplets.onset_of_a_thousand,
+    "Leaping: the count in a box of 1e12 droplets": huge_box.count_in_a_huge_box,
     "Realizations with the same bits as on numpy": agreement.same_bits_as_numpy,
 }

@@ -16,6 +16,17 @@ _CASES: dict[str, tuple[str, dict[str, object]]] = {
         {"box": {"droplets": 800}, "method": {"counts": "poisson"}},
     ),
     "fractional counts, outflow": ("collins", {"grid": {"radius_step": "1 um", "max_radius": "50 um"}}),
+    "the exponential law": ("hall-small", {"box": {"droplets": 400}, "method": {"algorithm": "auto"}}),
+    # A coarse grid and few steps, since numpy spends a millisecond on each bin in each step.
+    "leaping": (
+        "golovin",
+        {
+            "box": {"droplets": 1e9},
+            "grid": {"bins_per_doubling": 1},
+            "method": {"algorithm": "auto"},
+            "time": {"end": 100},
+        },
+    ),
 }
 
 

@@ -11,16 +11,16 @@ from scripts.validation.study import Study, example, reference
 from scripts.validation.tables import Tables
 
 # In s, from the solutions in tests/data, whose tables are too sparse in time to give them.
-_ONSET = {"hall": 2286, "long": 2094}
+BOTT_ONSET = {"hall": 2286, "long": 2094}
 _REALIZATIONS = 12
 _MOMENTS = {"number_concentration": "number", "second_moment": "second moment"}
 
 
-def _rain_fraction(solution: gpusim.Result | np.ndarray) -> np.ndarray:
+def rain_fraction(solution: gpusim.Result | np.ndarray) -> np.ndarray:
     return solution["rain_water_content"] / solution["water_content"]
 
 
-def _largest(differences: np.ndarray, times: np.ndarray, decimals: int, unit: str = "") -> str:
+def largest_difference(differences: np.ndarray, times: np.ndarray, decimals: int, unit: str = "") -> str:
     """Of the mean differences at the outputs, given as [realization, time]."""
     output = np.abs(differences.mean(axis=0)).argmax()
     return f"{mean_of(differences[:, output]).text(decimals, '+')}{unit} at {times[output] / 60:g} min"
@@ -31,14 +31,16 @@ def _column(kernel: str, result: gpusim.Result, known: np.ndarray) -> dict[str, 
     np.testing.assert_array_equal(times, known["time"])
     in_largest = result["largest_mass"][:, -1] / (result["water_content"][:, -1] * result["volume"])
     return {
-        "onset, Bott (s)": str(_ONSET[kernel]),
+        "onset, Bott (s)": str(BOTT_ONSET[kernel]),
         "onset, gpusim (s)": onset.text(),
-        "difference in onset": onset.against(Estimate(_ONSET[kernel]), 2),
-        "largest difference in rain fraction": _largest(
-            _rain_fraction(result) - _rain_fraction(known), times, 3
+        "difference in onset": onset.against(Estimate(BOTT_ONSET[kernel]), 2),
+        "largest difference in rain fraction": largest_difference(
+            rain_fraction(result) - rain_fraction(known), times, 3
         ),
         **{
-            f"largest difference in {title}": _largest(100 * (result[name] / known[name] - 1), times, 1, "%")
+            f"largest difference in {title}": largest_difference(
+                100 * (result[name] / known[name] - 1), times, 1, "%"
+            )
             for name, title in _MOMENTS.items()
         },
         "water in the largest drop at the end": f"{mean_of(100 * in_largest).text()}%",
@@ -47,8 +49,8 @@ def _column(kernel: str, result: gpusim.Result, known: np.ndarray) -> dict[str, 
 
 def _draw_rain(axes: Axes, result: gpusim.Result, known: np.ndarray) -> None:
     minutes = result["time"] / 60
-    axes.plot(minutes, _rain_fraction(result).mean(axis=0), **figures.dots(COLOURS[0]))
-    axes.plot(minutes, _rain_fraction(known), **figures.REFERENCE_LINE)
+    axes.plot(minutes, rain_fraction(result).mean(axis=0), **figures.dots(COLOURS[0]))
+    axes.plot(minutes, rain_fraction(known), **figures.REFERENCE_LINE)
     axes.set_ylim(-0.03, 1.03)
     lines = {"gpusim": figures.dots(COLOURS[0]), "Bott": figures.REFERENCE_LINE}
     figures.finish(axes, "time (min)", "rain fraction", lines, loc="upper left")
@@ -65,7 +67,7 @@ def _on_other_grids(study: Study) -> list[list[str]]:
         rows.append(
             [
                 str(bins),
-                mean_of(result["rain_onset_time"]).against(Estimate(_ONSET["hall"]), 2),
+                mean_of(result["rain_onset_time"]).against(Estimate(BOTT_ONSET["hall"]), 2),
                 mean_of(result["second_moment"][:, -1]).against(Estimate(second_moment)),
             ]
         )
@@ -73,9 +75,9 @@ def _on_other_grids(study: Study) -> list[list[str]]:
 
 
 def bott(study: Study) -> Tables:
-    figure, axes = figures.panels(len(_ONSET), 2)
+    figure, axes = figures.panels(len(BOTT_ONSET), 2)
     columns = []
-    for kernel, (left, right) in zip(_ONSET, axes, strict=True):
+    for kernel, (left, right) in zip(BOTT_ONSET, axes, strict=True):
         result = study.ensemble(f"bott-{kernel}-8", example(kernel), _REALIZATIONS, {"box.droplets": 1e8})
         moments, spectra = reference(f"bott_{kernel}_moments"), reference(f"bott_{kernel}_spectra")
         columns.append(_column(kernel, result, moments))
@@ -87,6 +89,6 @@ def bott(study: Study) -> Tables:
     figures.save(figure, study.figures / "bott.png")
     rows = [[title, *(column[title] for column in columns)] for title in columns[0]]
     return {
-        "bott": [["", *(f"`{kernel}`" for kernel in _ONSET)], *rows],
+        "bott": [["", *(f"`{kernel}`" for kernel in BOTT_ONSET)], *rows],
         "bott-grids": _on_other_grids(study),
     }

@@ -6,13 +6,20 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import gpusim
-from scripts.validation import bott, exact, examples, sensitivity, small_boxes
+from scripts.validation import bott, exact, examples, large_boxes, seam, sensitivity, small_boxes
 from scripts.validation.study import CHECKOUT, Study
 from scripts.validation.tables import Tables, with_tables
 
 PAGE = CHECKOUT / "docs" / "validation.md"
 SECTIONS: dict[str, Callable[[Study], Tables]] = {
     "hall": examples.hall_figure,
+    "auto": seam.seam,
+    "exponential-law": small_boxes.exponential_law,
+    "leap-means": large_boxes.leap_means,
+    "turbulence": large_boxes.turbulence,
+    "leap-counts": large_boxes.leap_counts,
+    "leap-spread": large_boxes.leap_spread,
+    "leap-against-exact": seam.leap_against_exact,
     "clamp": examples.clamp,
     "golovin": exact.golovin,
     "master-equation": exact.master_equation,

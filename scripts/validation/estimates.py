@@ -28,6 +28,12 @@ def mean_of(samples: np.ndarray) -> Estimate:
     return Estimate(samples.mean(), samples.std(ddof=1) / np.sqrt(len(samples)))
 
 
+def spread_of(samples: np.ndarray) -> Estimate:
+    """The error comes from the fourth moment, so the samples need not be normal."""
+    spread = samples.std(ddof=1)
+    return Estimate(spread, mean_of((samples - samples.mean()) ** 2).error / (2 * spread) if spread else 0.0)
+
+
 class EventTime(NamedTuple):
     mean: Estimate
     spread: Estimate

@@ -23,8 +23,9 @@ def reference(name: str) -> np.ndarray:
 
 
 def example(name: str, **tables: Any) -> gpusim.Case:
-    """Each table given replaces the example's own."""
-    return gpusim.Case(**tomllib.loads(example_text(name)) | tables)
+    """Each table given replaces the example's own, and None removes it."""
+    tables = tomllib.loads(example_text(name)) | tables
+    return gpusim.Case(**{key: table for key, table in tables.items() if table is not None})
 
 
 def until(event: str, name: str, **tables: Any) -> gpusim.Case:
@@ -50,17 +51,23 @@ class Study:
         gpusim.run(case, path, backend="cpu", threads=self.threads, quiet=True)
         return gpusim.open_result(path)
 
-    def ensemble(
-        self, name: str, case: gpusim.Case, realizations: int, changes: Mapping[str, Any]
-    ) -> gpusim.Result:
+    def seeded(
+        self, name: str, case: gpusim.Case, realizations: int, changes: Mapping[str, Any], spectra: int = 0
+    ) -> gpusim.Case:
         """The seed comes from the name: nobody chose it, and ensembles are independent."""
         ensemble = {"realizations": realizations, "seed": zlib.crc32(name.encode())}
-        lean = {"spectra": 0, "final_state": False}
-        return self.run(name, case.replace(changes, ensemble=ensemble, output=lean))
+        case = case.replace(changes, ensemble=ensemble, output={"spectra": spectra, "final_state": False})
+        return _shrunk(case) if self.trial else case
+
+    def ensemble(
+        self, name: str, case: gpusim.Case, realizations: int, changes: Mapping[str, Any], spectra: int = 0
+    ) -> gpusim.Result:
+        return self.run(name, self.seeded(name, case, realizations, changes, spectra))
 
 
 def _shrunk(case: gpusim.Case) -> gpusim.Case:
     changes = {"ensemble.realizations": min(case.ensemble.realizations, _MOST_TRIAL_REALIZATIONS)}
-    if (case.box.droplets or 0) > _MOST_TRIAL_DROPLETS:
+    # The exponential law's ensembles are about their size, and are quick at any.
+    if (case.box.droplets or 0) > _MOST_TRIAL_DROPLETS and case.method.removal != "exponential":
         changes["box.droplets"] = _MOST_TRIAL_DROPLETS
     return case.replace(changes)

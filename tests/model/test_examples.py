@@ -15,7 +15,8 @@ def example(name):
 
 
 def test_the_standard_cases_are_shipped():
-    names = "alfonso-raga collins dziekan-pawlowska golovin hall hall-small long turbulent-cloud volume-sweep"
+    names = "alfonso-raga any-volume collins dziekan-pawlowska golovin hall hall-small les-cell long"
+    names += " turbulent-cloud volume-sweep"
     assert example_names() == names.split()
 
 

@@ -8,7 +8,10 @@ from tests.support.units import tables_of
 
 
 def _with_kernel(model, kernel):
-    return replace(model, tables=tables_of(model.tables.box, kernel))
+    """The exact algorithm's bounds are fitted to it. Leaping derives nothing."""
+    tables = model.tables
+    changed = tables_of(tables.box, kernel) if tables.algorithm == "exact" else replace(tables, kernel=kernel)
+    return replace(model, tables=changed)
 
 
 def rates_times(factor):

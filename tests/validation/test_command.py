@@ -47,7 +47,7 @@ def test_a_planted_fault_fails(fault, row, capsys, monkeypatch):
 
 def test_a_fault_in_the_last_bits_fails(cpu_backend, monkeypatch):
     plant(monkeypatch, cpu_backend, rates_times(1 + 1e-15))
-    assert len(failures(same_bits_as_numpy(cpu_backend))) == 3
+    assert len(failures(same_bits_as_numpy(cpu_backend))) == 5
 
 
 def test_a_figure_that_is_missing_fails():
