@@ -5,7 +5,7 @@ from contextlib import closing
 import pytest
 
 from gpusim._backends import cpu
-from tests.backends.test_same_bits import CASES, HALL, cloud, on_numpy
+from tests.backends.test_same_bits import CASES, HALL, cloud
 from tests.support.units import assert_same_bits, blank_like, blank_unit, finish, relay, small_case
 
 
@@ -17,20 +17,16 @@ def one_thread():
 
 
 def one_at_a_time(unit):
+    """test_same_bits.py holds this to numpy."""
     with closing(cpu.CpuBackend(1, "portable")) as backend:
         return finish(backend, blank_like(unit))
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_lanes_agree_with_numpy(one_thread, name):
-    expected = on_numpy(name)
-    assert expected.size >= 8
-    assert_same_bits(finish(one_thread, blank_like(expected)), expected)
-
-
-@pytest.mark.parametrize("name", [name for name in CASES if name != "largest seed and indices"])
-def test_a_lane_keeps_nothing_of_its_last_realization(one_thread, name):
-    unit = blank_unit(small_case(**CASES[name]), size=45)
+def test_lanes_agree_with_one_realization_at_a_time(one_thread, name):
+    """Each lane takes several in turn, and the last few finish alone."""
+    case = small_case(**CASES[name])
+    unit = blank_unit(case, min(case.ensemble.first, 2**32 - 45), size=45)
     assert_same_bits(finish(one_thread, unit), one_at_a_time(unit))
 
 
