@@ -12,6 +12,7 @@ import gpusim
 from gpusim._backends import cpu
 from gpusim._backends.choice import choose, cores_matched
 from gpusim._backends.cuda import CudaBackend
+from gpusim._backends.launch import BLOCK_SIZE, SEAT, Launcher
 from gpusim._errors import BackendUnavailable
 from gpusim._method import ALGORITHMS
 from gpusim._storage.parts import Parts
@@ -193,6 +194,24 @@ def test_the_points_of_a_sweep_share_their_launches(cuda_double, tmp_path):
     assert launches("packed") == 1
     assert launches("one by one", batch=4) == 8
     assert_same_sweep(tmp_path / "packed", tmp_path / "one by one")
+
+
+@pytest.mark.usefixtures("three_closed_gpus")  # whose launchers, which launch nothing, are then forgotten
+def test_a_sweep_of_large_boxes_launches_with_its_lanes_in_use(cuda_double, tmp_path, monkeypatch):
+    launched = []
+
+    def launch_only(_, kernel, blocks, *arguments):
+        if kernel == "advance_exact":
+            launched.append((blocks, arguments[2].get().view(SEAT)))
+            raise gpusim.GpusimError("seen enough")
+
+    monkeypatch.setattr(Launcher, "launch", launch_only)
+    points = {"box.droplets": [1e8 + point for point in range(25)]}
+    case = quick_case({"ensemble.realizations": 200, "method.algorithm": "exact", "sweep": points})
+    with pytest.raises(gpusim.GpusimError, match="seen enough"):
+        sweep(case, tmp_path, backend="cuda", devices="0")
+    ((blocks, seats),) = launched
+    assert (seats["unit"] >= 0).sum() == 25 * 200 > 0.9 * blocks * BLOCK_SIZE
 
 
 def test_out_of_memory_halves_the_batch_and_goes_on(cuda_double, capsys):
