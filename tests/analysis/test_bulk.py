@@ -1,11 +1,9 @@
-import shutil
-
-import h5py
 import numpy as np
 import pytest
 
 import gpusim
 from gpusim._analysis.bulk import SCHEMES, Cloud, seifert_nuijens_stevens
+from tests.support.units import CLOUD
 
 # With qc = 1e-3, qr = 1e-4, 100 droplets per cm^3 and nu = 1, in kg/m^3/s.
 TAU = 1 / 11
@@ -61,19 +59,33 @@ def test_missing_variables_are_named(odd, command):
     assert "rain_water_content" in command("compare", odd["one variable"], "--bulk", code=2)
 
 
-def test_stored_rates_are_used_at_the_outputs(hall, tmp_path):
-    rates = np.random.default_rng(1).random((2, 200, 7))
-    with h5py.File(shutil.copy(hall, tmp_path / "rates.h5"), "r+") as file:
-        file["autoconversion_rate"], file["accretion_rate"] = rates
-        cloud = file["water_content"][()] - file["rain_water_content"][()]
-        del file["autoconversion"]
-    bulk = gpusim.compare(tmp_path / "rates.h5", bulk=True).summary()["bulk"]
-    assert bulk["start"] == bulk["end"] == list(range(0, 3601, 600))
-    np.testing.assert_allclose(
-        [bulk[name]["mean"] for name in ("autoconversion", "accretion")], rates.mean(axis=1)
+@pytest.mark.parametrize("algorithm", ["exact", "leap"])
+def test_stored_rates_are_used_at_the_outputs_and_need_no_running_totals(simulate, algorithm):
+    state = ["water_content", "rain_water_content", "number_concentration", "rain_number_concentration"]
+    path = simulate(
+        initial=CLOUD | {"radius": "14 um"},
+        box={"droplets": 1e4},
+        collisions={"kernel": "hall"},
+        method={"algorithm": algorithm},
+        time={"end": 600, "every": 200},
+        output={"variables": [*state, "autoconversion_rate", "accretion_rate"]},
     )
+    result = gpusim.open_result(path)
+    bulk = gpusim.compare(result, bulk=True).summary()["bulk"]
+    assert bulk["start"] == bulk["end"] == [0, 200, 400, 600]
+    for process in ("autoconversion", "accretion"):
+        stored = result[f"{process}_rate"].mean(axis=0)
+        assert stored[-1] > 0
+        np.testing.assert_allclose(bulk[process]["mean"], stored)
+    cloud = result["water_content"] - result["rain_water_content"]
     kessler = np.maximum(cloud - 6.125e-4, 0).mean(axis=0) * 1e-3
     np.testing.assert_allclose(bulk["autoconversion"]["kessler"], kessler, rtol=1e-5)
+
+
+def test_one_stored_rate_is_not_mixed_with_the_running_totals(simulate):
+    path = simulate(time={"end": 20, "every": 10}, output={"variables": ["all", "autoconversion_rate"]})
+    bulk = gpusim.compare(path, bulk=True).summary()["bulk"]
+    assert (bulk["start"], bulk["end"]) == ([0, 10], [10, 20])
 
 
 def test_the_turbulent_correction_worked_by_hand():
