@@ -1,4 +1,4 @@
-"""Exact stochastic droplet coalescence for large ensembles.
+"""Stochastic droplet coalescence for large ensembles, in boxes of any size.
 
 The names in `__all__` are the public interface. They load on first use, so that the command starts quickly.
 """

@@ -45,7 +45,11 @@ class _Keywords(TypedDict, total=False):
 
 
 def load_case(path: PathLike) -> Case:
-    """Reads a case file (TOML, or the JSON of `Case.to_json`), or the case that is stored in a result."""
+    """Reads a case from a file, checks it, and returns it as a `Case`.
+
+    Args:
+        path: A case file in TOML, the JSON of `Case.to_json`, or a result, which stores its own case.
+    """
     return case_with_settings(path, {})
 
 
@@ -63,14 +67,20 @@ def examples() -> dict[str, str]:
 
 
 def example(name: str) -> Case:
-    """One of the standard cases that `examples` lists. `replace` changes it."""
+    """Returns one of the standard cases. Use `Case.replace` to make a changed copy of it.
+
+    Args:
+        name: One of the names that `examples` lists, such as "hall".
+    """
     return Case(**tomllib.loads(example_text(str(name))))
 
 
 def dry_run(case: Case, path: PathLike | None = None, *, backend: str = "auto") -> Forecast:
-    """Says what a run or a sweep would take, and computes nothing. Print what it returns.
+    """Says what a run or a sweep would take, without computing it. Print the `Forecast` that it returns.
 
-    That also has `lines`, `notices`, `realizations`, `file_bytes` and `memory_bytes`.
+    The forecast also has the printed `lines` and `notices`, the number of `realizations` left to compute,
+    and upper bounds on the size of the new results (`file_bytes`) and on the memory that is needed with one
+    work unit in flight (`memory_bytes`).
 
     Args:
         case: A case, with or without a sweep.
@@ -105,7 +115,7 @@ def run(
     quiet: bool = False,
     **unknown: Any,
 ) -> Result | None:
-    """Runs an ensemble, and returns its result. A shard gets None.
+    """Runs an ensemble and returns its `Result`, or None if `shard` is given.
 
     The same call continues an unfinished run, extends a finished one whose case has a later end or more
     realizations, and otherwise leaves it alone. No option changes a realization.
@@ -115,13 +125,14 @@ def run(
     Args:
         case: What to simulate.
         path: The result file. With none, the result is kept in memory.
-        backend: "auto", "cuda", "cpu" or "numpy". One that is named never falls back.
+        backend: "auto", "cuda", "cpu" or "numpy". If a named backend cannot run, that is an error.
         threads: The threads of the cpu backend. By default, every core that the process may use.
         devices: The GPUs, as in [0, 1]. By default, all that are visible.
-        batch: The realizations in flight on each device. By default, what fills it.
+        batch: How many realizations each device works on at once. By default, as many as fill it.
         checkpoint_every: The wall time between saves, in seconds or as in "10 min", which is the default.
         max_wall: The wall time after which to save and raise `Stopped`.
-        shard: (K, N) or "K/N" computes share K of N, counted from 0, and does not assemble.
+        shard: (K, N) or "K/N" computes only share K of N, counted from 0. A later call without it
+            assembles the result.
         scheduler: A Dask client, a scheduler's address, or "local".
         overwrite: Whether to replace another case's work, or another file, at `path`.
         quiet: Whether to print notices only.
@@ -167,7 +178,7 @@ def resume(
     quiet: bool = False,
     **unknown: Any,
 ) -> Result | None:
-    """Continues a run from its stored data alone, and returns its result. A shard gets None.
+    """Continues a run from its stored data alone and returns its `Result`, or None if `shard` is given.
 
     Args:
         path: The result file, finished or not.
@@ -201,7 +212,11 @@ def sweep(
     quiet: bool = False,
     **unknown: Any,
 ) -> "xarray.Dataset | None":
-    """Runs every point of a case's sweep, and returns the contents of `summary.h5`. A shard gets None.
+    """Runs every point of a case's sweep, and returns its summary, or None if `shard` is given.
+
+    The summary is a Dataset with the contents of `summary.h5`: each point's means, spreads and quantiles.
+    `open_sweep` gives the realizations themselves. The same call continues an unfinished sweep, and computes
+    only the points that are new.
 
     A point that fails does not stop the others; `GpusimError` names it at the end.
 

@@ -46,7 +46,13 @@ class Comparison:
         self._figures = figures
 
     def summary(self) -> dict[str, Any]:
-        """Every value and difference in SI, ready for JSON. What cannot be known is None."""
+        """Every value and difference as a dict, in SI and ready for JSON. What cannot be known is None.
+
+        `summary()["variables"][name]` has lists over `time`: the ensemble's `mean`, `standard_error` and
+        `std`, the `other` value, and the difference as `per_cent`, `in_standard_errors` and
+        `in_standard_deviations`. The other comparisons are under `spectra`, `events` and `bulk`, and any
+        warnings are under `notes`.
+        """
         return without_nan(self._figures)
 
     def plot(
@@ -59,8 +65,10 @@ class Comparison:
     ) -> "Figure":
         """Draws everything that was compared, or one kind of figure, and returns the Matplotlib figure.
 
-        `kind` is "spectra", a compared time series, "bulk_autoconversion" or "bulk_accretion". The other
-        arguments are those of `Result.plot`.
+        Args:
+            kind: "spectra", a compared time series, "bulk_autoconversion" or "bulk_accretion".
+
+        The other arguments are those of `Result.plot`.
         """
         from gpusim._analysis.plots.comparison_plot import comparison_figure
 
@@ -74,12 +82,16 @@ class Comparison:
 
 
 def compare(result: Result | PathLike, other: Comparable | None = None, *, bulk: bool = False) -> Comparison:
-    """Gives the differences of `other` from the ensemble mean, at the times that both have.
+    """Compares another solution with an ensemble's mean at the times that both have, as a `Comparison`.
 
-    `other` is a result, the path of a text table or a NetCDF file, a DataFrame, a Dataset or a dict. It holds
-    `time`, and any of the result's time series or `radius` and `spectrum`. Values are in the result's units,
-    unless others follow a name in brackets or stand in a `units` attribute; reflectivity may be in dBZ.
-    `bulk` adds the autoconversion and accretion rates of bulk schemes.
+    The other solution holds `time`, and any of the result's time series or `radius` and `spectrum`. Values
+    are in the result's units, unless others follow a name in brackets or stand in a `units` attribute.
+    Reflectivity may be in dBZ.
+
+    Args:
+        result: The ensemble, as a `Result` or its path.
+        other: Another result, the path of a text table or a NetCDF file, a DataFrame, a Dataset or a dict.
+        bulk: Whether to set the ensemble's autoconversion and accretion rates beside those of bulk schemes.
     """
     if other is None and not bulk:
         raise InputError("Give another result or a table to compare with, or ask for the bulk schemes.")

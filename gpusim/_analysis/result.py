@@ -28,8 +28,8 @@ if TYPE_CHECKING:
 class Result:
     """What `run` and `open_result` return. `result["rain_onset_time"]` reads a variable as a NumPy array.
 
-    It keeps showing the file as it was when opened, even after the run has been extended. Printing it
-    gives the summary in words.
+    `list(result)` gives the names of the variables, and printing a result gives its summary in words. It
+    keeps showing the file as it was when opened, even after the run has been extended.
     """
 
     def __init__(self, source: Source) -> None:
@@ -41,7 +41,7 @@ class Result:
 
     @property
     def case(self) -> Case:
-        """The resolved case, with its seed."""
+        """The `Case` that was run, with its seed and all its defaults filled in."""
         return self._case
 
     def __getitem__(self, name: str) -> np.ndarray:
@@ -62,7 +62,11 @@ class Result:
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Writes the result to a file, which can be opened and extended like any other.
 
-        This keeps a result that was run into memory. Only `overwrite` replaces an existing file.
+        This keeps a result that was run into memory.
+
+        Args:
+            path: The file to write.
+            overwrite: Whether to replace a file that is already there.
         """
         target = user_path(path)
         check_output(target, overwrite, as_hdf5=True)
@@ -72,13 +76,17 @@ class Result:
             shutil.copyfileobj(self._source.stream(), file)
 
     def to_xarray(self) -> "xarray.Dataset":
-        """Every variable, with its dimensions and units. Values are read when they are used."""
+        """Every variable as an xarray Dataset, with its units. Values are read when they are used."""
         import xarray
 
         return xarray.open_dataset(self._source.stream(), engine="h5netcdf", decode_timedelta=False)
 
     def summary(self) -> dict[str, Any]:
-        """The main figures in SI, ready for JSON. What cannot be known is None."""
+        """The main figures as a dict, in SI and ready for JSON. What cannot be known is None.
+
+        `summary()["rain_onset_time"]` has the `mean`, `standard_error`, `std` and `quantiles` of onset, and
+        `summary()["variables"]` has the final mean and spread of each time series.
+        """
         with self._source.open() as file:
             return summarise(file, self._case)
 
@@ -92,9 +100,11 @@ class Result:
     ) -> "Figure":
         """Draws an overview, or one kind of figure, and returns the Matplotlib figure.
 
-        `kind` is "spectra", "onset", "first_raindrop" or the name of a time series, and is drawn into `ax` if
-        that is given. `times` chooses the spectra, in seconds or as in "20 min". `log` makes the vertical
-        axis logarithmic or linear; by default the values decide.
+        Args:
+            kind: "spectra", "onset", "first_raindrop" or the name of a time series. By default, an overview.
+            ax: The Matplotlib axes to draw that kind into. By default, a new figure is made.
+            times: The output times of the spectra, in seconds or as in "20 min". By default, up to five.
+            log: Whether the vertical axis is logarithmic. By default, the values decide.
         """
         from gpusim._analysis.plots.result_plot import result_figure
 
@@ -118,5 +128,9 @@ class Result:
 
 
 def open_result(path: PathLike) -> Result:
-    """Opens a finished result, without a lock and without reading its variables."""
+    """Opens a finished run as a `Result`. It takes no lock, and reads variables only when they are used.
+
+    Args:
+        path: A file that `run` wrote, or one of those under a sweep's `points/`.
+    """
     return Result(Source(user_path(path)))

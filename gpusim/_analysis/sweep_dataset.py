@@ -23,10 +23,11 @@ class SweepResult:
         self._figures = figures
 
     def to_xarray(self) -> "xarray.Dataset":
-        """Every point's time series, event times and spectra. Values are read when they are used.
+        """All the points' time series, event times and spectra as one Dataset, read when they are used.
 
-        The swept keys are coordinates on `point`, so `set_index(point=[...]).unstack()` makes them
-        dimensions. Times and realizations that a point lacks are NaN. Spectra are on one common grid.
+        A time series has the dimensions (point, realization, time). The swept keys are coordinates on
+        `point`, with underscores for their dots, so `set_index(point=[...]).unstack()` makes them dimensions.
+        Times and realizations that a point lacks are NaN. Spectra are on one common grid.
         """
         from gpusim._analysis.joined_points import joined_dataset
 
@@ -55,9 +56,12 @@ class SweepResult:
     ) -> "Figure":
         """Draws onset and its spread against each swept key, or one figure against one key.
 
-        `kind` is "onset", "first_raindrop", a time series, or any column of the summary, such as
-        "rain_onset_time_q10". `against` is a swept key, by default the first. `ax` and `log` are those of
-        `Result.plot`. It returns the Matplotlib figure.
+        Args:
+            kind: "onset", "first_raindrop", a time series, or any column of the summary, such as
+                "rain_onset_time_q10".
+            against: The swept key on the horizontal axis. For one kind, the default is the first.
+
+        The other arguments are those of `Result.plot`. It returns the Matplotlib figure.
         """
         from gpusim._analysis.plots.sweep_plot import sweep_figure
 
@@ -77,7 +81,11 @@ class SweepResult:
 
 
 def open_sweep(path: PathLike) -> SweepResult:
-    """Opens a sweep's folder, without a lock and without reading its points."""
+    """Opens a finished sweep as a `SweepResult`. It takes no lock, and reads points only when they are used.
+
+    Args:
+        path: The folder that `sweep` wrote.
+    """
     return SweepResult(read_sweep_figures(user_path(path)))
 
 

@@ -28,7 +28,7 @@ _WARMEST_THIN_AIR = 240.0  # K
 
 @dataclass(frozen=True, init=False)
 class Air:
-    """The properties of air, in SI units.
+    """The properties of air in SI units, which kernels and fall speeds take as their ``air``.
 
     ``Air()`` holds the constants of Bott's coad1d, with which the published reference solutions were
     computed. Given a temperature in K, a pressure in Pa or both, the properties follow from those,

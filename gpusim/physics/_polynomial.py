@@ -14,15 +14,16 @@ def constant(x: ArrayLike, y: ArrayLike, coefficient: float) -> Floats:
 
 
 def golovin(x: ArrayLike, y: ArrayLike, coefficient: float = SHIMA_COEFFICIENT) -> Floats:
-    """``coefficient``, in 1/s, times the two droplets' volume: m^3/s, for masses in kg.
+    """Golovin's (1963) additive kernel in m^3/s, for masses x and y in kg.
 
-    Golovin's (1963) additive kernel, as implemented in PySDM. The default is that of Shima et al. (2009).
+    It is ``coefficient``, in 1/s, times the volume of the two droplets, as implemented in PySDM. The default
+    coefficient is that of Shima et al. (2009).
     """
     return coefficient / WATER_DENSITY * np.add(x, y, dtype=np.float64)
 
 
 def product(x: ArrayLike, y: ArrayLike, coefficient: float) -> Floats:
-    """``coefficient``, in m^3 kg^-2 s^-1, times the product of the masses in kg: m^3/s."""
+    """The kernel c x y in m^3/s, for masses x and y in kg and a ``coefficient`` c in m^3 kg^-2 s^-1."""
     return coefficient * np.multiply(x, y, dtype=np.float64)
 
 

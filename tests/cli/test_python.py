@@ -14,6 +14,7 @@ import gpusim
 from gpusim._api import _Keywords
 from gpusim._ensemble.options import Options
 from tests.support.commands import command
+from tests.support.manual import PAGES, blocks
 from tests.support.runs import case_file, names_in, quick_case, quick_sweep, run, sweep
 
 OPTIONS = {each.name for each in fields(Options)}
@@ -52,18 +53,39 @@ gpusim.resume("out.h5", untill=2)  # wrong
 gpusim.sweep(case, "out", quiet="no")  # wrong
 gpusim.run(case, shard=(0, 2))  # wrong
 gpusim.rnu(case)  # wrong
+gpusim.physics.hal(1, 2)  # wrong
+gpusim.Case(bocks={"droplets": 1})  # wrong
+gpusim.open_result("out.h5").plot(tims=[0])  # wrong
+gpusim.open_sweep("out").to_xaray()  # wrong
+gpusim.compare("out.h5", bluk=True)  # wrong
+"""
+MYPY_SETTINGS = """\
+[mypy]
+check_untyped_defs = True
+[mypy-dask_jobqueue.*,distributed.*]
+ignore_missing_imports = True
+follow_imports = skip
 """
 
 
-def test_mypy_knows_what_is_returned_and_rejects_what_is_misspelt(tmp_path):
+def test_mypy_accepts_the_manual_and_rejects_what_is_misspelt(tmp_path):
     pytest.importorskip("mypy")
-    (tmp_path / "program.py").write_text(PROGRAM)
+    manual = {
+        f"{page.stem}_{index}.py": text
+        for page in PAGES
+        for index, (language, text) in enumerate(blocks(page))
+        if language in ("python", "py")
+    }
+    assert manual
+    for name, text in (manual | {"program.py": PROGRAM, "mypy.ini": MYPY_SETTINGS}).items():
+        (tmp_path / name).write_text(text, encoding="utf-8")
     # On the path and not among the sources, a package is checked only if it has py.typed.
     environment = os.environ | {"PYTHONPATH": str(Path(gpusim.__file__).parents[1])}
-    words = [sys.executable, "-m", "mypy", "program.py"]
+    words = [sys.executable, "-m", "mypy", "program.py", *manual]
     said = subprocess.run(words, cwd=tmp_path, env=environment, capture_output=True, text=True).stdout
-    wrong = {number for number, line in enumerate(PROGRAM.splitlines(), 1) if line.endswith("# wrong")}
-    assert set(map(int, re.findall(r"program.py:(\d+): error", said))) == wrong, said
+    lines = enumerate(PROGRAM.splitlines(), 1)
+    wrong = {f"program.py:{number}" for number, line in lines if line.endswith("# wrong")}
+    assert set(re.findall(r"^(.*): error", said, re.MULTILINE)) == wrong, said
 
 
 def test_the_examples_are_those_that_the_command_prints(tmp_path):

@@ -45,7 +45,7 @@ def install(requirement, folder, **variables):
     return gpusim
 
 
-def test_a_wheel_built_from_the_sdist_runs_on_cpu_and_carries_the_cuda_source(sdist, tmp_path):
+def test_a_wheel_built_from_the_sdist_runs_on_cpu_and_carries_the_cuda_source_and_its_types(sdist, tmp_path):
     with tarfile.open(sdist) as archive:
         assert not [name for name in archive.getnames() if name.endswith(".so")]
     python(
@@ -63,7 +63,8 @@ def test_a_wheel_built_from_the_sdist_runs_on_cpu_and_carries_the_cuda_source(sd
     assert not wheel.name.endswith("-any.whl")
     gpusim = install(wheel, tmp_path)
     assert "onset" in gpusim("run", "case.toml", "-o", "out.h5", "--backend", "cpu").stdout
-    assert (tmp_path / "site" / "gpusim" / "_kernels" / "device.cu").exists()
+    for name in ("_kernels/device.cu", "py.typed"):
+        assert (tmp_path / "site" / "gpusim" / name).exists(), name
 
 
 def test_an_install_from_a_git_url_runs_on_cpu(sdist, tmp_path):

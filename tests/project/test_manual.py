@@ -1,11 +1,14 @@
 """Runs the manual.
 
 A page's `sh` and `python` blocks run in order in one folder, where each block that starts with a comment
-naming a file has been saved. What needs a checkout, a GPU or a cluster is in `bash` and `py` blocks.
+naming a file has been saved. An `output` block shows what the block before it prints. What needs a checkout,
+a GPU or a cluster is in `bash` and `py` blocks.
 """
 
+import inspect
 import os
 import re
+import runpy
 import subprocess
 import sys
 import tomllib
@@ -13,14 +16,25 @@ from pathlib import Path
 
 import pytest
 
+import gpusim
 from gpusim._cli import _application
+from tests.support.manual import PAGES, ROOT, blocks
 
-ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NUMBER = re.compile(r"[-+]?\d+(?:\.(\d+))?(?:e([-+]\d+))?")
 
 
-def blocks(page):
-    return re.findall(r"^```(\w*)\n(.*?)^```$", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+def reads_the_same(printed, shown):
+    """To one in the last digit shown, since NumPy's functions differ between processors."""
+    return NUMBER.sub(" # ", printed).split() == NUMBER.sub(" # ", shown).split() and all(
+        abs(float(ours[0]) - float(theirs[0])) < 1.5 * 10.0 ** (int(theirs[2] or 0) - len(theirs[1] or ""))
+        for ours, theirs in zip(NUMBER.finditer(printed), NUMBER.finditer(shown), strict=True)
+    )
+
+
+def test_a_stale_output_is_noticed():
+    assert reads_the_same("rate  2.51e-07 at -3 min\n", "rate 2.50e-07 at -3 min")
+    for stale in ("rate 2.53e-07 at -3 min", "rate 2.51e-07 at 3 min", "rate 2.51e-07 at -3 s"):
+        assert not reads_the_same("rate 2.51e-07 at -3 min", stale)
 
 
 @pytest.mark.parametrize(
@@ -37,6 +51,8 @@ def test_a_pages_commands_and_code_run(page, tmp_path):
                 [*runners[language], text], cwd=tmp_path, env=environment, capture_output=True, text=True
             )
             assert finished.returncode == 0, f"{text}\n{finished.stderr}"
+        elif language == "output":
+            assert reads_the_same(finished.stdout, text), finished.stdout
         elif named := re.match(r"# ([\w-]+\.\w+)\n", text):
             (tmp_path / named[1]).write_text(text, encoding="utf-8")
         if language == "toml":
@@ -51,6 +67,32 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"^\| \[.*?\]\((docs/.*?)\)", PAGES[0].read_text(encoding="utf-8"), re.MULTILINE)
+    assert sorted(ROOT / name for name in listed) == PAGES[1:]
+
+
+def test_the_python_reference_is_up_to_date_and_whole():
+    written = runpy.run_path(ROOT / "scripts" / "api_reference.py")["reference"]()
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert page == written, "Run python scripts/api_reference.py"
+    names = {*gpusim.__all__, *(f"physics.{name}" for name in gpusim.physics.__all__)} - {"physics"}
+    for function in (gpusim.dry_run, gpusim.open_sweep):
+        names.add(inspect.signature(function).return_annotation.__name__)
+    assert set(re.findall(r"^### `(.*)`", page, re.MULTILINE)) == names
+
+
+def test_the_citation_is_of_this_release():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    lines = (ROOT / "CITATION.cff").read_text(encoding="utf-8").splitlines()
+    assert {f"version: {project['version']}", f"license: {project['license']}"} <= set(lines)
+
+
+def test_the_autoconversion_study_takes_under_25_lines():
+    (study,) = [text for _, text in blocks(ROOT / "docs" / "studies.md") if "autoconversion_rate" in text]
+    assert len(study.splitlines()) < 25
 
 
 def test_commands_that_cannot_run_here_use_only_real_options():
