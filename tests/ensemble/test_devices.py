@@ -1,5 +1,6 @@
 """The choice of backend, and the cuda backend within whole runs."""
 
+import gc
 import itertools
 import re
 import sys
@@ -214,15 +215,20 @@ def test_a_sweep_of_large_boxes_launches_with_its_lanes_in_use(cuda_double, tmp_
     assert (seats["unit"] >= 0).sum() == 25 * 200 > 0.9 * blocks * BLOCK_SIZE
 
 
+def leave_free(double, size):
+    gc.collect()  # an earlier test's error may still hold arrays
+    double.memory = double.hardware[0].heap.used_bytes() + size
+
+
 def test_out_of_memory_halves_the_batch_and_goes_on(cuda_double, capsys):
     case = quick_case({"ensemble.realizations": 64})
-    cuda_double.memory = 100_000
+    leave_free(cuda_double, 100_000)
     assert_same_result(run(case, backend="cuda", batch=64), run(case))
     assert "Out of memory; going on with a batch of" in capsys.readouterr().err
 
 
 def test_by_default_the_batch_fits_the_device(cuda_double, capsys):
-    cuda_double.memory = 100_000
+    leave_free(cuda_double, 100_000)
     run(quick_case({"ensemble.realizations": 64}), backend="cuda")
     assert "Out of memory" not in capsys.readouterr().err
 
@@ -256,7 +262,7 @@ def test_a_unit_that_can_be_admitted_but_never_advanced_ends_the_run(cuda, monke
 
 def test_a_device_too_small_for_one_unit_says_so(cuda_double):
     choose("cuda", 1, 1, None)
-    cuda_double.memory = 8_000
+    leave_free(cuda_double, 8_000)
     with pytest.raises(gpusim.GpusimError, match="too little memory for even one work unit"):
         run(quick_case(), backend="cuda")
 
