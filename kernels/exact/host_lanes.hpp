@@ -119,9 +119,7 @@ class EventLanes {
         proposals_[lane] = ledger.proposals;
         autoconversion_[lane] = ledger.autoconversion;
         accretion_[lane] = ledger.accretion;
-        milestone_[lane] = is_missing(ledger.first_raindrop_time) ? from_bits(1)
-                           : is_missing(ledger.rain_onset_time)   ? ledger.onset_deficit
-                                                                  : infinity();
+        milestone_[lane] = next_milestone(ledger);
         for (int kind = 0; kind < 4; ++kind) collisions_[kind][lane] = ledger.collisions[kind];
     }
 
@@ -152,8 +150,7 @@ class EventLanes {
     unsigned occupied_ = 0;
     Conditions is_occupied_ = {};
     BitLanes realization_ = {}, proposals_ = {};
-    Doubles clock_ = {}, autoconversion_ = {}, accretion_ = {};
-    Doubles milestone_ = {};  // as in Bookkeeper
+    Doubles clock_ = {}, autoconversion_ = {}, accretion_ = {}, milestone_ = {};
     Indices collisions_[4] = {};
 };
 

@@ -120,8 +120,8 @@ class ExactShare {
     }
 
 #if defined(__AVX512F__)
-    // With fewer lanes in use, one realization at a time is quicker.
-    static constexpr int kFewestLanes = 5;
+    // With fewer lanes in use, or more groups for them to scan, one realization at a time is quicker.
+    static constexpr int kFewestLanes = 5, kMostGroups = 64;
 
     void advance_in_lanes(i64* cursor) {
         std::optional<EventLanes> lanes;
@@ -170,7 +170,8 @@ GPUSIM_EXPORT void advance_exact(const ExactUnit* units, int count, i64* cursors
         const ExactUnit& unit = units[index];
         ExactShare share(unit, progress[index], deadline, in_time);
 #if defined(__AVX512F__)
-        if (lesser<i64>(unit.size, for_each_thread) >= ExactShare::kFewestLanes) {
+        if (lesser<i64>(unit.size, for_each_thread) >= ExactShare::kFewestLanes &&
+            unit.group_count <= ExactShare::kMostGroups) {
             share.advance_in_lanes(cursors + index);
             continue;
         }
