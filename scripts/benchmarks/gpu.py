@@ -80,7 +80,7 @@ def main() -> None:
         {
             f"{each.name} {each.version}"
             for each in distributions()
-            if any(word in each.name for word in ("cupy", "nvrtc"))
+            if any(word in str(each.name) for word in ("cupy", "nvrtc"))
         }
     )
     passed = write_report(path, doctor + ", ".join(versions), STEPS)
