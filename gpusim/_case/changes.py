@@ -45,7 +45,7 @@ def _outdated(table: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> set
         and not _same_name(old.get("collisional"), new["collisional"])
     ):
         outdated.update(("coalescence_efficiency", "fragment_radius"))
-    if table == "condensation" and "water_rate" in given:
+    if table == "condensation" and "supersaturation" in outdated - given:
         outdated.add("growth_coefficient")
     if table in schema.MODE_TABLES:
         if not outdated.isdisjoint(SOURCE_KEYS):
@@ -94,9 +94,9 @@ def apply_changes(tables: Mapping[str, Any], changes: Iterable[tuple[Any, Any]],
             table, mode, key = address(name, counts)
             by_table.setdefault((table, mode or 0), {})[key] = value
     for (table, mode), new in by_table.items():
-        if table in schema.MODE_TABLES:
+        if table not in schema.MODE_TABLES:
+            result[table] = _merged(table, result.get(table), new)
+        elif result.get(table) or any(value is not None for value in new.values()):
             modes = result[table] = modes_of(result.get(table)) or [{}]
             modes[mode] = _merged(table, modes[mode], new)
-        else:
-            result[table] = _merged(table, result.get(table), new)
     return result

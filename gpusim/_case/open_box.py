@@ -15,13 +15,13 @@ _LARGEST_GROWN_RADIUS = 0.01  # m
 
 
 def processes_of(tables: CaseTables) -> list[str]:
-    """The names of their tables."""
+    """The names of their tables. One that is set to do nothing counts, so a control runs like the rest."""
     fallout, condensation, breakup = tables["fallout"], tables["condensation"], tables["breakup"]
     is_on = {
         "source": bool(tables["source"]),
         "fallout": (fallout.depth, fallout.rate) != (None, None),
         "condensation": (condensation.supersaturation, condensation.water_rate) != (None, None),
-        "breakup": bool(breakup.collisional or breakup.spontaneous),
+        "breakup": (breakup.collisional, breakup.spontaneous) != (None, None),
     }
     return [name for name, on in is_on.items() if on]
 

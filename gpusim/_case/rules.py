@@ -1,5 +1,6 @@
 """Rules between the keys of a table, and the defaults that depend on other keys."""
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -16,6 +17,7 @@ from gpusim.physics._catalogue import KERNELS, PARAMETER_KEYS
 
 MOST_REALIZATIONS = 10**9
 _ON_EDGE = 1e-9  # relative
+_PER_TIME = re.compile(r"\b(s|sec|min|h)(\b|⁻)")
 
 
 def keys_of_distribution(distribution: str) -> tuple[str, ...]:
@@ -40,6 +42,15 @@ def _mode(draft: Draft, files: Files) -> None:
         shape = {"gamma": ["nu"], "lognormal": ["geometric_std"]}.get(distribution, [])
         draft.require(*shape, purpose=purpose)
         _analytic(draft, distribution)
+
+
+def _source(draft: Draft, files: Files) -> None:
+    for key in ("concentration", "water_content"):
+        if key in draft.given and key not in draft.valid and _PER_TIME.search(str(draft.given[key])):
+            draft.problems.add(
+                f"{draft.label}.{key} is what arrives in each {draft.label}.per, so its unit has no time"
+            )
+    _mode(draft, files)
 
 
 def _analytic(draft: Draft, distribution: str) -> None:
@@ -182,7 +193,7 @@ def _ensemble(draft: Draft, files: Files) -> None:
 
 _RULES: dict[str, Callable[[Draft, Files], None]] = {
     "initial": _mode,
-    "source": _mode,
+    "source": _source,
     "condensation": _condensation,
     "breakup": _breakup,
     "box": _box,

@@ -128,7 +128,7 @@ class CondensationKeys:
 
 @dataclass(frozen=True)
 class BreakupKeys:
-    collisional: Annotated[str | None, choice("straub", "constant")] = None
+    collisional: Annotated[str | None, choice("straub", "constant", "none")] = None
     coalescence_efficiency: Annotated[float | None, _or_zero(units.NUMBER, 1)] = None
     fragment_radius: DropletRadius = None
     spontaneous: bool | None = None

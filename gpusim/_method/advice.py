@@ -8,7 +8,7 @@ import numpy as np
 from gpusim._case import Case, provenance
 from gpusim._case.keys import labelled_modes
 from gpusim._case.method import LEAP_FROM_DROPLETS, USE_AUTO, has_equal_droplets
-from gpusim._case.open_box import final_widths, outlook_of
+from gpusim._case.open_box import final_widths, outlook_of, squared_radius_rate
 from gpusim._case.spectrum import bins_to_resolve, initial_spectrum
 from gpusim._input.units import time_in_words
 from gpusim._method import ALGORITHMS, family_of
@@ -64,6 +64,7 @@ def advise(case: Case, tables: Tables) -> list[str]:
         *_wide_first_bin(case, tables),
         *_spread_on_a_unit_grid(case),
         *_too_coarse(case),
+        *_runaway(case),
         *_slow(case, tables),
         *([f"No collision is possible, because {reason}."] if reason else []),
     ]
@@ -165,6 +166,15 @@ def _too_coarse(case: Case) -> Iterator[str]:
                 f"The spectrum of [{label}] {'becomes' if narrows else 'is'} too narrow for "
                 f"{per_doubling} bins per doubling, which spread its droplets falsely. {remedy}."
             )
+
+
+def _runaway(case: Case) -> Iterator[str]:
+    radius, growth = case.breakup.fragment_radius, squared_radius_rate(vars(case)) * case.time.end
+    if radius and growth > radius**2 and case.breakup.coalescence_efficiency != 1:
+        yield (
+            "At a fixed condensation.supersaturation, fragments grow and break again, so the droplets may "
+            "multiply without limit and the run never end. condensation.water_rate limits their water."
+        )
 
 
 def _unlikely_units(case: Case, concentration: float, water: float) -> Iterator[str]:

@@ -18,6 +18,41 @@ GPUSIM_INLINE void inject(const Processes& processes, const Workspace<Real>& bin
     }
 }
 
+// Droplets that arrived evenly through this time, as they have grown since at a given supersaturation.
+template <class Real>
+GPUSIM_INLINE void inject_grown(const Processes& processes, const Workspace<Real>& bins,
+                                const StepStream<Real>& stream, Real time, ProcessTotals<Real>& totals) {
+    const ProcessBin* table = processes.process_bins;
+    const int beyond = bins.unit.bin_count;
+    const Real growth = processes.area_rate * time;
+    int first = 0, last = beyond - 1;
+    while (table[first].source_rate == 0.0) ++first;
+    while (table[last].source_rate == 0.0) --last;
+    GPUSIM_KEEP_LOOP
+    for (int bin = first; bin <= beyond; ++bin) {
+        const double lower = table[bin].lower_area,
+                     upper = bin < beyond ? table[bin + 1].lower_area : infinity();
+        if (!in_any_lane(growth > lower - table[last].source_area)) break;
+        Real arrivals = {}, water = {}, gain = {};
+        GPUSIM_KEEP_LOOP
+        for (int source = first; source <= lesser(bin, last); ++source) {
+            const double area = table[source].source_area, mass = table[source].source_mass;
+            const double least = at_least(lower - area, 0.0);
+            const Real span = at_least(lesser(every<Real>(upper - area), growth) - least, 0.0);
+            const Real middle = (area + least) + 0.5 * span, weight = table[source].source_rate * span;
+            arrivals += weight;
+            water += weight * mass;
+            gain += weight * at_least(middle * square_root(middle) - mass, 0.0);
+        }
+        const Real droplets = poisson_count(arrivals / processes.area_rate, stream.bits(kSource, bin).first);
+        water = droplets * divided(water, arrivals);
+        gain = droplets * divided(gain, arrivals);
+        bins.add(bin, droplets, water + gain);
+        totals.injected += water;
+        totals.condensed += gain;
+    }
+}
+
 // Takes each droplet of a bin at a rate that depends on its size. Returns their mass.
 template <class Real>
 GPUSIM_INLINE Real thin_out(const Workspace<Real>& bins, int bin, const double (&rates)[3], Real time,

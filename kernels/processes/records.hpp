@@ -9,6 +9,7 @@ namespace gpusim {
 // Rates are per droplet and second, as parabolas in its position in the bin.
 struct ProcessBin {
     double source_rate, source_mass;  // droplets per second in the box, and their mean mass
+    double source_area;               // of that mass
     double fall_rate[3], burst_rate[3];
     double lower_area;  // the lower edge to the power 2/3, as every area is here
     double middle_area, middle_radius, middle_fall_rate, middle_bursts;  // for the step's limit

@@ -27,13 +27,14 @@ _PROCESSES = {
 }
 _COST_OF_A_BIN = 6.0  # in one step, against one exact collision
 _FEWEST_STEPS = 200
+_FILLING_SECONDS = 1000.0  # not time.end, or an extended run would differ from an unbroken one
 
 
 def _with_processes(closed: Algorithm, simulator: Callable[[Unit], Simulator]) -> Algorithm:
     def derive(case: Case, box: Box, kernel: Floats) -> dict[str, NDArray]:
         own = derive_process_tables(case, box, kernel)
         # The algorithm's tables should suit a box that its sources have filled.
-        counts = box.counts + own["process_bins"][:-1, 0] * case.time.end
+        counts = box.counts + own["process_bins"][:-1, 0] * _FILLING_SECONDS
         filled = replace(box, counts=counts, masses=counts * box.mass_edges[1:])
         return own | closed.derive(case, filled, own.get("coalescence", kernel))
 

@@ -21,6 +21,29 @@ def inject(tables: ProcessTables, bins: Workspace, time: Floats, totals: StepTot
     totals["injected"] = ordered_sum(droplets * table["source_mass"], totals["injected"])
 
 
+def inject_grown(tables: ProcessTables, bins: Workspace, time: Floats, totals: StepTotals) -> None:
+    """Droplets that arrived evenly through this time, as they have grown since at a given supersaturation.
+
+    Arriving all at once, each step's would keep to one size, and leave the bins between them empty.
+    """
+    growth, lower = tables.area_rate * time[:, None], tables.process_bins["lower_area"]
+    upper = np.append(lower[1:], np.inf)
+    arrivals, water, gain = np.zeros((3, *bins.counts.shape))
+    for source in tables.process_bins[tables.process_bins["source_rate"] > 0]:
+        area, mass = source["source_area"], source["source_mass"]
+        least = np.maximum(lower - area, 0)
+        span = np.maximum(np.minimum(upper - area, growth) - least, 0)
+        middle, weight = (area + least) + 0.5 * span, source["source_rate"] * span
+        arrivals += weight
+        water += weight * mass
+        gain += weight * np.maximum(middle * np.sqrt(middle) - mass, 0)
+    droplets = poisson_count(arrivals / tables.area_rate, bins.bits(SOURCE, np.arange(len(lower)))[0])
+    water, gain = (droplets * divided(each, arrivals) for each in (water, gain))
+    bins.add(np.arange(len(lower)), droplets, water + gain)
+    totals["injected"] = ordered_sum(water, totals["injected"])
+    totals["condensed"] = ordered_sum(gain, totals["condensed"])
+
+
 def thin_out(bins: Workspace, index: int, rates: Floats, time: Floats, bits: Words) -> tuple[Floats, Floats]:
     """Takes each droplet of a bin at a rate that depends on its size. Returns their number and mass."""
     law = fit_law(bins.edges[index], bins.edges[index + 1], bins.counts[:, index], bins.masses[:, index])

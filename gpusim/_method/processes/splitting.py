@@ -1,7 +1,7 @@
 """Half a step of every process, and the limits that they set on the step.
 
 A step is split symmetrically: half of it for each process in turn, all of it for coalescence, and then the
-other halves in reverse order.
+other halves in reverse order. At a given supersaturation, sources and condensation are one process.
 """
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from gpusim._method.functions import divided, ordered_sum
 from gpusim._method.processes.breakup import break_pairs, burst
 from gpusim._method.processes.condensation import condense
-from gpusim._method.processes.exchange import fall_out, inject
+from gpusim._method.processes.exchange import fall_out, inject, inject_grown
 from gpusim._method.processes.tables import ProcessTables
 from gpusim._method.stepping import StepTotals
 from gpusim._method.workspace import Census, Workspace
@@ -52,11 +52,17 @@ def blank_totals(bins: Workspace) -> StepTotals:
     }
 
 
+def _grow(tables: ProcessTables, bins: Workspace, time: Floats, totals: StepTotals) -> None:
+    condense(tables, bins, time, totals)
+    if tables.has_source and tables.area_rate:
+        inject_grown(tables, bins, time, totals)
+
+
 def half_step(tables: ProcessTables, bins: Workspace, length: Floats, half: int, totals: StepTotals) -> None:
     processes = (
-        (inject, tables.has_source),
+        (inject, tables.has_source and not tables.area_rate),
         (fall_out, tables.has_fallout),
-        (condense, tables.area_rate + tables.water_rate > 0),
+        (_grow, tables.area_rate + tables.water_rate > 0),
         (break_pairs, tables.end_breaking_bin > 0),
         (burst, tables.has_bursts),
     )

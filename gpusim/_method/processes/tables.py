@@ -28,11 +28,13 @@ from gpusim.physics._water import Floats
 # An area is a mass to the power 2/3, so that condensation adds the same to each.
 AREA_PER_SQUARED_RADIUS = float(mass_of_radius(1.0)) ** (2 / 3)
 _MOST_STEPS = 1e6
+_RAREST_ARRIVALS = 1e-15  # per second, and of their source's; a tail beyond that would only cost time
 _FEWEST_FRAGMENTS = 1e-5  # per breakup, for a bin to get any
 _FRAGMENTS_OF_A_BURST, _FASTEST_BURSTS_FOLLOWED = 62, 0.1  # the second in 1/s
 
 PROCESS_BIN = np.dtype(
-    [("source_rate", "f8"), ("source_mass", "f8"), ("fall_rate", "f8", 3), ("burst_rate", "f8", 3)]
+    [(name, "f8") for name in ("source_rate", "source_mass", "source_area")]
+    + [(name, "f8", 3) for name in ("fall_rate", "burst_rate")]
     + [
         (name, "f8")
         for name in ("lower_area", "middle_area", "middle_radius", "middle_fall_rate", "middle_bursts")
@@ -48,7 +50,12 @@ def derive_process_tables(case: Case, box: Box, kernel: Floats) -> dict[str, NDA
     """By the names that they are stored under."""
     nodes, table = nodes_of(box.mass_edges), np.zeros(box.bins + 1, PROCESS_BIN)
     bins, radii, fallout = table[:-1], radius_of_mass(nodes), case.fallout
-    bins["source_rate"], bins["source_mass"] = _sources(case, box)
+    droplets, water = _sources(case, box)
+    bins["source_rate"] = droplets.sum(axis=0)
+    means = np.divide(
+        water.sum(axis=0), bins["source_rate"], out=np.zeros(box.bins), where=droplets.any(axis=0)
+    )
+    bins["source_mass"] = np.clip(means, box.mass_edges[:-1], box.mass_edges[1:])
     falls = (
         fall_speed(radii, air_of(vars(case))) / fallout.depth
         if fallout.depth
@@ -57,7 +64,8 @@ def derive_process_tables(case: Case, box: Box, kernel: Floats) -> dict[str, NDA
     bursts = spontaneous_rate(radii) * bool(case.breakup.spontaneous)
     for name, rates in (("fall_rate", falls), ("burst_rate", bursts)):
         bins[name] = parabola_through(rates[:-1:2], rates[1::2], rates[2::2]).T
-    table["lower_area"] = np.cbrt(box.mass_edges) ** 2
+    table["lower_area"] = areas = np.cbrt(box.mass_edges) ** 2
+    bins["source_area"] = np.clip(np.cbrt(bins["source_mass"]) ** 2, areas[:-1], areas[1:])
     bins["middle_radius"], bins["middle_area"] = np.cbrt(nodes[1::2]), np.cbrt(nodes[1::2]) ** 2
     bins["middle_fall_rate"] = falls[1::2]
     bins["middle_bursts"] = _FRAGMENTS_OF_A_BURST * np.minimum(bursts[1::2], _FASTEST_BURSTS_FOLLOWED)
@@ -65,12 +73,12 @@ def derive_process_tables(case: Case, box: Box, kernel: Floats) -> dict[str, NDA
     fragment_mass = float(mass_of_radius(case.breakup.fragment_radius or 0))
     area_rate = squared_radius_rate(vars(case)) * AREA_PER_SQUARED_RADIUS
     water_rate = (case.condensation.water_rate or 0) * box.volume
-    least_pace = _pace_of_sources(bins, box, kernel)
+    least_pace = _pace_of_sources(bins, water, box, kernel)
     if least_pace * case.time.end > _MOST_STEPS * case.method.step_scale and case.time.stop == "end":
         raise InputError(
             f"Droplets from [source] collide or fall out within {10 / least_pace:.3g} s, so time.end "
             "would take over the limit of a million steps. Lower it, or source.concentration, or the "
-            "rate in [fallout]."
+            "rate at which [fallout] takes them."
         )
     derived = {
         "process_bins": table.view(np.float64).reshape(len(table), -1),
@@ -89,7 +97,7 @@ def derive_process_tables(case: Case, box: Box, kernel: Floats) -> dict[str, NDA
                 f"{describe_range(box.mass_edges)}. See {range_keys(case)}."
             )
         derived["coalescence"] = kernel * (case.breakup.coalescence_efficiency or 0)
-    elif case.breakup.collisional:
+    elif case.breakup.collisional == "straub":
         derived["coalescence"] = kernel * straub_coalescence_efficiency(
             nodes[:, None], nodes, air_of(vars(case))
         )
@@ -98,11 +106,12 @@ def derive_process_tables(case: Case, box: Box, kernel: Floats) -> dict[str, NDA
 
 
 def _sources(case: Case, box: Box) -> tuple[Floats, Floats]:
-    """The droplets that enter each bin per second, and their mean mass."""
-    number, water = np.zeros((2, box.bins))
-    for label, (spectrum, seconds) in source_spectra(case).items():
+    """The droplets and the water that enter the box per second, as [source, bin]."""
+    number, water = np.zeros((2, len(case.source), box.bins))
+    starts_at_zero = not (case.grid.min_radius or case.grid.radius_edges or case.grid.unit_radius)
+    for index, (label, (spectrum, seconds)) in enumerate(source_spectra(case).items()):
         parts = spectrum.split(box.mass_edges)
-        if case.grid.min_radius is None and case.grid.radius_edges is None and case.grid.bins_per_doubling:
+        if starts_at_zero:
             for amounts in parts:  # the first bin takes all that is smaller
                 amounts[:2] = 0, amounts[:2].sum()
         if any(amounts[[0, -1]].sum() > TAIL_SHARE * amounts.sum() for amounts in parts):
@@ -110,18 +119,23 @@ def _sources(case: Case, box: Box) -> tuple[Floats, Floats]:
                 f"Part of the spectrum in [{label}] lies off the grid, which covers "
                 f"{describe_range(box.mass_edges)}: see {label}.max_radius, and {range_keys(case)}."
             )
-        number, water = number + parts.number[1:-1] / seconds, water + parts.water[1:-1] / seconds
-    means = np.divide(water, number, out=np.zeros_like(water), where=number > 0)
-    return number * box.volume, np.clip(means, box.mass_edges[:-1], box.mass_edges[1:])
+        number[index], water[index] = parts.number[1:-1] / seconds, parts.water[1:-1] / seconds
+    is_kept = number * box.volume > _RAREST_ARRIVALS * np.minimum(number.sum(axis=1)[:, None] * box.volume, 1)
+    return number * is_kept * box.volume, water * is_kept * box.volume
 
 
-def _pace_of_sources(bins: NDArray[np.void], box: Box, kernel: Floats) -> float:
-    """Steps per second that even an empty box needs, for what its sources are about to put in."""
+def _pace_of_sources(bins: NDArray[np.void], water: Floats, box: Box, kernel: Floats) -> float:
+    """Steps per second that even an empty box needs, for what its sources are about to put in.
+
+    An output holds the last half step's arrivals, none of which has fallen out. So each source's water
+    must outlast a step, even if it is little of the box's.
+    """
     rates = bins["source_rate"]
     if not rates.any():
         return 0.0
     colliding = math.sqrt(rates @ kernel[1::2, 1::2] @ rates / (2 * rates.sum() * box.volume))
-    return 10 * max(colliding, float(rates @ bins["middle_fall_rate"] / rates.sum()))
+    falling = [float(each @ bins["middle_fall_rate"] / each.sum()) for each in water if each.any()]
+    return 10 * max([colliding, *falling])
 
 
 def _straub_classes(case: Case, box: Box, can_break: NDArray[np.bool_]) -> dict[str, NDArray]:
