@@ -25,11 +25,14 @@ from gpusim._analysis.report import counted
 from gpusim._analysis.summary import EVENTS
 from gpusim._analysis.water_budget import has_other_processes
 from gpusim._case import Case
+from gpusim._case.open_box import processes_of
 from gpusim._errors import InputError
 from gpusim._quantities import SERIES
 from gpusim.physics._water import mass_of_radius
 
 _PREFERRED = ("number_concentration", "rain_water_content", "reflectivity")
+_PREFERRED_WITHOUT_ONSET = ("number_concentration", "water_content", "reflectivity")
+_PROCESS_TOTALS = ("fallout", "breakups", "condensed", "injected")  # the most telling first
 _EXACT = "exact, infinite box"
 
 
@@ -59,23 +62,35 @@ def result_figure(
         raise InputError(f"{kind} was not stored: output.variables leaves it out.")
     if kind is not None or axes is not None:
         return style.one_panel(style.chosen_panel(panels, kind), axes)
-    names = sorted(stored_series(file), key=lambda each: each not in _PREFERRED)[: len(_PREFERRED)]
+    corner, names = _overview(file, case)
     figure = style.new_figure(9.6, 6.4 if names else 3.6, _title(file, case, name))
     grid = figure.add_gridspec(2 if names else 1, 3)
-    places = {"spectra": grid[0, :2], "onset": grid[0, 2]} | {
-        each: grid[1, i] for i, each in enumerate(names)
-    }
+    places = {"spectra": grid[0, :2], corner: grid[0, 2]} | {each: grid[1, i] for i, each in enumerate(names)}
     for each, place in places.items():
         panels[each](figure.add_subplot(place))
     style.add_letters(figure.axes)
     return figure
 
 
+def _overview(file: h5py.File, case: Case) -> tuple[str, list[str]]:
+    """What stands beside the spectra, and what below. An open box's story may not be the coming of rain."""
+    stored, corner, preferred = list(stored_series(file)), "onset", _PREFERRED
+    totals = [name for name in _PROCESS_TOTALS if name in stored]
+    if totals and not any((file[event][()] > 0).any() for event in EVENTS):
+        corner, preferred = totals[0], _PREFERRED_WITHOUT_ONSET
+        stored.remove(corner)
+    return corner, sorted(stored, key=lambda each: each not in preferred)[: len(preferred)]
+
+
 def _title(file: h5py.File, case: Case, name: str) -> str:
     kernel, droplets = case.collisions.kernel, float(file["bin_count_mean"][0].sum())
     start = f"{droplets:,.0f} droplets" if droplets < 99_500 else f"{typeset(droplets, 3)} droplets"
+    physics = [
+        f"{kernel if isinstance(kernel, str) else 'Python'} kernel" if kernel != "none" else "no collisions"
+    ]
+    physics += [process.replace("fallout", "fall-out") for process in processes_of(vars(case))]
     return (
-        f"{style.file_label(name)}: {kernel if isinstance(kernel, str) else 'Python'} kernel, "
+        f"{style.file_label(name)}: {' + '.join(physics)}, "
         f"{start if droplets > 0 else 'empty at first'}, {counted(case.ensemble.realizations, 'realization')}"
     )
 
@@ -89,6 +104,7 @@ def _spectra(
         _, mean, std = spectrum_moments(file, output)
         curve = (fine, exact.spectrum(mass_of_radius(fine), times[output])) if exact else None
         label = time_label(times[output], members[output], len(file["realization"]))
+        label += "" if mean.any() else " (empty)"
         spectra.append(DrawnSpectrum(label, mean, std, curve=curve))
     draw_spectra(axes, edges, spectra, _EXACT if exact else "", log)
 

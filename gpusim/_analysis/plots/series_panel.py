@@ -13,6 +13,8 @@ from gpusim.physics._water import Floats
 _THINNEST_BAND = 0.007  # of the axis
 _FLAT = 1e-6  # a series that changes by less than this share is drawn from zero
 _MOST_MARKERS = 40
+_FEWEST_IN_CLOUD = 1e5  # per m^3; raindrops are not counted per cm^3
+_IN_WORDS = {"fallout": "water fallen out", "injected": "water injected", "condensed": "water condensed"}
 
 
 class Overlay(NamedTuple):
@@ -43,6 +45,8 @@ def draw_series(
     with_legend: bool = True,
 ) -> None:
     unit, minutes, mean = field_unit(VARIABLES[name].units), MINUTES.of(series.times), series.mean
+    if unit.symbol == "cm-3" and 0 < np.nanmax(mean, initial=0) < _FEWEST_IN_CLOUD:
+        unit = FieldUnit("m-3")
     framed = np.append(mean, overlay.values if overlay and not overlay.is_exact else [])
     if log is None:
         log = style.spans_decades(framed) and not (framed <= 0).any() and "rain" not in name
@@ -63,7 +67,7 @@ def draw_series(
         axes.fill_between(minutes, lower, upper, color=colour, alpha=0.22, linewidth=0, label=words)
     if (np.isnan(complete) & np.isfinite(mean)).any():
         axes.plot(minutes, unit.of(mean), color=colour, linestyle=":", label="mean of those left")
-    style.label(axes, MINUTES.after("time"), unit.after(name.replace("_", " ")))
+    style.label(axes, MINUTES.after("time"), unit.after(_IN_WORDS.get(name, name.replace("_", " "))))
     shown = np.concatenate([unit.of(framed), lower, upper])
     _frame(axes, shown[np.isfinite(shown)], log, unit.is_decibels)
     if minutes[-1] > minutes[0]:

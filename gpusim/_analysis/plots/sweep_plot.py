@@ -136,6 +136,11 @@ def _place_points(axes: Axes, key: _Key) -> Floats:
     if lowest > 0 and style.spans_decades(key.values):
         margin = (highest / lowest) ** 0.05
         axes.set(xscale="log", xlim=(lowest / margin, highest * margin))
+    elif lowest == 0 and highest > 0 and style.spans_decades(positive := key.values[key.values > 0]):
+        # Zero is the control, and stands one decade's length before the rest.
+        decade = 10 ** np.floor(np.log10(positive.min() * (1 + 1e-9)))
+        axes.set_xscale("symlog", linthresh=decade, linscale=0.9)
+        axes.set_xlim(-0.15 * decade, 1.4 * highest)
     else:
         margin = 0.05 * (highest - lowest) or 0.1 * abs(highest) or 1
         axes.set_xlim(lowest - margin, highest + margin)
