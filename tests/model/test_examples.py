@@ -15,8 +15,8 @@ def example(name):
 
 
 def test_the_standard_cases_are_shipped():
-    names = "alfonso-raga any-volume collins dziekan-pawlowska golovin hall hall-small les-cell long"
-    names += " turbulent-cloud volume-sweep"
+    names = "alfonso-raga any-volume cloud-chamber collins dziekan-pawlowska equilibrium-rain golovin hall"
+    names += " hall-small les-cell long parcel seeded-parcel turbulent-cloud volume-sweep"
     assert example_names() == names.split()
 
 
