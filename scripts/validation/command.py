@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import gpusim
-from scripts.validation import bott, exact, examples, large_boxes, seam, sensitivity, small_boxes
+from scripts.validation import bott, exact, examples, large_boxes, open_boxes, seam, sensitivity, small_boxes
 from scripts.validation.study import CHECKOUT, Study
 from scripts.validation.tables import Tables, with_tables
 
@@ -20,6 +20,10 @@ SECTIONS: dict[str, Callable[[Study], Tables]] = {
     "leap-counts": large_boxes.leap_counts,
     "leap-spread": large_boxes.leap_spread,
     "leap-against-exact": seam.leap_against_exact,
+    "process-laws": open_boxes.process_laws,
+    "parcel": open_boxes.parcel,
+    "settled-rain": open_boxes.settled_rain,
+    "halved-steps": open_boxes.halved_steps,
     "clamp": examples.clamp,
     "golovin": exact.golovin,
     "master-equation": exact.master_equation,

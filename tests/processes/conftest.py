@@ -1,0 +1,1 @@
+from tests.support.backends import cpu_backend  # noqa: F401
