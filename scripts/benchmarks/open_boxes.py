@@ -1,0 +1,34 @@
+"""What the processes beside coalescence add to a step of `leap`."""
+
+import functools
+import time
+from contextlib import closing
+
+from cases import Timing, standard_case
+from timing import in_turn, print_ratios, print_timings
+
+import gpusim
+from gpusim._backends.cpu import CpuBackend
+from gpusim._validation.running_units import blank_unit, finish
+
+REALIZATIONS = 16
+AIMS = {"parcel": "2 or less", "cloud-chamber": "2 or less", "equilibrium-rain": "5 or less"}
+
+
+def time_step(case: gpusim.Case) -> Timing:
+    """Without the tables and the files. The remark is the number of steps."""
+    unit = blank_unit(case, size=REALIZATIONS, kept=0)
+    with closing(CpuBackend(threads=1)) as backend:
+        began = time.process_time()
+        steps = finish(backend, unit).ledgers["steps"]
+        return Timing(1e9 * (time.process_time() - began) / steps.sum(), f"{steps.mean():,.0f}")
+
+
+def open_boxes() -> None:
+    closed = standard_case("hall", 1e12, REALIZATIONS, 4, method={"algorithm": "leap"})
+    alike = {"grid.bins_per_doubling": 4, "box.volume": 3400}
+    cases = {"hall": closed} | {name: gpusim.example(name).replace(alike) for name in AIMS}
+    timings = in_turn({name: functools.partial(time_step, case) for name, case in cases.items()})
+    print_timings(["example", "us per step", "steps"], timings, 1e3)
+    step = timings["hall"].nanoseconds
+    print_ratios([(f"{name} / hall", timings[name].nanoseconds / step, aim) for name, aim in AIMS.items()])
