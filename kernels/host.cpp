@@ -1,7 +1,6 @@
 // The CPU entry points, built once for each instruction set. Each algorithm brings its own advance_NAME.
-#include <vector>
-
 #include "exact/host_loop.hpp"
+#include "host_outputs.hpp"
 #include "host_threads.hpp"
 #include "leap/host_lanes.hpp"
 #include "processes/host_steps.hpp"
@@ -25,18 +24,6 @@ GPUSIM_EXPORT int vector_level() {
 GPUSIM_EXPORT void start_realizations(const Unit* units, int count, i64* cursors) {
     for (int index = 0; index < count; ++index) {
         share_out(cursors + index, units[index].size, [&](int member) { start(units[index], member); });
-    }
-}
-
-GPUSIM_EXPORT void record_outputs(const Unit* units, int count, i64* cursors) {
-    for (int index = 0; index < count; ++index) {
-        const Unit& unit = units[index];
-        // The reduction is the longest task, so it is handed out first.
-        share_out(cursors + index, unit.size + 1, [&](int task) {
-            if (task > 0) return observe(unit, task - 1);
-            std::vector<Deviations> deviations(unit.bin_count);
-            reduce(unit, 0, unit.bin_count, deviations.data());
-        });
     }
 }
 

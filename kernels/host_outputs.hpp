@@ -43,7 +43,7 @@ inline void observe_vector(const Unit& unit, int first) {
     }
 }
 
-GPUSIM_EXPORT void record_outputs_in_lanes(const Unit* units, int count, i64* cursors) {
+GPUSIM_EXPORT void record_outputs(const Unit* units, int count, i64* cursors) {
     for (int index = 0; index < count; ++index) {
         const Unit& unit = units[index];
         // The reduction is the longest task, so it is handed out first.

@@ -62,9 +62,4 @@ struct Progress {
     double stalled_clock;  // of one whose steps have become too short to get there
 };
 
-// A block's threads take consecutive realizations (or bins) of one unit, so one launch can mix many cases.
-struct Block {
-    int unit, first;
-};
-
 }  // namespace gpusim

@@ -91,7 +91,7 @@ class CpuBackend(CompiledBackend):
         self._on_all_threads(entry, records, ctypes.c_double(SLICE_SECONDS), progress.ctypes)
 
     def _record(self, records: UnitRecords) -> None:
-        self._on_all_threads(self._library.record_outputs_in_lanes, records)
+        self._on_all_threads(self._library.record_outputs, records)
 
     def _on_all_threads(self, function: Any, records: UnitRecords, *further: Any) -> None:
         # A cursor for each unit, and then how many threads share them.

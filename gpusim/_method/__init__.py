@@ -16,6 +16,7 @@ from gpusim._method.exact import EXACT
 from gpusim._method.leap import LEAP
 from gpusim._method.processes import WITH_PROCESSES
 from gpusim._model.box import Box, build_box
+from gpusim._model.kernel_steps import tabulate_steps
 from gpusim._model.kernel_table import nodes_of, tabulate_kernel
 from gpusim._model.model import Tables
 from gpusim.physics import fall_speed, radius_of_mass
@@ -53,4 +54,7 @@ def build_tables(case: Case) -> Tables:
         )
     algorithm = _algorithm_of(case, box)
     speeds = fall_speed(radius_of_mass(nodes_of(box.mass_edges)), air_of(vars(case)))
-    return Tables(box, kernel, algorithm.name, algorithm.derive(case, box, kernel) | {"fall_speeds": speeds})
+    tables = Tables(
+        box, kernel, algorithm.name, {"fall_speeds": speeds, **tabulate_steps(case, box.mass_edges)}
+    )
+    return tables.with_derived(algorithm.derive(case, tables))

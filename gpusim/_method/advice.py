@@ -221,6 +221,6 @@ def _why_nothing_collides(case: Case, tables: Tables) -> str | None:
             return 'fewer than two whole droplets lie in the bins. Use counts = "rounded" in [method]'
         return "the box holds fewer than two droplets"
     pairs = np.outer(most > 0, most > 0) & ~np.diag(most < 2)
-    if not largest_nodes(tables.kernel, case.method.removal != "exponential")[pairs].any():
+    if not largest_nodes(tables.cells, case.method.removal != "exponential")[pairs].any():
         return "the kernel is zero for every pair of these droplets"
     return None

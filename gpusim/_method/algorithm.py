@@ -9,9 +9,7 @@ from numpy.typing import NDArray
 
 from gpusim._case import Case
 from gpusim._method.unit import Unit
-from gpusim._model.box import Box
 from gpusim._model.model import Model, Tables
-from gpusim.physics._water import Floats
 
 
 class Simulator(Protocol):
@@ -29,8 +27,9 @@ class Algorithm:
     device_source: str
     # Raised by any change that alters its trajectories.
     stream_version: int
-    # The tables that it derives from the case, its box and its kernel table. They are stored with the run.
-    derive: Callable[[Case, Box, Floats], dict[str, NDArray]]
+    # The tables that it derives from the case and from those that all algorithms have. They are stored with
+    # the run.
+    derive: Callable[[Case, Tables], dict[str, NDArray]]
     # What one realization of so many seconds costs, in the time of one exact collision.
     cost: Callable[[Tables, float], float]
     simulator: Callable[[Unit], Simulator]

@@ -23,10 +23,10 @@ def parabola_average(kernel: Parabola, mean: Floats, variance: Floats) -> tuple[
     return value, mean * value + (secant + bent) * variance
 
 
-def nodes_of_pairs(table: Floats, bins: int) -> Floats:
+def nodes_of_pairs(cells: Floats) -> Floats:
     """As [node of the smaller bin, node of the larger, pair], with the lower triangle by rows."""
-    (larger, smaller), within = np.tril_indices(bins), np.arange(3)[:, None]
-    return table[(2 * larger + within)[None], (2 * smaller + within)[:, None]]
+    larger, smaller = np.tril_indices(len(cells))
+    return cells[larger, :, smaller].T
 
 
 def biquadratics(nodes: Floats) -> Floats:

@@ -48,7 +48,7 @@ def common_arrays(tables: Tables) -> dict[str, NDArray]:
     """The read-only arrays that UNIT points to, by field."""
     return {
         "edges": np.array(tables.box.mass_edges, np.float64),
-        "kernel": np.ascontiguousarray(tables.coalescence, np.float64),
+        "kernel": np.ascontiguousarray(tables.cells if tables.has_steps else tables.coalescence, np.float64),
         "fall_speeds": np.array(tables.fall_speeds, np.float64),
         "initial": initial_bins(tables.box),
     }
@@ -68,8 +68,8 @@ def unit_record(unit: Unit, record: np.dtype, further: Mapping[str, Any]) -> NDA
         "kept": unit.kept,
         "bin_count": box.bins,
         "rain_bin": box.rain_bin,
-        "nodes_per_bin": 2,
-        "node_count": 2 * box.bins + 1,
+        "nodes_per_bin": 3 if model.tables.has_steps else 2,
+        "node_count": 3 * box.bins if model.tables.has_steps else 2 * box.bins + 1,
         "observed": unit.observations.shape[2],
         "wants_rates": model.wants_rates,
         "removal_law": REMOVAL_LAWS.index(model.removal),

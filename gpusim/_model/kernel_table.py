@@ -27,8 +27,10 @@ _ASYMMETRY_TOLERANCE = 1e-6
 
 def tabulate_kernel(case: Case, mass_edges: Floats) -> Floats:
     """An exactly symmetric table in m^3/s. Node 2i is bin i's lower edge, and 2i + 1 its mass midpoint."""
-    kernel = kernel_function(case)
-    nodes = nodes_of(mass_edges)
+    return tabulate_at(kernel_function(case), nodes_of(mass_edges))
+
+
+def tabulate_at(kernel: Kernel, nodes: Floats) -> Floats:
     table = np.empty((len(nodes), len(nodes)))
     start = 0
     while start < len(nodes):
@@ -46,9 +48,8 @@ def tabulate_kernel(case: Case, mass_edges: Floats) -> Floats:
     return table
 
 
-def tabulated_function(mass_edges: Floats, table: Floats) -> Kernel:
+def tabulated_function(nodes: Floats, table: Floats) -> Kernel:
     """A kernel that interpolates a stored table, and so gives that table again on the same grid."""
-    nodes = nodes_of(mass_edges)
     return partial(interpolate, np.ascontiguousarray(table), nodes, nodes)
 
 

@@ -1,7 +1,8 @@
 """Everything that decides a realization, apart from its index."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from gpusim._case import Case
 from gpusim._case.schema import RemovalLaw
 from gpusim._model.box import Box
+from gpusim._model.kernel_steps import sided_cells
 from gpusim._model.kernel_table import by_bins
 from gpusim._quantities import SERIES
 from gpusim.physics._water import Floats, Indices
@@ -28,15 +30,31 @@ class Tables:
         """Whether any process beside coalescence is on."""
         return "process_bins" in self.derived
 
-    @property
+    @cached_property
     def coalescence(self) -> Floats:
         """The kernel, less the collisions that end in breakup."""
-        return self.derived.get("coalescence", self.kernel)
+        efficiency = self.derived.get("coalescence_efficiency")
+        return self.kernel if efficiency is None else self.kernel * efficiency
 
     @property
+    def has_steps(self) -> bool:
+        return "step_edges" in self.derived
+
+    @property
+    def collision_cells(self) -> Floats:
+        """The kernel as [bin, its node, other bin, its node]."""
+        if self.has_steps:
+            return sided_cells(self.derived["stepped_kernel"], self.box.bins, self.derived["step_edges"])
+        return by_bins(self.kernel)
+
+    @cached_property
     def cells(self) -> Floats:
-        """The same as [bin, its node, other bin, its node]."""
-        return by_bins(self.coalescence)
+        """The same, less the collisions that end in breakup."""
+        efficiency = self.derived.get("coalescence_efficiency")
+        return self.collision_cells if efficiency is None else self.collision_cells * by_bins(efficiency)
+
+    def with_derived(self, further: Mapping[str, NDArray]) -> "Tables":
+        return replace(self, derived={**self.derived, **further})
 
     def kernel_between(
         self, larger: Indices | int, down: Floats, smaller: Indices | int, across: Floats

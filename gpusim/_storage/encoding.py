@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from gpusim._case import Case, case_from_json
 from gpusim._model.box import Box
+from gpusim._model.kernel_steps import nodes_with_steps
 from gpusim._model.kernel_table import tabulated_function
 from gpusim._model.model import Tables
 from gpusim._storage.sealed import Arrays
@@ -49,7 +50,12 @@ def decode_case(text: str, load_tables: Callable[[], Tables]) -> Case:
     def interpolation() -> tuple[Callable[..., Floats], float, float]:
         tables = load_tables()
         edges = tables.box.mass_edges
-        return tabulated_function(edges, tables.kernel), edges[0], edges[-1]
+        nodes = nodes_with_steps(edges, tables.derived.get("step_edges", np.zeros(0, int)))
+        return (
+            tabulated_function(nodes, tables.derived.get("stepped_kernel", tables.kernel)),
+            edges[0],
+            edges[-1],
+        )
 
     def stored_kernel(x: Floats, y: Floats) -> Floats:
         interpolate, least, most = interpolation()

@@ -1,28 +1,13 @@
 // What a proposal does: the test against its true rate, Collins' removal, and the product's arrival.
 #pragma once
 
-#include "../removal.hpp"
+#include "../kernel_table.hpp"
 #include "bounds.hpp"
 
 namespace gpusim {
 
-// Where a mean mass lies among the kernel table's nodes.
-struct TablePosition {
-    int node;
-    double fraction;
-};
-
-GPUSIM_INLINE TablePosition table_position(int bin, const BinShape& shape, double mean) {
-    const double position = (mean - shape.lower) * shape.inverse_half_width;
-    const int half = !is_below(position, 1.0);
-    return {2 * bin + half, position - only_if(half, 1.0)};
-}
-
-GPUSIM_INLINE double kernel_at(const ExactUnit& unit, TablePosition larger, TablePosition smaller) {
-    const int nodes = 2 * unit.bin_count + 1;
-    const double* corner = unit.kernel + (larger.node * nodes + smaller.node);
-    return interpolate(interpolate(corner[0], corner[nodes], larger.fraction),
-                       interpolate(corner[1], corner[nodes + 1], larger.fraction), smaller.fraction);
+GPUSIM_INLINE NodePosition table_position(const ExactUnit& unit, int bin, double mass) {
+    return node_position(unit, bin, (mass - unit.shapes[bin].lower) * unit.shapes[bin].inverse_half_width);
 }
 
 // Takes one droplet out of `bin` and gives its mass in `droplet`. False if what remains is unphysical.
@@ -81,14 +66,13 @@ GPUSIM_INLINE Outcome collide(const ExactUnit& unit, Bin* bins, const Proposal& 
     double larger_mass;
     const bool larger_fits =
         remove_droplet(unit, unit.shapes[i], larger_mean, larger_offset, larger, larger_mass);
-    const TablePosition row = table_position(i, unit.shapes[i], at_droplets ? larger_mass : larger_mean);
+    const NodePosition row = table_position(unit, i, at_droplets ? larger_mass : larger_mean);
 
     Bin smaller = GPUSIM_RARELY(i == j) ? larger : bins[j];
     const double smaller_mean = smaller.mass / smaller.count;
     const bool smaller_fits =
         remove_droplet(unit, unit.shapes[j], smaller_mean, smaller_offset, smaller, outcome.smaller_mass);
-    TablePosition column =
-        table_position(j, unit.shapes[j], at_droplets ? outcome.smaller_mass : smaller_mean);
+    NodePosition column = table_position(unit, j, at_droplets ? outcome.smaller_mass : smaller_mean);
     if (GPUSIM_RARELY(i == j) && !at_droplets) column = row;
 
     // A bin that is proposed holds at least one droplet, so taking it was exact.
@@ -96,7 +80,7 @@ GPUSIM_INLINE Outcome collide(const ExactUnit& unit, Bin* bins, const Proposal& 
     outcome.smaller_before = GPUSIM_RARELY(i == j) ? outcome.larger_before : smaller.count + 1.0;
     const double pairs =
         outcome.larger_before * (GPUSIM_RARELY(i == j) ? 0.5 * larger.count : outcome.smaller_before);
-    if (!(proposal.threshold < kernel_at(unit, row, column) * pairs)) return outcome;
+    if (!(proposal.threshold < kernel_between(unit, row, column) * pairs)) return outcome;
     if (GPUSIM_RARELY(!larger_fits || !smaller_fits)) {
         outcome.verdict = kUnphysical;
         outcome.bin = larger_fits ? j : i;

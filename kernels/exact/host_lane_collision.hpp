@@ -67,7 +67,8 @@ struct Donors {
         needs_clamping = (remainder < edges[0] * rest) | (remainder > edges[1] * rest);
         const Doubles position =
             ((unit.removal_law == kExponential ? droplet : mean) - edges[0]) * scale_and_group[0];
-        node = position < 1.0 ? 2 * bin : 2 * bin + 1;
+        const Indices first_node = unit.nodes_per_bin == 2 ? 2 * bin : 3 * bin;
+        node = position < 1.0 ? first_node : first_node + 1;
         fraction = position < 1.0 ? position : position - 1.0;
     }
 };
@@ -97,7 +98,7 @@ struct LaneCollisions {
         Places(2 * (first_bins + lowest)).read<4>(bins, held);
         const auto& [lower, upper, next_upper, groups] = target;
 
-        const Corners corners(unit.kernel, 2 * unit.bin_count + 1, larger.node, smaller.node);
+        const Corners corners(unit.kernel, unit.node_count, larger.node, smaller.node);
         const Doubles kernel =
             between(between(corners.first[0], corners.second[0], larger.fraction),
                     between(corners.first[1], corners.second[1], larger.fraction), smaller.fraction);

@@ -8,7 +8,6 @@
 #include "host_lanes.hpp"
 #endif
 
-#include "../host_outputs.hpp"
 #include "../host_threads.hpp"
 #include "../start.hpp"
 #include "bookkeeping.hpp"

@@ -178,10 +178,10 @@ extern "C" i64 direct_method(const ExactUnit* shared_unit) {
     start(unit, 0);
     Bin* bins = unit.bins_of(0);
     std::vector<int> active(unit.bin_count);
-    std::vector<TablePosition> positions(unit.bin_count);
+    std::vector<NodePosition> positions(unit.bin_count);
     std::vector<double> counts(unit.bin_count), running(unit.bin_count + 1);
     const auto rate = [&](int a, int b) {
-        return kernel_at(unit, positions[a], positions[b]) *
+        return kernel_between(unit, positions[a], positions[b]) *
                (a == b ? 0.5 * only_if(counts[a] >= 2, counts[a] - 1) : counts[b]);
     };
     double clock = 0.0;
@@ -191,11 +191,11 @@ extern "C" i64 direct_method(const ExactUnit* shared_unit) {
             if (bins[bin].count < 1.0) continue;
             active[size] = bin;
             counts[size] = bins[bin].count;
-            positions[size++] = table_position(bin, unit.shapes[bin], bins[bin].mass / bins[bin].count);
+            positions[size++] = table_position(unit, bin, bins[bin].mass / bins[bin].count);
         }
         for (int a = 0; a < size; ++a) {
             double row = rate(a, a);
-            for (int b = 0; b < a; ++b) row += kernel_at(unit, positions[a], positions[b]) * counts[b];
+            for (int b = 0; b < a; ++b) row += kernel_between(unit, positions[a], positions[b]) * counts[b];
             running[a + 1] = running[a] + row * counts[a];
         }
         clock += draws.wait[index] * unit.volume / running[size];

@@ -9,6 +9,7 @@ import pytest
 from gpusim._backends import cpu
 from gpusim._backends.numpy_backend import NumpyBackend
 from gpusim._method.unit import STATISTICS, Unit
+from gpusim.physics import mass_of_radius
 from tests.support.boxes import equal_droplets
 from tests.support.units import (
     CLOUD,
@@ -20,6 +21,8 @@ from tests.support.units import (
     relay,
     small_case,
 )
+
+RAINDROP = mass_of_radius(40e-6)
 
 
 def banded(x, y):
@@ -52,6 +55,9 @@ CASES = {
     "constant": cloud({"kernel": "constant", "coefficient": 1e-11}),
     "product": cloud({"kernel": "product", "coefficient": 1e11}),
     "function": {"collisions": {"kernel": banded}},
+    "a step on an edge": {
+        "collisions": {"kernel": lambda x, y: (x + y) * (1 + 2 * (np.maximum(x, y) >= RAINDROP))}
+    },
     "chequered": {"collisions": {"kernel": chequered}, "method": {"counts": "rounded"}},
     "at the bottom of single precision": golovin_times(1e-27),
     "below single precision": golovin_times(1e-60),
@@ -101,6 +107,7 @@ def test_every_compiled_backend_agrees_with_numpy(compiled, name):
 def test_the_cases_reach_what_they_are_named_for():
     assert len(on_numpy("chequered").model.tables.derived["coupling"]) > 100
     assert (on_numpy("unclamped").ledgers["unphysical_bin"] >= 0).any()
+    assert on_numpy("a step on an edge").model.tables.has_steps
     assert on_numpy("outflow").ledgers["outflow"].all()
     assert on_numpy("stop at onset").ledgers["halted"].any()
     assert on_numpy("stop at the first raindrop").ledgers["halted"].any()

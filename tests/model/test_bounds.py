@@ -9,6 +9,7 @@ from hypothesis.extra.numpy import arrays
 from gpusim._method import build_tables
 from gpusim._method.exact.bounds import GROUP_WIDTH, WORST_SLACK, Bounds, fit_bounds
 from gpusim._method.exact.selection import ceiling
+from gpusim._model.kernel_table import by_bins
 from tests.support.boxes import case_with
 from tests.support.units import nodes_of
 
@@ -27,15 +28,15 @@ AWKWARD_KERNELS = {
 }
 
 
-def assert_sound(bounds, kernel):
-    bins = len(kernel) // 2
+def assert_sound(bounds, cells):
+    bins = len(cells)
     # Bilinear interpolation is largest at one of the nine nodes of a pair of bins.
-    largest = np.lib.stride_tricks.sliding_window_view(kernel, (3, 3))[::2, ::2].max(axis=(2, 3))
+    largest = cells.max(axis=(1, 3))
     pairs, between = np.tril(largest, -1), bounds.between_bins()
     assert (between >= pairs).all()
     assert (between <= WORST_SLACK * pairs).all()
 
-    can_meet = np.array([kernel.diagonal()[2 * index : 2 * index + 3].any() for index in range(bins)])
+    can_meet = np.array([cells[index, :, index].diagonal().any() for index in range(bins)])
     own = largest.diagonal() * can_meet / 2
     assert (bounds.same_bin >= own).all()
     assert (bounds.same_bin <= WORST_SLACK * own).all()
@@ -53,16 +54,16 @@ def assert_sound(bounds, kernel):
 def test_awkward_kernels(name, bins):
     edges = np.geomspace(1, 1e4, bins + 1)
     nodes = nodes_of(edges)
-    kernel = AWKWARD_KERNELS[name](nodes[:, None], nodes)
+    cells = by_bins(AWKWARD_KERNELS[name](nodes[:, None], nodes))
     for counts in (np.zeros(bins), np.ones(bins), 1e12 * (np.arange(bins) == 0)):
-        assert_sound(fit_bounds(kernel, counts, counts * edges[:-1]), kernel)
+        assert_sound(fit_bounds(cells, counts, counts * edges[:-1]), cells)
 
 
 @pytest.mark.parametrize("grid", [{}, {"bins_per_doubling": 1}, {"radius_step": "1 um"}])
 @pytest.mark.parametrize("name", ["hall", "long", "long-polynomial", "geometric", "golovin", "brownian"])
 def test_named_kernels(name, grid):
     tables = build_tables(case_with(collisions={"kernel": name}, grid=grid))
-    assert_sound(Bounds.of(tables.derived), tables.kernel)
+    assert_sound(Bounds.of(tables.derived), tables.cells)
 
 
 @st.composite
@@ -71,14 +72,14 @@ def tables_and_counts(draw):
     values = st.one_of(st.sampled_from([0.0, -0.0, 1.0]), st.floats(-30, 30).map(lambda power: 10**power))
     table = draw(arrays(float, (2 * bins + 1,) * 2, elements=values))
     counts = draw(arrays(float, bins, elements=st.sampled_from([0, 1e-30, 1, 1e12])))
-    return np.where(np.tri(len(table), dtype=bool), table, table.T), counts
+    return by_bins(np.where(np.tri(len(table), dtype=bool), table, table.T)), counts
 
 
 @settings(max_examples=100, derandomize=True, database=None, deadline=None)
 @given(tables_and_counts())
 def test_any_table(drawn):
-    kernel, counts = drawn
-    assert_sound(fit_bounds(kernel, counts, counts * np.arange(1, len(counts) + 1)), kernel)
+    cells, counts = drawn
+    assert_sound(fit_bounds(cells, counts, counts * np.arange(1, len(counts) + 1)), cells)
 
 
 def test_a_counts_ceiling_bounds_it_and_is_zero_only_for_an_inert_bin():

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from gpusim import physics
 from gpusim._errors import InputError
-from gpusim._model.kernel_table import tabulate_kernel, tabulated_function
+from gpusim._model.kernel_table import nodes_of, tabulate_kernel, tabulated_function
 from gpusim.physics import mass_of_radius
 from tests.support.boxes import box_with, case_with
 
@@ -105,11 +105,11 @@ def test_a_radius_by_radius_table(third_party_file):
 
 def test_a_stored_table_gives_its_own_bits_again():
     table = table_of("hall")
-    assert_array_equal(table_of(tabulated_function(EDGES, table)), table)
+    assert_array_equal(table_of(tabulated_function(nodes_of(EDGES), table)), table)
 
 
 def test_a_stored_table_is_bilinear_between_its_nodes():
-    function = tabulated_function(EDGES, table_of("product", coefficient=1))
+    function = tabulated_function(nodes_of(EDGES), table_of("product", coefficient=1))
     x, y = np.exp(np.random.default_rng(1).uniform(*np.log(EDGES[[0, -1]]), (2, 100)))
     assert_allclose(function(x, y), x * y, 1e-12)
 

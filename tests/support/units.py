@@ -8,6 +8,7 @@ from gpusim._case import Case
 from gpusim._method.exact.bounds import fit_bounds
 from gpusim._method.unit import Unit
 from gpusim._model.box import Box
+from gpusim._model.kernel_table import by_bins
 from gpusim._model.model import Model, Tables
 from gpusim._validation.running_units import (
     blank_unit,  # noqa: F401
@@ -38,7 +39,7 @@ def nodes_of(edges):
 
 
 def tables_of(box, kernel):
-    return Tables(box, kernel, "exact", fit_bounds(kernel, box.counts, box.masses).arrays())
+    return Tables(box, kernel, "exact", fit_bounds(by_bins(kernel), box.counts, box.masses).arrays())
 
 
 def unit_kernel(x, y):

@@ -9,9 +9,7 @@ from gpusim._method.exact.bounds import GROUP_WIDTH, Bounds, fit_bounds, over_no
 from gpusim._method.exact.simulation import EventLoop
 from gpusim._method.records import UNIT, record_type
 from gpusim._method.removal import quantile_table
-from gpusim._model.box import Box
 from gpusim._model.model import Model, Tables
-from gpusim.physics._water import Floats
 
 BIN_SHAPE = record_type(f8="lower upper row column inner self inverse_half_width", i8="group")
 BIN_PAIR = record_type(f4="least_kernel greatest_kernel", i4="lowest_product")
@@ -39,8 +37,8 @@ def _bin_pairs(tables: Tables) -> NDArray[np.void]:
     pairs = np.zeros((tables.box.bins,) * 2, BIN_PAIR)
     pairs["lowest_product"] = np.searchsorted(edges, edges[:-1, None] + edges[:-1], "right") - 1
     # The margin covers rounding, both in interpolation and to single precision.
-    greatest = over_nodes(np.maximum, tables.coalescence)
-    least = np.tril(over_nodes(np.minimum, tables.coalescence) - 1e-6 * greatest, -1)
+    greatest = over_nodes(np.maximum, tables.cells)
+    least = np.tril(over_nodes(np.minimum, tables.cells) - 1e-6 * greatest, -1)
     pairs["least_kernel"] = np.where(least > 1e-37, np.minimum(least, 1e37), 0)
     pairs["greatest_kernel"] = np.where(greatest < 1e37, np.maximum(greatest * (1 + 1e-6), 1e-37), np.inf)
     return pairs
@@ -70,8 +68,9 @@ def _numbers(model: Model) -> dict[str, float]:
     return {"group_count": groups, "coupling_stride": _coupling_stride(groups)}
 
 
-def _derive(case: Case, box: Box, kernel: Floats) -> dict[str, NDArray]:
-    return fit_bounds(kernel, box.counts, box.masses, case.method.removal != "exponential").arrays()
+def _derive(case: Case, tables: Tables) -> dict[str, NDArray]:
+    box = tables.box
+    return fit_bounds(tables.cells, box.counts, box.masses, case.method.removal != "exponential").arrays()
 
 
 def initial_rate(tables: Tables) -> float:

@@ -45,28 +45,27 @@ class Bounds:
         return np.tril(np.where(group[:, None] == group, self.inner[:, None], outer) * self.column, -1)
 
 
-def over_nodes(extreme: np.ufunc, kernel: Floats) -> Floats:
+def over_nodes(extreme: np.ufunc, cells: Floats) -> Floats:
     """The extreme of the nine nodes of each pair of bins."""
-    rows = extreme(extreme(kernel[:-2:2], kernel[1::2]), kernel[2::2])
-    return extreme(extreme(rows[:, :-2:2], rows[:, 1::2]), rows[:, 2::2])
+    rows = extreme(extreme(cells[:, 0], cells[:, 1]), cells[:, 2])
+    return extreme(extreme(rows[..., 0], rows[..., 1]), rows[..., 2])
 
 
-def largest_nodes(kernel: Floats, at_means: bool = True) -> Floats:
+def largest_nodes(cells: Floats, at_means: bool = True) -> Floats:
     """The most that interpolation can give for each pair of bins [i, j] with i >= j.
 
     `at_means` says that the kernel is taken at the bins' means, and not at two droplets drawn from them.
     """
-    largest = np.tril(over_nodes(np.maximum, kernel))
-    equal = kernel.diagonal()
+    largest = np.tril(over_nodes(np.maximum, cells))
     # Otherwise interpolation would make a cloud of equal droplets rain.
-    cannot_meet = np.flatnonzero((equal[:-2:2] + equal[1::2] + equal[2::2] == 0) & at_means)
+    cannot_meet = np.flatnonzero((np.einsum("inin->i", cells) == 0) & at_means)
     largest[cannot_meet, cannot_meet] = 0
     return np.abs(largest)  # the kernels compare bits, so no -0 may reach them
 
 
-def fit_bounds(kernel: Floats, counts: Floats, masses: Floats, at_means: bool = True) -> Bounds:
+def fit_bounds(cells: Floats, counts: Floats, masses: Floats, at_means: bool = True) -> Bounds:
     """Rigorous for any state, and tightest for states like the given one."""
-    largest = largest_nodes(kernel, at_means)
+    largest = largest_nodes(cells, at_means)
     same_bin = largest.diagonal() * (_ROUNDING_MARGIN / 2)
     pairs = np.tril(largest, -1)
     bins = len(counts)

@@ -88,12 +88,12 @@ def _cost(tables: Tables, duration: float) -> float:
 def step_at_gelation(model: Model) -> float:
     """The step that shows a gel to be near, or 0 if the kernel cannot gel.
 
-    It can if it grows faster than the masses, up to raindrops or to all of the box's water. Leaps would get
-    through that instant with the right means, but single drops would set the step and falsify the spread.
+    It can if it grows faster than the masses, up to raindrops. Leaps would get through that instant with the
+    right means, but single drops would set the step and falsify the spread.
     """
     tables, box = model.tables, model.tables.box
     doubling, midpoints = _bins_per_doubling(box), tables.coalescence[1::2, 1::2]
-    if tables.is_open or box.bins <= 3 * doubling or box.mass_edges[-1] < min(box.masses.sum(), _RAINDROP):
+    if tables.is_open or box.bins <= 3 * doubling or box.mass_edges[-1] < _RAINDROP:
         return 0.0
     top, below = (midpoints[-1 - step, -1 - step - doubling] for step in (0, doubling))
     if not top > 2**_GELLING_DEGREE * below > 0:
@@ -106,7 +106,7 @@ LEAP = Algorithm(
     entry="advance_leap",
     device_source="leap/device.cu",
     stream_version=1,
-    derive=lambda case, box, kernel: {},
+    derive=lambda case, tables: {},
     cost=_cost,
     simulator=Leaper,
     record=LEAP_UNIT,

@@ -16,9 +16,7 @@ from gpusim._method.records import record_type
 from gpusim._method.stepping import packed_growth
 from gpusim._method.unit import Unit
 from gpusim._method.workspace import STEP_FIELDS
-from gpusim._model.box import Box
 from gpusim._model.model import Model, Tables
-from gpusim.physics._water import Floats
 
 _PROCESSES = {
     "u8": "process_bins breakup_cells pair_classes burst_classes",
@@ -31,12 +29,12 @@ _FILLING_SECONDS = 1000.0  # not time.end, or an extended run would differ from 
 
 
 def _with_processes(closed: Algorithm, simulator: Callable[[Unit], Simulator]) -> Algorithm:
-    def derive(case: Case, box: Box, kernel: Floats) -> dict[str, NDArray]:
-        own = derive_process_tables(case, box, kernel)
+    def derive(case: Case, tables: Tables) -> dict[str, NDArray]:
+        box, own = tables.box, derive_process_tables(case, tables.box, tables.kernel)
         # The algorithm's tables should suit a box that its sources have filled.
         counts = box.counts + own["process_bins"][:-1, 0] * _FILLING_SECONDS
         filled = replace(box, counts=counts, masses=counts * box.mass_edges[1:])
-        return own | closed.derive(case, filled, own.get("coalescence", kernel))
+        return own | closed.derive(case, replace(tables, box=filled).with_derived(own))
 
     def cost(tables: Tables, duration: float) -> float:
         processes, box = process_tables(tables), tables.box

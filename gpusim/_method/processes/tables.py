@@ -96,12 +96,14 @@ def derive_process_tables(case: Case, box: Box, kernel: Floats) -> dict[str, NDA
                 f"breakup.fragment_radius lies off the grid, or too near its start: it covers "
                 f"{describe_range(box.mass_edges)}. See {range_keys(case)}."
             )
-        derived["coalescence"] = kernel * (case.breakup.coalescence_efficiency or 0)
+        derived["coalescence_efficiency"] = np.full_like(kernel, case.breakup.coalescence_efficiency or 0)
     elif case.breakup.collisional == "straub":
-        derived["coalescence"] = kernel * straub_coalescence_efficiency(
+        derived["coalescence_efficiency"] = straub_coalescence_efficiency(
             nodes[:, None], nodes, air_of(vars(case))
         )
-        derived |= _straub_classes(case, box, (kernel > derived["coalescence"])[1::2, 1::2])
+        derived |= _straub_classes(
+            case, box, (kernel * derived["coalescence_efficiency"] < kernel)[1::2, 1::2]
+        )
     return derived
 
 
@@ -183,7 +185,7 @@ def process_tables(tables: Tables) -> ProcessTables:
     pair_classes = _classes(derived.get("pair_fragments", np.zeros((0, 3))))
     cells = (
         _breakup_cells(tables, pair_classes, fragment_mass)
-        if "coalescence" in derived
+        if "coalescence_efficiency" in derived
         else np.zeros(0, BREAKUP_CELL)
     )
     breaking = np.concatenate(np.tril_indices(box.bins if cells.size else 0))[
@@ -217,7 +219,7 @@ def _classes(columns: Floats) -> NDArray[np.void]:
 
 def _breakup_cells(tables: Tables, classes: NDArray[np.void], fragment_mass: float) -> NDArray[np.void]:
     box = tables.box
-    nodes = nodes_of_pairs(tables.kernel - tables.coalescence, box.bins) / box.volume
+    nodes = nodes_of_pairs(tables.collision_cells - tables.cells) / box.volume
     cells, (larger, smaller) = np.zeros(nodes.shape[2], BREAKUP_CELL), np.tril_indices(box.bins)
     cells["rate"] = biquadratics(nodes)
     if fragment_mass:
