@@ -5,11 +5,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpusim._analysis.moments import NO_SPREAD_BELOW, Moments, series_band, series_moments, spectrum_moments
-from gpusim._analysis.report import Figures, counted
+from gpusim._analysis.report import Figures
 from gpusim._analysis.solution import Solution, WaterSpectrum, remapped, water_in_bins
 from gpusim._analysis.summary import EVENTS
 from gpusim._errors import InputError
 from gpusim._quantities import VARIABLES
+from gpusim._words import counted
 from gpusim.physics._water import Floats
 
 _TIME_TOLERANCE = 1e-5  # relative; tables are often written with six digits

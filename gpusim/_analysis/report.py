@@ -73,7 +73,3 @@ def with_error(value: float | None, error: float | None) -> str:
 def shortened(text: str, longest: int = 60) -> str:
     text = "".join(character if character.isprintable() else "?" for character in text)
     return text if len(text) <= longest else f"{text[: longest // 2 - 1]}…{text[-longest // 2 :]}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -18,6 +18,7 @@ from gpusim._input.problems import shown, suggestion
 from gpusim._paths import PathLike, resolved, user_path
 from gpusim._quantities import TIME_SERIES, variables_with
 from gpusim._storage.parts import parts_folder, plan_folders
+from gpusim._words import counted
 
 if TYPE_CHECKING:
     import xarray
@@ -118,7 +119,8 @@ class Result:
         return as_text(self._report())
 
     def __repr__(self) -> str:
-        return f"<gpusim.Result {self._source.name!r}: {self._case.ensemble.realizations:,} realizations>"
+        size = counted(self._case.ensemble.realizations, "realization")
+        return f"<gpusim.Result {self._source.name!r}: {size}>"
 
     def _repr_html_(self) -> str:
         return as_html(self._report())

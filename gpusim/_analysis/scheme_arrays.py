@@ -22,7 +22,7 @@ from gpusim._analysis.scheme_columns import (
 )
 from gpusim._analysis.solution import Solution
 from gpusim._errors import InputError
-from gpusim._input.netcdf_spectrum import _opened
+from gpusim._input.netcdf_spectrum import opened_netcdf
 from gpusim._input.numerals import plain_characters
 from gpusim._input.problems import shown, suggestion
 from gpusim._input.text_table import bare_name
@@ -39,7 +39,7 @@ class _Given(NamedTuple):
 
 
 def read_scheme_netcdf(path: Path) -> Solution:
-    with _opened(path, "") as dataset:
+    with opened_netcdf(path, "") as dataset:
         return read_scheme_arrays(dataset, str(path))
 
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusim._analysis.report import counted
 from gpusim._analysis.solution import Series, Solution, WaterSpectrum
 from gpusim._errors import InputError
 from gpusim._input.problems import shown
 from gpusim._input.units import kind_in, unit_scale
 from gpusim._quantities import TIME_SERIES, VARIABLES
+from gpusim._words import counted
 from gpusim.physics._water import WATER_DENSITY, Floats
 
 EDGE_COLUMNS = ("lower_radius", "upper_radius")

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from gpusim._analysis.report import Report, Table, counted, figure, resolving, with_error
+from gpusim._analysis.report import Report, Table, figure, resolving, with_error
+from gpusim._words import counted
 
 Summary = dict[str, Any]
 _BUDGET_WORDS = {

@@ -3,12 +3,13 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gpusim._analysis.report import Report, as_html, as_text, counted
+from gpusim._analysis.report import Report, as_html, as_text
 from gpusim._analysis.summary import without_nan
 from gpusim._analysis.sweep_figures import SweepFigures, read_sweep_figures
 from gpusim._analysis.sweep_report import describe_sweep
 from gpusim._paths import PathLike, user_path
 from gpusim._storage.result_file import reading
+from gpusim._words import counted
 
 if TYPE_CHECKING:
     import xarray

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from gpusim._analysis.report import Report, Table, counted, figure, resolving, shortened, with_error
+from gpusim._analysis.report import Report, Table, figure, resolving, shortened, with_error
 from gpusim._analysis.sweep_figures import SweepFigures
+from gpusim._words import counted
 
 _EVENT_TITLES = {"rain_onset": "Rain onset", "first_raindrop": "First raindrop"}
 _MISHAPS = {"unphysical": "went unphysical", "with_outflow": "had outflow: water left the grid"}

@@ -12,6 +12,7 @@ from gpusim._ensemble.options import Options
 from gpusim._method import build_tables
 from gpusim._storage.atomic import temporary_name
 from gpusim._storage.sweep_folder import SweepFolder
+from gpusim._words import counted
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,7 +59,8 @@ def dry_run_of_sweep(case: Case, path: Path | None, options: Options) -> Forecas
             plans.append(decision.plan)
     realizations = sum(plan.case.ensemble.realizations for plan in plans)
     lines += [
-        f"{len(points):,} points; to go: {realizations:,} realizations, {description.describe_work(plans)}",
+        f"{counted(len(points), 'point')}; to go: {counted(realizations, 'realization')}, "
+        f"{description.describe_work(plans)}",
         f"Memory: up to {description.size_in_words(survey.memory_bytes)} beyond the program's own, "
         "with one unit in flight",
         f"File size: up to {description.size_in_words(survey.result_bytes)} for the new points",

@@ -9,6 +9,7 @@ from gpusim._input.units import time_in_words
 from gpusim._storage.parts import Parts
 from gpusim._storage.result_file import read_header, verify
 from gpusim._storage.sweep_folder import SweepFolder
+from gpusim._words import counted
 
 _PARTS_TIMED = 8
 
@@ -80,7 +81,9 @@ def describe_status(path: Path) -> list[str]:
         raise InputError(f"There is neither a result nor unfinished work at {path}.") from None
     verify(header)
     case = header.case
-    return [f"{path} is finished: {case.ensemble.realizations:,} realizations to {case.time.end:g} s."]
+    return [
+        f"{path} is finished: {counted(case.ensemble.realizations, 'realization')} to {case.time.end:g} s."
+    ]
 
 
 def _sweep_status(path: Path) -> list[str]:

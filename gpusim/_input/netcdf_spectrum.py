@@ -108,7 +108,7 @@ def _spectrum_in(variable: Any, sizes: dict[str, Any], keys: SpectrumSource, pat
 
 
 @contextlib.contextmanager
-def _opened(path: Path, group: str) -> Iterator[Any]:
+def opened_netcdf(path: Path, group: str) -> Iterator[Any]:
     import xarray
 
     signature = read_bytes(path, "table", 4)
@@ -150,7 +150,7 @@ class NetcdfFile:
         if (names := (keys.variable, keys.select, *size_names)) in self._kept:
             return _spectrum_in(*self._kept[names], keys, path)
         group, _, name = (keys.variable or "").rpartition("/")
-        with _opened(path, group) as dataset:
+        with opened_netcdf(path, group) as dataset:
             if not name:
                 spectra = [str(key) for key, data in dataset.items() if data.squeeze().ndim >= 2]
                 advice = suggestion("", spectra or map(str, dataset))

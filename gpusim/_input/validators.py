@@ -66,7 +66,8 @@ class Bounded:
         meant = f"{number:g} {self.kind.usual_unit}"
         if not self.least <= units.to_si(meant, self.kind) <= self.most:
             return ""
-        return f'. A bare number is in SI, so this is {number:g} {self.kind.si_unit}. Did you mean "{meant}"?'
+        given = f"{number:g} {self.kind.si_unit}".rstrip()
+        return f'. A bare number is in SI, so this is {given}. Did you mean "{meant}"?'
 
 
 def each(convert: Callable[[Any], Any]) -> Callable[[Any], tuple[Any, ...]]:

@@ -18,6 +18,7 @@ from gpusim._model.box import Box
 from gpusim._model.grid import TAIL_SHARE, describe_range, range_keys
 from gpusim._model.kernel_table import kernel_remark
 from gpusim._model.model import Tables
+from gpusim._words import counted
 from gpusim.physics._water import mass_of_radius
 
 # Each limit lies a decade or more beyond what is measured, so that only a slip of the unit passes it.
@@ -164,7 +165,8 @@ def _too_coarse(case: Case) -> Iterator[str]:
             )
             yield (
                 f"The spectrum of [{label}] {'becomes' if narrows else 'is'} too narrow for "
-                f"{per_doubling} bins per doubling, which spread its droplets falsely. {remedy}."
+                f"{counted(per_doubling, 'bin')} per doubling, which would spread its droplets falsely. "
+                f"{remedy}."
             )
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import gpusim
 from gpusim._method import ALGORITHMS
 
-FLOW = "_errors _paths _input physics _quantities _examples _case _model _method _backends _storage"
+FLOW = "_errors _paths _words _input physics _quantities _examples _case _model _method _backends _storage"
 FLOW += " _ensemble _analysis _api _validation _cli __main__"
 PACKAGE = Path(gpusim.__file__).parent
 

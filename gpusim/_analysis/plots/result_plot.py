@@ -21,13 +21,13 @@ from gpusim._analysis.plots.spectrum_panel import (
     refuse_times,
     time_label,
 )
-from gpusim._analysis.report import counted
 from gpusim._analysis.summary import EVENTS
 from gpusim._analysis.water_budget import has_other_processes
 from gpusim._case import Case
 from gpusim._case.open_box import processes_of
 from gpusim._errors import InputError
 from gpusim._quantities import SERIES
+from gpusim._words import counted
 from gpusim.physics._water import mass_of_radius
 
 _PREFERRED = ("number_concentration", "rain_water_content", "reflectivity")

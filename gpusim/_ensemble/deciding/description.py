@@ -7,6 +7,7 @@ from gpusim._ensemble.deciding import sizing
 from gpusim._method.advice import advise, remarks, suggestions, time_on_one_core
 from gpusim._model.model import Tables
 from gpusim._storage.plan import Plan
+from gpusim._words import counted
 from gpusim.physics._water import radius_of_mass
 
 STORE_LESS = "Store less, with time.every, output.variables, output.spectra or output.final_state."
@@ -22,9 +23,14 @@ def describe_box(case: Case, tables: Tables) -> str:
     box = tables.box
     droplets, water = box.counts.sum(), box.masses.sum()
     smallest, largest = radius_of_mass(box.mass_edges[[0, -1]]) * 1e6
-    return (
+    contents = (
         f"{droplets:.4g} droplets in {box.volume:.4g} m^3: {droplets / box.volume / 1e6:.4g} cm^-3 and "
-        f"{water / box.volume * 1e3:.4g} g/m^3, on {box.bins} bins from {smallest:.3g} to {largest:.4g} um"
+        f"{water / box.volume * 1e3:.4g} g/m^3"
+        if droplets
+        else f"An empty box of {box.volume:.4g} m^3"
+    )
+    return (
+        f"{contents}, on {counted(box.bins, 'bin')} from {smallest:.3g} to {largest:.4g} um"
         + "".join(f"; {remark}" for remark in remarks(case, tables))
         + "".join(f"\n{line}" for line in suggestions(case, tables))
     )
@@ -45,7 +51,8 @@ def describe_plan(plan: Plan, tables: Tables) -> list[str]:
     further = sizing.MEMORY_PER_UNIT_BYTE * sizing.largest_unit_bytes(plan, tables.box.bins)
     return [
         describe_box(plan.case, tables),
-        f"{realizations:,} realizations with {outputs:,} outputs, in {plan.units:,} work units",
+        f"{counted(realizations, 'realization')} with {outputs:,} outputs, "
+        f"in {counted(plan.units, 'work unit')}",
         f"Work: {describe_work([plan])}",
         f"Memory: up to {size_in_words(memory)} beyond the program's own, and {size_in_words(further)} "
         "for each further unit in flight",

@@ -23,6 +23,7 @@ from gpusim._storage.plan import Plan
 from gpusim._storage.result_file import opened, read_header, read_tables
 from gpusim._storage.state import state_in_result
 from gpusim._storage.unit_file import Effort
+from gpusim._words import counted
 
 
 class Replan(Exception):
@@ -133,13 +134,13 @@ class Job:
     def _report(self, mishaps: Mishaps) -> None:
         if mishaps.with_outflow:
             self.notice(
-                f"In {mishaps.with_outflow:,} realizations drops outgrew the grid. Their water is recorded "
-                "as outflow and collides no more; a larger grid.max_radius keeps it in the box."
+                f"In {counted(mishaps.with_outflow, 'realization')} drops outgrew the grid. Their water is "
+                "recorded as outflow and collides no more; a larger grid.max_radius keeps it in the box."
             )
         if mishaps.unphysical:
             self.notice(
-                f"{mishaps.unphysical:,} realizations went unphysical and stopped there. See unphysical_time "
-                "and unphysical_bin."
+                f"{counted(mishaps.unphysical, 'realization')} went unphysical and stopped there. See "
+                "unphysical_time and unphysical_bin."
             )
 
 
