@@ -13,6 +13,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedCo
 from gpusim._ensemble.streams import Forgiving
 from gpusim._input.units import time_in_words
 
+_NEARLY_DONE = 0.995  # it would print as 100%
 _FIRST_LINE_AFTER_SECONDS = 5.0
 _LONGEST_SILENCE_SECONDS = 300.0
 
@@ -71,7 +72,7 @@ class Reporter:
             now = time.monotonic()
             if self._bar:
                 self._bar.update(self._bar.task_ids[0], completed=self._sum)
-            elif now >= self._next_line and self._sum > self._sum_at_start:
+            elif now >= self._next_line and self._sum_at_start < self._sum < _NEARLY_DONE * self._total:
                 elapsed = now - self._began
                 left = elapsed * max(self._total - self._sum, 0.0) / (self._sum - self._sum_at_start)
                 share = self._sum / self._total

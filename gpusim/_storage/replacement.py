@@ -37,7 +37,8 @@ def refuse_all_but_folder(path: Path) -> None:
 def require_consent(objection: InputError | None, overwrite: bool) -> None:
     """`objection` says what would be lost that is not the command's own earlier work."""
     if objection and not overwrite:
-        raise type(objection)(f"{objection} Choose another output, or pass --overwrite to replace it.")
+        advice = "Choose another output, or pass --overwrite to replace it (in Python, overwrite=True)."
+        raise type(objection)(f"{objection} {advice}")
 
 
 def check_replacement(path: Path, overwrite: bool, *, as_hdf5: bool = False) -> None:
