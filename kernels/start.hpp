@@ -8,6 +8,7 @@
 namespace gpusim {
 
 constexpr double kPoissonByRejectionFrom = 30.0;
+constexpr double kRatioRoundsFrom = 1e12;  // above it, the rounding of count / mean would widen the law
 
 // The number of unit-rate arrivals before `mean`.
 GPUSIM_INLINE double poisson_by_arrivals(const Stream& stream, u64 first_draw, double mean) {
@@ -23,8 +24,10 @@ GPUSIM_INLINE double log_poisson_probability(double count, double mean) {
     if (count == 0.0) return -mean;
     const double square = count * count;
     const double correction = (1.0 / 12 - (1.0 / 360 - 1.0 / 1260 / square) / square) / count;
-    return (count - mean) - count * logarithm(count / mean) - 0.5 * logarithm(6.283185307179586 * count) -
-           correction;
+    const double gap = (count - mean) / (count + mean);
+    const double log_ratio =
+        mean > kRatioRoundsFrom && fabs(gap) < 0.17 ? twice_atanh(gap) : logarithm(count / mean);
+    return (count - mean) - count * log_ratio - 0.5 * logarithm(6.283185307179586 * count) - correction;
 }
 
 // Hoermann's (1993) transformed rejection, PTRS, with the constants that NumPy's implementation gives.

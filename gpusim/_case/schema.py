@@ -185,7 +185,7 @@ class MethodKeys:
     removal: Annotated[RemovalLaw, choice(*REMOVAL_LAWS)] = None  # type: ignore[assignment]
     counts: Annotated[str, choice(*COUNT_RULES)] = None  # type: ignore[assignment]
     algorithm: Annotated[str, choice("exact", "leap", "auto")] = "exact"
-    step_scale: Annotated[float, quantity(units.NUMBER, most=1)] = 1.0
+    step_scale: Annotated[float, quantity(units.NUMBER, least=1e-3, most=1)] = 1.0
 
 
 @dataclass(frozen=True)

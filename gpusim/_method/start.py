@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim._method.functions import logarithm, ordered_sum
+from gpusim._method.functions import logarithm, ordered_sum, twice_atanh
 from gpusim._method.outputs import note_milestones
 from gpusim._method.randomness import POISSON, ROUNDING, random_bits, uniform
 from gpusim._method.records import initial_bins
@@ -14,6 +14,7 @@ from gpusim._quantities import BLANK_LEDGER
 from gpusim.physics._water import Floats
 
 _POISSON_BY_REJECTION_FROM = 30.0
+_RATIO_ROUNDS_FROM = 1e12  # above it, the rounding of count / mean would widen the law
 
 
 def start(unit: Unit) -> None:
@@ -82,5 +83,8 @@ def _log_probability(count: Floats, mean: float) -> Floats:
     some = np.maximum(count, 1.0)
     square = some * some
     correction = (1 / 12 - (1 / 360 - 1 / 1260 / square) / square) / some
-    stirling = (some - mean) - some * logarithm(some / mean) - 0.5 * logarithm(2 * np.pi * some) - correction
+    gap = (some - mean) / (some + mean)
+    by_gap = (mean > _RATIO_ROUNDS_FROM) & (np.abs(gap) < 0.17)
+    log_ratio = np.where(by_gap, twice_atanh(gap), logarithm(some / mean))
+    stirling = (some - mean) - some * log_ratio - 0.5 * logarithm(2 * np.pi * some) - correction
     return np.where(count == 0, -mean, stirling)

@@ -28,6 +28,7 @@ CASES = {
     | {"box": {"droplets": 40}, "time": {"end": 500}, "grid": {"bins_per_doubling": 2}},
     "fractional": HALL | {"box": {"droplets": 3000}, "method": {"counts": "fractional", "step_scale": 0.8}},
     "poisson": {"box": {"droplets": 300}, "method": {"counts": "poisson"}},
+    "poisson at 1e18": {"box": {"droplets": 1e18}, "method": {"counts": "poisson"}, "time": {"end": 30}},
     "outflow": {"grid": {"bins_per_doubling": 2, "max_radius": "60 um"}},
     "no rain bin": {
         "grid": {"bins_per_doubling": 1, "max_radius": "50 um"},

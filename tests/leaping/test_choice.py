@@ -2,15 +2,18 @@
 
 import tomllib
 
+import numpy as np
 import pytest
 
 import gpusim
 from gpusim._case import case_from_json, sweep_points
 from gpusim._examples import example_text
 from gpusim._method import build_tables
+from gpusim._method.leap import step_at_gelation
 from tests.support.boxes import CLOUD, case_with, equal_droplets
 from tests.support.commands import command
 from tests.support.runs import ON_CPU, case_file, run
+from tests.support.units import blank_unit
 
 AUTO, LEAP = {"algorithm": "auto"}, {"algorithm": "leap"}
 PAPERS, FOLLOWING = ("clamped", "fractional", 8), ("exponential", "rounded", 4)
@@ -91,6 +94,7 @@ def test_the_shipped_sweep_crosses_the_threshold():
         ({"box": {"volume": "4 km^3"}}, "over the limit of 1e18"),
         ({"method": LEAP | {"step_scale": 2}}, "step_scale"),
         ({"method": LEAP | {"step_scale": 0}}, "step_scale"),
+        ({"method": LEAP | {"step_scale": 5e-324}}, "step_scale"),
         ({"method": {}, "box": {"droplets": 1e13}}, 'algorithm = "auto"'),
         ({"method": AUTO, "box": {"droplets": 1e13}, "grid": {"radius_step": "1 um"}}, "geometric grid"),
     ],
@@ -114,3 +118,13 @@ def test_a_kernel_that_gels_stops_the_run_shortly_before(tmp_path):
     said = command("run", source, "-o", tmp_path / "out.h5", *ON_CPU, expect=1).err
     assert "gels" in said
     assert 'algorithm = "exact"' in said
+
+
+@pytest.mark.parametrize("per_doubling", [2, 6, 16])
+@pytest.mark.parametrize(("kernel", "gels"), [("hall", False), ("geometric", False), ("product", True)])
+def test_no_end_of_the_grid_makes_falling_drops_look_like_a_gel(kernel, gels, per_doubling):
+    collisions = {"kernel": kernel} | ({"coefficient": 1e11} if gels else {})
+    for radius in 4.1e-3 * 2 ** (np.arange(0, per_doubling) / (3 * per_doubling)):
+        grid = {"bins_per_doubling": per_doubling, "min_radius": "20 um", "max_radius": float(radius)}
+        case = case_with(collisions=collisions, grid=grid, method=LEAP, ensemble={"seed": 1}, **HUGE)
+        assert (step_at_gelation(blank_unit(case).model) > 0) == gels

@@ -38,6 +38,13 @@ def test_poisson_counts_are_poisson_and_independent(cpu_backend, mean):
     assert abs(np.corrcoef(counts[:, 0], counts[:, 2])[0, 1]) < STANDARD_ERRORS / np.sqrt(len(counts))
 
 
+@pytest.mark.parametrize("mean", [1e15, 1e17, 9e17])
+def test_poisson_counts_keep_their_variance_in_the_largest_boxes(backend, mean):
+    deviations = (drawn(backend, "poisson", [mean], 20_000)[:, 0] - mean) / np.sqrt(mean)
+    assert not failures(mean_and_variance_of("count", deviations, 0, 1))
+    assert failures(mean_and_variance_of("count", deviations, 0, 1.1))
+
+
 def test_rounded_counts_are_unbiased_and_keep_every_running_total(backend):
     expected = np.array([0.3, 0, 2.5, 7, 0.01, 0.99, 1e9 + 0.25, 1e-30, 0.6])
     counts = drawn(backend, "rounded", expected, 20_000)

@@ -95,8 +95,9 @@ def step_at_gelation(model: Model) -> float:
     doubling, midpoints = _bins_per_doubling(box), tables.coalescence[1::2, 1::2]
     if tables.is_open or box.bins <= 3 * doubling or box.mass_edges[-1] < _RAINDROP:
         return 0.0
-    top, below = (midpoints[-1 - step, -1 - step - doubling] for step in (0, doubling))
-    if not top > 2**_GELLING_DEGREE * below > 0:
+    # Over two doublings, since a gravitational kernel dips to zero where two large drops fall equally fast.
+    top, middle, low = (midpoints[-1 - step * doubling, -1 - (step + 1) * doubling] for step in range(3))
+    if not top > 2**_GELLING_DEGREE * middle > 4**_GELLING_DEGREE * low > 0:
         return 0.0
     return float(divided(model.step_scale, _PACE_NEAR_GELATION * _first_pace(tables, box.counts >= 1)))
 
