@@ -46,6 +46,14 @@ struct Parabola {
     }
 };
 
+template <class Real>
+GPUSIM_INLINE Parabola<Real> averaged_over_larger(const double (&table)[3][3], Real mean, Real variance) {
+    const Real square = mean * mean + variance;
+    return {table[0][0] + mean * table[1][0] + square * table[2][0],
+            table[0][1] + mean * table[1][1] + square * table[2][1],
+            table[0][2] + mean * table[1][2] + square * table[2][2]};
+}
+
 // The slivers that a bin collects, taken together as droplets of one size.
 template <class Real>
 struct Slivers {
@@ -96,19 +104,17 @@ class Collector {
 
     // Both channels together, for a bin of slivers. `position` is left out.
     GPUSIM_INLINE Channel<Real> whole(const Cell& cell, int smaller) const {
-        const auto& table = cell.kernel;
-        const Real mean = law_.mean, square = mean * mean + variance_,
-                   deviation = bins_.at(smaller, kDeviation);
-        const Parabola<Real> kernel = {table[0][0] + mean * table[1][0] + square * table[2][0],
-                                       table[0][1] + mean * table[1][1] + square * table[2][1],
-                                       table[0][2] + mean * table[1][2] + square * table[2][2]};
+        const Real deviation = bins_.at(smaller, kDeviation);
+        const Parabola<Real> kernel = averaged_over_larger(cell.kernel, law_.mean, variance_);
         Real rate, moment;
         kernel.average(bins_.at(smaller, kLawMean), deviation * deviation, rate, moment);
         const double* edges = bins_.unit.edges + smaller;
         return {rate, Real{}, edges[0] * rate + (edges[1] - edges[0]) * lesser(at_least(moment, 0.0), rate)};
     }
 
-    GPUSIM_INLINE Real mean_mass(int smaller) const { return mass_at(smaller, bins_.at(smaller, kLawMean)); }
+    GPUSIM_INLINE Real mean_mass(int smaller) const {
+        return bins_.mass_at(smaller, bins_.at(smaller, kLawMean));
+    }
 
     // The share of the slivers that lift a droplet into the next bin, its position before, and their size.
     GPUSIM_INLINE Channel<Real> lifted_by(const Slivers<Real>& slivers, Real least_size = Real{}) const {
@@ -126,24 +132,18 @@ class Collector {
         return {a.rate + b.rate, a.position + b.position, a.collected + b.collected};
     }
 
-    GPUSIM_INLINE Real mass_at(int bin, Real position) const {
-        const double* edges = bins_.unit.edges + bin;
-        return edges[0] + (edges[1] - edges[0]) * position;
-    }
-
     GPUSIM_INLINE Channels<Real> against(const Cell& cell, int smaller, Real position) const {
         const auto& table = cell.kernel;
         const Parabola<Real> kernel = {table[0][0] + position * (table[0][1] + position * table[0][2]),
                                        table[1][0] + position * (table[1][1] + position * table[1][2]),
                                        table[2][0] + position * (table[2][1] + position * table[2][2])};
-        return split(kernel, mass_at(smaller, position), cell.gap);
+        return split(kernel, bins_.mass_at(smaller, position), cell.gap);
     }
 
     GPUSIM_INLINE Channels<Real> split(const Parabola<Real>& kernel, Real mass, double gap) const {
         Real rate, moment;
         kernel.average(law_.mean, variance_, rate, moment);
-        // The larger droplets that this mass lifts into the upper target lie in the top `length` of their
-        // law.
+        // The larger droplets that this mass lifts into the upper target are the top `length` of their law.
         const Real length = mass * per_width_ - (gap + law_.headroom);
         const auto is_all = length >= law_.width;
         const auto is_some = (length > 0.0) & (length < law_.width);

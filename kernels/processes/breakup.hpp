@@ -5,14 +5,6 @@
 
 namespace gpusim {
 
-template <class Real>
-GPUSIM_INLINE Parabola<Real> averaged_over_larger(const double (&table)[3][3], Real mean, Real variance) {
-    const Real square = mean * mean + variance;
-    return {table[0][0] + mean * table[1][0] + square * table[2][0],
-            table[0][1] + mean * table[1][1] + square * table[2][1],
-            table[0][2] + mean * table[1][2] + square * table[2][2]};
-}
-
 // Straub's three modes, as far as they leave the fourth a droplet's mass, and then the fourth.
 template <class Real>
 GPUSIM_INLINE void scatter_straub(const Processes& processes, const Workspace<Real>& bins,
