@@ -21,6 +21,14 @@ void share_out(i64* cursor, int count, Work work) {
     }
 }
 
+// The same in whole vectors, or each thread might be left with a vector that is mostly empty.
+template <class Work>
+void share_out_vectors(i64* cursor, int count, Work work) {
+    share_out(cursor, (count + kLanes - 1) / kLanes, [&](int vector) {
+        for (int index = vector * kLanes; index < lesser((vector + 1) * kLanes, count); ++index) work(index);
+    });
+}
+
 inline void publish(double& shared, double value) { __atomic_store(&shared, &value, __ATOMIC_RELAXED); }
 
 }  // namespace gpusim

@@ -39,5 +39,7 @@ class Algorithm:
     numbers: Callable[[Model], Mapping[str, float]]
     # The doubles of scratch memory that a GPU thread needs.
     scratch: Callable[[Tables], int]
+    # Whether a CPU takes about as long over one realization as over a whole vector of them.
+    always_in_vectors: bool = False
     # The realizations that a GPU must run at once to keep up with one core. An estimate, not a measurement.
     gpu_threshold: int = 100

@@ -129,17 +129,11 @@ class ExactShare {
             for (; in_time_ && lanes->occupied() >= occupied; in_time_ = Clock::now() < deadline_)
                 lanes->run(kProposalsBetweenClockReadings / kLanes);
         };
-        // Threads claim whole vectors of realizations, or each might be left with too few.
-        share_out(cursor, (unit_.size + kLanes - 1) / kLanes, [&](int vector) {
-            for (int member = vector * kLanes; member < lesser((vector + 1) * kLanes, unit_.size); ++member) {
-                if (!in_time_ || has_arrived(unit_, unit_.ledgers[member])) {
-                    advance_alone(member);
-                    continue;
-                }
-                if (!lanes) lanes.emplace(unit_);
-                lanes->admit(member);
-                run_while_at_least(kLanes);
-            }
+        share_out_vectors(cursor, unit_.size, [&](int member) {
+            if (!in_time_ || has_arrived(unit_, unit_.ledgers[member])) return advance_alone(member);
+            if (!lanes) lanes.emplace(unit_);
+            lanes->admit(member);
+            run_while_at_least(kLanes);
         });
         if (!lanes) return;
         run_while_at_least(kFewestLanes);

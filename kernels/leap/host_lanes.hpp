@@ -103,7 +103,7 @@ void leap_in_lanes(const LeapingUnit* units, int count, i64* cursors, double sec
         const LeapingUnit& unit = units[index];
         std::optional<LeapingLanes<LeapingUnit>> lanes;
         const auto step = [&] { in_time = lanes->step(progress[index]) && Clock::now() < deadline; };
-        share_out(cursors + index, unit.size, [&](int member) {
+        share_out_vectors(cursors + index, unit.size, [&](int member) {
             if (has_arrived(unit, unit.ledgers[member])) return;
             if (!in_time) return publish(progress[index].lagging_clock, unit.ledgers[member].clock);
             if (!lanes) lanes.emplace(unit);

@@ -28,7 +28,7 @@ def small_units():
 def test_units_cover_the_ensemble(realizations, inherited_share, spectra, bins, outputs, cost):
     case = quick_case({"ensemble.realizations": realizations, "output.spectra": spectra})
     inherited = int(inherited_share * realizations)
-    boundaries = sizing.unit_boundaries(case, bins, outputs, cost, inherited)
+    boundaries = sizing.unit_boundaries(case, "exact", bins, outputs, cost, inherited)
     assert (boundaries[0], boundaries[-1]) == (0, realizations)
     assert inherited in boundaries
     assert 1 <= np.diff(boundaries).min() <= np.diff(boundaries).max() <= 4096
@@ -36,7 +36,7 @@ def test_units_cover_the_ensemble(realizations, inherited_share, spectra, bins, 
 
 def test_bulky_trajectories_shrink_only_the_units_that_keep_them():
     case = quick_case({"ensemble.realizations": 100_000, "output.spectra": 16})
-    boundaries = sizing.unit_boundaries(case, 360, 1000, 1e4, 0)
+    boundaries = sizing.unit_boundaries(case, "exact", 360, 1000, 1e4, 0)
     assert len(boundaries) < 400
     for start, size in zip(boundaries, np.diff(boundaries), strict=False):
         assert unit_bytes(360, 1000, size, np.clip(16 - start, 0, size)) < 64e6
@@ -61,17 +61,36 @@ def test_the_estimates_of_size_and_cost_are_near_the_truth(tmp_path, counts):
     assert 0.5 < sizing.realization_cost(tables, 1800, 4) / result["collisions"][:, -1].mean() < 2
 
 
+@seeded
+@given(
+    algorithm=st.sampled_from(["leap", "leap with processes"]),
+    realizations=st.integers(1, 10**5),
+    power=st.floats(3, 12),
+)
+def test_leaping_comes_in_whole_vectors_however_dear(algorithm, realizations, power):
+    case = quick_case({"ensemble.realizations": realizations})
+    starts = sizing.unit_boundaries(case, algorithm, 200, 13, 10**power, 0)[:-1]
+    assert not (starts % 8).any()
+
+
+@pytest.mark.parametrize(("cost", "size"), [(1.6e6, 16), (2.7e6, 8), (9e6, 8), (3e7, 8), (1e8, 1)])
+def test_exact_comes_in_whole_vectors_while_one_takes_seconds(cost, size):
+    case = quick_case({"ensemble.realizations": 48})
+    assert set(np.diff(sizing.unit_boundaries(case, "exact", 200, 13, cost, 0))) == {size}
+
+
 def test_dear_realizations_come_in_large_units_only_for_a_gpu():
     case = quick_case({"ensemble.realizations": 200})
-    assert len(sizing.unit_boundaries(case, 200, 13, 1e8, 0)) == 201
-    assert sizing.unit_boundaries(case, 200, 13, 1e8, 0, for_gpu=True).tolist() == [0, 200]
-    assert sizing.unit_boundaries(case, 200, 13, 1e8, 50, for_gpu=True).tolist() == [0, 50, 200]
+    assert len(sizing.unit_boundaries(case, "exact", 200, 13, 1e8, 0)) == 201
+    assert sizing.unit_boundaries(case, "exact", 200, 13, 1e8, 0, for_gpu=True).tolist() == [0, 200]
+    assert sizing.unit_boundaries(case, "exact", 200, 13, 1e8, 50, for_gpu=True).tolist() == [0, 50, 200]
 
 
 @pytest.mark.usefixtures("cuda")
 @pytest.mark.parametrize(("order", "units"), [(("cuda", "cpu"), 2), (("cpu", "cuda"), 5)])
 def test_shards_on_unlike_backends_keep_to_the_first_ones_units(tmp_path, monkeypatch, order, units):
     monkeypatch.setattr(sizing, "_UNIT_COLLISIONS", 1)
+    monkeypatch.setattr(sizing, "_VECTOR_COLLISIONS", 1)
     monkeypatch.setattr(sizing, "_LEAST_FOR_A_GPU", 4)
     case, path = quick_case({"box.droplets": 30, "ensemble.realizations": 5}), tmp_path / "out.h5"
     for shard, backend in enumerate(order):

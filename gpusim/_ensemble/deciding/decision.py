@@ -94,7 +94,9 @@ def _remark_on(stored: Case, wanted: Case) -> str:
 def cut_for_gpu(plan: Plan, bins: int) -> Plan:
     """For a plan that is yet to be published."""
     inherited = plan.base.realizations if plan.base else 0
-    boundaries = sizing.unit_boundaries(plan.case, bins, len(plan.times), plan.cost, inherited, for_gpu=True)
+    boundaries = sizing.unit_boundaries(
+        plan.case, plan.algorithm, bins, len(plan.times), plan.cost, inherited, for_gpu=True
+    )
     return replace(plan, boundaries=boundaries)
 
 
@@ -110,7 +112,7 @@ def new_plan(case: Case, tables: Tables, base: ResultHeader | None = None, *, re
     return Plan(
         case,
         times,
-        sizing.unit_boundaries(case, tables.box.bins, len(times), cost, inherited),
+        sizing.unit_boundaries(case, tables.algorithm, tables.box.bins, len(times), cost, inherited),
         cost,
         tables.algorithm,
         base.stream_version if base else ALGORITHMS[tables.algorithm].stream_version,

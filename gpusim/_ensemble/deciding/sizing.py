@@ -21,7 +21,10 @@ _MOST_IN_A_UNIT = 4096
 _MOST_UNITS_BY_COST = 1024
 # Reached only by tens of terabytes of output, whose plan must still be small enough to refuse.
 _MOST_UNITS_BY_MEMORY = 1 << 20
-_WARP = 32
+# The realizations that a GPU, and the widest CPU, advance together.
+_WARP, _VECTOR = 32, 8
+# `exact` gains little from vectors, so one that takes over ten seconds or so is better split among shards.
+_VECTOR_COLLISIONS = 3e8
 # A GPU runs a whole unit at once, however dear. Small units idle its lanes and are slow to save.
 _LEAST_FOR_A_GPU = 256
 # Beside its arrays, a unit has the copies that wait to be saved.
@@ -39,7 +42,7 @@ def realization_cost(tables: Tables, end: float, outputs: int) -> float:
 
 
 def unit_boundaries(
-    case: Case, bins: int, outputs: int, cost: float, inherited: int, *, for_gpu: bool = False
+    case: Case, algorithm: str, bins: int, outputs: int, cost: float, inherited: int, *, for_gpu: bool = False
 ) -> NDArray[np.int64]:
     """No unit mixes inherited realizations with new ones."""
     realizations = case.ensemble.realizations
@@ -49,13 +52,16 @@ def unit_boundaries(
     room = max(_UNIT_BYTES, fixed)
     # For that reason too, bulky trajectories shrink only the units that keep them.
     bulky = kept_realizations(case) if kept_realizations(case) * kept > 2 * room else 0
-    least = max(realizations / _MOST_UNITS_BY_COST, _LEAST_FOR_A_GPU if for_gpu else 1)
+    in_vectors = ALGORITHMS[algorithm].always_in_vectors or _VECTOR * cost <= _VECTOR_COLLISIONS
+    together = _LEAST_FOR_A_GPU if for_gpu else _VECTOR if in_vectors else 1
+    least = max(realizations / _MOST_UNITS_BY_COST, together)
     largest = min(max(_UNIT_COLLISIONS / cost, least), _MOST_IN_A_UNIT)
     starts = []
     for start, stop in pairwise(sorted({0, bulky, inherited, realizations})):
         fitting = max(room / (kept if start < bulky else plain), realizations / _MOST_UNITS_BY_MEMORY)
         size = math.ceil(min(largest, fitting))
-        starts.append(np.arange(start, stop, size if size < _WARP else size // _WARP * _WARP))
+        width = max(each for each in (1, _VECTOR, _WARP) if each <= size)
+        starts.append(np.arange(start, stop, size // width * width))
     return np.concatenate([*starts, [realizations]])
 
 

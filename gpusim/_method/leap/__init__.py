@@ -114,4 +114,5 @@ LEAP = Algorithm(
     arrays=_arrays,
     numbers=lambda model: {"shortest_step": step_at_gelation(model)},
     scratch=lambda tables: STEP_FIELDS * (tables.box.bins + 1),
+    always_in_vectors=True,
 )

@@ -70,6 +70,7 @@ def _with_processes(closed: Algorithm, simulator: Callable[[Unit], Simulator]) -
         arrays=arrays,
         numbers=numbers,
         scratch=lambda tables: max(closed.scratch(tables), STEP_FIELDS * (tables.box.bins + 1)),
+        always_in_vectors=closed.always_in_vectors,
     )
 
 
