@@ -15,6 +15,7 @@ from gpusim._backends.compiled import CompiledBackend, UnitRecords
 from gpusim._errors import BackendUnavailable
 from gpusim._method.algorithm import Algorithm
 from gpusim._method.unit import Unit
+from gpusim._model.model import Tables
 
 # Enough that threads seldom wait for each other at an output time.
 _REALIZATIONS_PER_THREAD = 16
@@ -61,6 +62,7 @@ class CpuBackend(CompiledBackend):
         self._library = _load(instruction_set or instruction_sets()[-1])
         self._threads = threads or usable_cores()
         self._helpers = ThreadPoolExecutor(self._threads, "gpusim-cpu")
+        self._latest_tables: tuple[Tables, dict[str, Any]] | None = None
 
     def has_room(self) -> bool:
         # One thread reduces a unit's statistics, so there should be several units too.
@@ -74,6 +76,12 @@ class CpuBackend(CompiledBackend):
 
     def close(self) -> None:
         self._helpers.shutdown()
+
+    def _tables_of(self, unit: Unit) -> dict[str, Any]:
+        # One thread holds one unit at a time, so no other is there to share with.
+        if not self._latest_tables or self._latest_tables[0] is not unit.model.tables:
+            self._latest_tables = unit.model.tables, super()._tables_of(unit)
+        return self._latest_tables[1]
 
     def _place(self, array: NDArray) -> NDArray:
         if not array.flags.c_contiguous or array.ctypes.data % 16:

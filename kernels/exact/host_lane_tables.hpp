@@ -1,14 +1,8 @@
-// Interpolation in a table, at a different point for each lane. Include this before removal.hpp, whose
-// templates call quantile_at.
+// Interpolation in a table, at a different point for each lane.
 #pragma once
 
-#include "host_places.hpp"
-
-namespace gpusim {
-GPUSIM_INLINE Doubles quantile_at(const double* quantiles, Doubles row, Doubles column);
-}
-
 #include "../removal.hpp"
+#include "host_places.hpp"
 
 namespace gpusim {
 

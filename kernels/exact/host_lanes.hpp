@@ -4,8 +4,6 @@
 
 #include <algorithm>
 
-#include "host_lane_tables.hpp"
-// Those that include removal.hpp come after it.
 #include "../start.hpp"
 #include "bookkeeping.hpp"
 #include "host_lane_collision.hpp"
