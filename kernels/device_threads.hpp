@@ -6,6 +6,9 @@
 
 namespace gpusim {
 
+// What one leap takes of a launch's budget, which counts proposals of the exact algorithm.
+constexpr int kBudgetPerStep = 1024;
+
 enum Ending { kAtOutput = 0, kOutOfBudget = 1, kStalled = 2 };
 
 // A thread's realization, and what became of it. Units share warps, so small ones fill them too.

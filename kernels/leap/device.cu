@@ -4,8 +4,6 @@
 
 namespace gpusim {
 
-constexpr int kBudgetPerStep = 1024;
-
 // Only the first of its output times is unit.until, so `leap` must not read that.
 GPUSIM_INLINE Ending take_leaps(const LeapUnit& unit, int member, double until, i64 budget,
                                 Passage<LeapUnit> passage) {

@@ -1,9 +1,24 @@
 // Leaping in an open box, on a GPU thread.
-#include "../leap/device_steps.hpp"
+#include "../device_threads.hpp"
 #include "open_leap.hpp"
 
 namespace gpusim {
 
-GPUSIM_ADVANCE_ENTRY(advance_open_leap, OpenLeapUnit, take_leaps)
+// A source's pace reads unit.until, so this cannot run ahead through the outputs as a closed box does.
+GPUSIM_INLINE bool take_open_leaps(const OpenLeapUnit& unit, int member, i64 budget) {
+    Ledger& ledger = unit.ledgers[member];
+    const Workspace<double> bins(unit, unit.scratch + member);
+    load_bins(bins, member);
+    bool moves = true;
+    for (int steps = int(budget / kBudgetPerStep); steps >= 0 && moves && !has_arrived(unit, ledger);
+         --steps) {
+        const StepStream<double> stream = {unit.seed, stream_of(unit, member).realization, u64(ledger.steps)};
+        moves = enter_step(unit, member, ledger, leap(unit, bins, stream, unit.until - ledger.clock));
+    }
+    store_bins(bins, member);
+    return moves;
+}
+
+GPUSIM_ADVANCE_ENTRY(advance_open_leap, OpenLeapUnit, take_open_leaps)
 
 }  // namespace gpusim
