@@ -1,5 +1,8 @@
 """Counts drawn from 64 random bits each, for a time step."""
 
+from collections.abc import Iterator
+from itertools import repeat
+
 import numpy as np
 
 from gpusim._method.functions import exponential, twice_atanh
@@ -19,21 +22,32 @@ def _rounded_normal(mean: Floats, variance: Floats, skew: Floats | float, bits: 
     return np.maximum(np.floor(mean + (noise + 0.5)), 0)
 
 
+def _inverted(level: Floats, chance_of_none: Floats, factors: Iterator[Floats]) -> Floats:
+    """The count whose cumulative chance reaches `level`. That of k is that of k - 1, times a factor / k."""
+    term = below = chance_of_none
+    found = np.zeros_like(level)
+    for following in range(1, _MOST_INVERTED + 1):
+        if not (below < level).any():
+            break
+        found += below < level
+        term = term * (next(factors) * (1 / following))
+        below = below + term
+    return found
+
+
+def _binomial_factors(trials: Floats, odds: Floats) -> Iterator[Floats]:
+    while True:
+        yield trials * odds
+        trials = trials - 1
+
+
 def poisson_count(mean: Floats, bits: Words) -> Floats:
     # Rounding adds 1/12 to the variance, and the skew 1/18.
     counts = np.where(mean >= _INVERTED_BELOW, _rounded_normal(mean, mean - 0.139, 1 / 6, bits), 0.0)
     level = uniform(bits, 52)
     may_be_some = (mean < _INVERTED_BELOW) & (level > 1 - mean)
     small, level = mean[may_be_some], level[may_be_some]
-    term = below = exponential(-small)
-    found = np.zeros_like(small)
-    for following in range(1, _MOST_INVERTED + 1):
-        if not (below < level).any():
-            break
-        found += below < level
-        term = term * (small * (1 / following))
-        below = below + term
-    counts[may_be_some] = found
+    counts[may_be_some] = _inverted(level, exponential(-small), repeat(small))
     return counts
 
 
@@ -49,14 +63,7 @@ def binomial_count(trials: Floats, probability: Floats, bits: Words) -> Floats:
     may_be_some = (mean < _INVERTED_BELOW) & (level > 1 - mean)
     left, chance, level = trials[may_be_some], rarer[may_be_some], level[may_be_some]
     # -log(1 - p) is 2 atanh(p / (2 - p)), which loses nothing at a tiny p.
-    term = below = exponential(-left * twice_atanh(chance / (2 - chance)))
-    found = np.zeros_like(left)
-    for following in range(1, _MOST_INVERTED + 1):
-        if not (below < level).any():
-            break
-        found += below < level
-        term = term * (left * (chance / (1 - chance)) * (1 / following))
-        below, left = below + term, left - 1
-    counts[may_be_some] = found
+    none = exponential(-left * twice_atanh(chance / (2 - chance)))
+    counts[may_be_some] = _inverted(level, none, _binomial_factors(left, chance / (1 - chance)))
     counts = np.minimum(counts, trials)
     return np.where(is_likely, trials - counts, counts)
