@@ -1,4 +1,4 @@
-"""A program written against a release keeps working. released-interface.json records that release."""
+"""A program written against a release keeps working. tests/data/interfaces/ records each release."""
 
 import json
 
@@ -9,20 +9,31 @@ from tests.support import interface
 from tests.support.format_samples import DATA
 from tests.support.runs import quick_case, quick_sweep
 
-RELEASED = json.loads((DATA / "released-interface.json").read_text())
+RELEASES = {path.stem: json.loads(path.read_text()) for path in sorted(DATA.glob("interfaces/*.json"))}
 OPTIONS = {
     **{"backend": "cpu", "threads": 1, "devices": None, "batch": 4, "checkpoint_every": "1 h"},
     **{"max_wall": "1 h", "shard": None, "scheduler": None, "overwrite": True, "quiet": True},
 }
 CHOICES = {
     "collisions.kernel": "hall long long-polynomial geometric golovin brownian",
-    "method.removal": "clamped unclamped mean",
+    "method.removal": "clamped unclamped mean exponential",
+    "method.algorithm": "exact leap auto",
     "method.counts": "fractional rounded poisson",
     "time.stop": "end onset first-raindrop",
     "output.variables": "all number_concentration rain_number_concentration water_content rain_water_content "
     "second_moment reflectivity largest_mass autoconversion accretion outflow collisions "
-    "autoconversion_collisions accretion_collisions rain_collisions",
+    "autoconversion_collisions accretion_collisions rain_collisions rain_rate fallout injected condensed "
+    "breakups autoconversion_rate accretion_rate cloud_number_rate rain_number_rate",
 }
+
+
+def each_released(part):
+    entries = {
+        f"{release}: {name}": (name, old)
+        for release in RELEASES
+        for name, old in RELEASES[release][part].items()
+    }
+    return pytest.mark.parametrize(("name", "old"), entries.values(), ids=entries)
 
 
 def still_accepts(old, new):
@@ -45,22 +56,22 @@ def test_the_comparison_of_signatures_can_fail():
     assert not still_accepts([path], [path, case])
 
 
-@pytest.mark.parametrize("name", RELEASED["callables"])
-def test_a_released_name_takes_its_arguments(name):
-    assert still_accepts(RELEASED["callables"][name], interface.callables()[name])
+@each_released("callables")
+def test_a_released_name_takes_its_arguments(name, old):
+    assert still_accepts(old, interface.callables()[name])
 
 
-@pytest.mark.parametrize("name", RELEASED["commands"])
-def test_a_released_command_takes_its_flags(name):
-    old, new = RELEASED["commands"][name], interface.commands()[name]
+@each_released("commands")
+def test_a_released_command_takes_its_flags(name, old):
+    new = interface.commands()[name]
     assert set(old["flags"]) <= set(new["flags"])
     assert len(new["arguments"]) >= len(old["arguments"])
     assert sum(new["arguments"]) <= sum(old["arguments"])
 
 
-@pytest.mark.parametrize("name", RELEASED["cases"])
-def test_a_released_case_has_the_same_keys_and_defaults(name):
-    tables, old = RELEASED["cases"][name]
+@each_released("cases")
+def test_a_released_case_has_the_same_keys_and_defaults(name, old):
+    tables, old = old
     new = interface.attributes(gpusim.Case(**tables))
     assert set(old["output.variables"]) <= set(new["output.variables"])
     assert {key: new[key] for key in old} == old | {"output.variables": new["output.variables"]}

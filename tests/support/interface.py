@@ -24,14 +24,16 @@ def callables():
     for module in (gpusim, gpusim.physics):
         for name in module.__all__:
             found[f"{module.__name__}.{name}"] = getattr(module, name)
-    for owner in (gpusim.Case, gpusim.Result):
+    returned = [inspect.signature(each).return_annotation for each in (gpusim.dry_run, gpusim.open_sweep)]
+    for owner in [*filter(inspect.isclass, found.values()), *returned]:
+        members = dict.fromkeys(getattr(owner, "__dataclass_fields__", ())) | vars(owner)
         found |= {
             f"gpusim.{owner.__name__}.{name}": member
-            for name, member in vars(owner).items()
+            for name, member in members.items()
             if not name.startswith("_")
         }
-    # Users get a Result, and never build one.
-    opaque = (gpusim.Result, gpusim.GpusimError, gpusim.InputError, gpusim.Stopped)
+    # Users get these, and never build one.
+    opaque = (gpusim.Result, gpusim.Comparison, gpusim.GpusimError, gpusim.InputError, gpusim.Stopped)
     return {
         name: _parameters(each) if callable(each) and each not in opaque else []
         for name, each in found.items()
@@ -51,7 +53,7 @@ def commands():
 def attributes(case):
     """Every key of a case, with its resolved value as JSON has it."""
     tables = {name: getattr(case, name) for name in vars(case) if not name.startswith("_")}
-    tables["initial"] = case.initial[0]
+    tables |= {name: next(iter(tables[name]), None) for name in ("initial", "source")}
     values = {
         f"{name}.{key}": value
         for name, table in tables.items()
