@@ -14,9 +14,11 @@ if TYPE_CHECKING:
     from gpusim._analysis.result import Result, open_result
     from gpusim._analysis.sweep_dataset import open_sweep
     from gpusim._api import dry_run, example, examples, load_case, resume, run, sweep
+    from gpusim._boxes.boxes import Boxes, open_boxes
     from gpusim._case import Case
 
 __all__ = [
+    "Boxes",
     "Case",
     "Comparison",
     "GpusimError",
@@ -28,6 +30,7 @@ __all__ = [
     "example",
     "examples",
     "load_case",
+    "open_boxes",
     "open_result",
     "open_sweep",
     "physics",
@@ -37,6 +40,8 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Boxes": "_boxes.boxes",
+    "open_boxes": "_boxes.boxes",
     "Case": "_case",
     "Comparison": "_analysis.comparison",
     "Result": "_analysis.result",

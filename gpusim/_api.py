@@ -3,23 +3,22 @@
 import os
 import tempfile
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import h5py
 
 from gpusim._analysis.result import Result, open_result
 from gpusim._analysis.sweep_summary import write_sweep_summary
-from gpusim._case import Case, read_case
+from gpusim._case import Case, read_case, require_case
 from gpusim._ensemble.commands import run_case, run_sweep, stored_case
 from gpusim._ensemble.dry_runs import Forecast, dry_run_of_case, dry_run_of_sweep
-from gpusim._ensemble.options import Options, parse_options
 from gpusim._ensemble.stopping import StopRequest
 from gpusim._errors import GpusimError, InputError, Stopped
 from gpusim._examples import example_names, example_text
+from gpusim._options import Keywords, Options, naming_the_options, parse_options
 from gpusim._paths import PathLike, resolved
 from gpusim._storage.result_file import read_header
 from gpusim._storage.sweep_folder import SweepFolder
@@ -28,20 +27,7 @@ if TYPE_CHECKING:
     import xarray
 
 _Duration = float | str
-_Devices = Iterable[int] | int | str
 _Shard = tuple[int, int] | str
-
-
-class _Keywords(TypedDict, total=False):
-    backend: str
-    threads: int | None
-    devices: _Devices | None
-    batch: int | None
-    checkpoint_every: _Duration | None
-    max_wall: _Duration | None
-    scheduler: Any
-    overwrite: bool
-    quiet: bool
 
 
 def load_case(path: PathLike) -> Case:
@@ -95,25 +81,15 @@ def dry_run(case: Case, path: PathLike | None = None, *, backend: str = "auto") 
 
 @overload
 def run(
-    case: Case, path: PathLike | None = None, *, shard: None = None, **options: Unpack[_Keywords]
+    case: Case, path: PathLike | None = None, *, shard: None = None, **options: Unpack[Keywords]
 ) -> Result: ...
 @overload
-def run(case: Case, path: PathLike, *, shard: _Shard, **options: Unpack[_Keywords]) -> None: ...
+def run(case: Case, path: PathLike, *, shard: _Shard, **options: Unpack[Keywords]) -> None: ...
+@naming_the_options
 def run(
     case: Case,
     path: PathLike | None = None,
-    *,
-    backend: str = "auto",
-    threads: int | None = None,
-    devices: _Devices | None = None,
-    batch: int | None = None,
-    checkpoint_every: _Duration | None = None,
-    max_wall: _Duration | None = None,
-    shard: _Shard | None = None,
-    scheduler: Any = None,
-    overwrite: bool = False,
-    quiet: bool = False,
-    **unknown: Any,
+    **options: Any,
 ) -> Result | None:
     """Runs an ensemble and returns its `Result`, or None if `shard` is given.
 
@@ -137,7 +113,7 @@ def run(
         overwrite: Whether to replace another case's work, or another file, at `path`.
         quiet: Whether to print notices only.
     """
-    parsed = _checked(case, _options_among(locals()))
+    parsed = _checked(case, options)
     if path is not None:
         with _stoppable() as stop:
             run_case(case, resolved(path), parsed, stop)
@@ -156,27 +132,18 @@ def run(
 
 @overload
 def resume(
-    path: PathLike, *, until: _Duration | None = None, shard: None = None, **options: Unpack[_Keywords]
+    path: PathLike, *, until: _Duration | None = None, shard: None = None, **options: Unpack[Keywords]
 ) -> Result: ...
 @overload
 def resume(
-    path: PathLike, *, until: _Duration | None = None, shard: _Shard, **options: Unpack[_Keywords]
+    path: PathLike, *, until: _Duration | None = None, shard: _Shard, **options: Unpack[Keywords]
 ) -> None: ...
+@naming_the_options
 def resume(
     path: PathLike,
     *,
     until: _Duration | None = None,
-    backend: str = "auto",
-    threads: int | None = None,
-    devices: _Devices | None = None,
-    batch: int | None = None,
-    checkpoint_every: _Duration | None = None,
-    max_wall: _Duration | None = None,
-    shard: _Shard | None = None,
-    scheduler: Any = None,
-    overwrite: bool = False,
-    quiet: bool = False,
-    **unknown: Any,
+    **options: Any,
 ) -> Result | None:
     """Continues a run from its stored data alone and returns its `Result`, or None if `shard` is given.
 
@@ -186,31 +153,20 @@ def resume(
 
     The other arguments are those of `run`.
     """
-    options = _options_among(locals())
     return run(stored_case(resolved(path), until), path, **options)
 
 
 @overload
 def sweep(
-    case: Case, path: PathLike, *, shard: None = None, **options: Unpack[_Keywords]
+    case: Case, path: PathLike, *, shard: None = None, **options: Unpack[Keywords]
 ) -> "xarray.Dataset": ...
 @overload
-def sweep(case: Case, path: PathLike, *, shard: _Shard, **options: Unpack[_Keywords]) -> None: ...
+def sweep(case: Case, path: PathLike, *, shard: _Shard, **options: Unpack[Keywords]) -> None: ...
+@naming_the_options
 def sweep(
     case: Case,
     path: PathLike,
-    *,
-    backend: str = "auto",
-    threads: int | None = None,
-    devices: _Devices | None = None,
-    batch: int | None = None,
-    checkpoint_every: _Duration | None = None,
-    max_wall: _Duration | None = None,
-    shard: _Shard | None = None,
-    scheduler: Any = None,
-    overwrite: bool = False,
-    quiet: bool = False,
-    **unknown: Any,
+    **options: Any,
 ) -> "xarray.Dataset | None":
     """Runs every point of a case's sweep, and returns its summary, or None if `shard` is given.
 
@@ -226,7 +182,7 @@ def sweep(
 
     The other arguments are those of `run`.
     """
-    parsed = _checked(case, _options_among(locals()))
+    parsed = _checked(case, options)
     with _stoppable() as stop:
         summary = sweep_and_summarise(case, resolved(path), parsed, stop)
     if summary is None:
@@ -251,16 +207,8 @@ def sweep_and_summarise(case: Case, folder: Path, options: Options, stop: StopRe
     return summary
 
 
-def _options_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """With the unknown ones, which type checkers reject and which are an InputError when run."""
-    return {each.name: arguments[each.name] for each in fields(Options)} | arguments["unknown"]
-
-
 def _checked(case: Case, options: Mapping[str, Any]) -> Options:
-    if not isinstance(case, Case):
-        raise InputError(
-            f"case must be a gpusim.Case, not {type(case).__name__}. gpusim.load_case reads a file."
-        )
+    require_case(case)
     return parse_options(**options)
 
 

@@ -17,5 +17,9 @@ class BackendUnavailable(GpusimError):
     """A backend cannot run here. The message is a clause that says why, and what to do."""
 
 
+class DeviceFailure(GpusimError):
+    """A GPU stopped working, and what it held is lost."""
+
+
 class DamagedFile(InputError):
     """A file is truncated, corrupt, or not one that gpusim wrote."""

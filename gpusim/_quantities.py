@@ -21,6 +21,7 @@ BLANK_LEDGER: dict[str, float] = {
     "injected": 0.0,
     "condensed": 0.0,
     "breakups": 0.0,
+    "set_water": 0.0,
     "step_began": 0.0,
     "step_length": 0.0,
     "rain_share": 0.0,
@@ -125,8 +126,9 @@ def observed_for(series: Collection[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(each.observed for name, each in SERIES.items() if name in series))
 
 
-# The last axis of a unit's observations.
+# The last axis of observations. The rates cost far more than the rest, and come after them.
 OBSERVED = observed_for(SERIES)
+FIRST_RATE = OBSERVED.index("autoconversion_rate")
 
 
 def observed_width(series: Collection[str]) -> int:

@@ -1,32 +1,27 @@
 // The CUDA entry points that all algorithms share. Threads never communicate.
+#include "editing.hpp"
 #include "start.hpp"
 
 namespace gpusim {
 
-// Each of `count` units has `width` threads, for its realizations or its bins. Null for a thread beyond them.
-GPUSIM_INLINE const Unit* unit_of_thread(const Unit* units, i64 count, i64 width, int& index) {
-    const i64 thread = i64(blockIdx.x) * blockDim.x + threadIdx.x;
-    index = int(thread % width);
-    return thread < count * width ? units + thread / width : nullptr;
-}
-
-extern "C" __global__ void start_realizations(const Unit* __restrict__ units, i64 count, i64 width) {
-    int member;
-    const Unit* unit = unit_of_thread(units, count, width, member);
-    if (unit && member < unit->size) start(*unit, member);
-}
-
-extern "C" __global__ void observe_realizations(const Unit* __restrict__ units, i64 count, i64 width) {
-    int member;
-    const Unit* unit = unit_of_thread(units, count, width, member);
-    if (unit && member < unit->size) observe(*unit, member);
-}
-
-extern "C" __global__ void reduce_bins(const Unit* __restrict__ units, i64 count, i64 width) {
-    int bin;
-    const Unit* unit = unit_of_thread(units, count, width, bin);
+GPUSIM_INLINE void reduce_bin(const ObservedUnit& unit, int bin) {
     Deviations deviations;
-    if (unit && bin < unit->bin_count) reduce(*unit, bin, 1, &deviations);
+    reduce(unit, bin, 1, &deviations);
 }
+
+// Each of `count` units has `width` threads, of which the first `unit.extent` call `work`.
+#define GPUSIM_ENTRY_OVER(extent, name, Record, work)                                         \
+    extern "C" __global__ void name(const Record* __restrict__ units, i64 count, i64 width) { \
+        const i64 thread = i64(blockIdx.x) * blockDim.x + threadIdx.x;                        \
+        if (thread >= count * width) return;                                                  \
+        const Record& unit = units[thread / width];                                           \
+        if (thread % width < unit.extent) work(unit, int(thread % width));                    \
+    }
+
+GPUSIM_ENTRY_OVER(size, start_realizations, Unit, start)
+GPUSIM_ENTRY_OVER(size, observe_realizations, ObservedUnit, observe)
+GPUSIM_ENTRY_OVER(bin_count, reduce_bins, ObservedUnit, reduce_bin)
+GPUSIM_ENTRY_OVER(size, take_realizations, EditedUnit, take)
+GPUSIM_ENTRY_OVER(size, refill_realizations, EditedUnit, refill)
 
 }  // namespace gpusim

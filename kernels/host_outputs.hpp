@@ -1,4 +1,4 @@
-// Records an output time on CPU threads.
+// Observes units on CPU threads.
 #pragma once
 
 #include <cstddef>
@@ -11,10 +11,10 @@ namespace gpusim {
 
 // Fitting the exponential law to each bin is most of an observation, and in a small box a third of the run.
 // So a vector of realizations is observed as if they had no variance within bins, and then fitted together.
-inline void observe_vector(const Unit& unit, int first) {
+inline void observe_vector(const ObservedUnit& unit, int first) {
     const int end = lesser(first + kLanes, unit.size);
-    const bool fits_together = unit.removal_law == kExponential && !unit.wants_rates;
-    Unit unfitted = unit;
+    const bool fits_together = unit.removal_law == kExponential && unit.observed <= kFirstRate;
+    ObservedUnit unfitted = unit;
     if (fits_together) unfitted.removal_law = kMean;
     for (int member = first; member < end; ++member) observe(unfitted, member);
     if (!fits_together) return;
@@ -37,18 +37,19 @@ inline void observe_vector(const Unit& unit, int first) {
         second_moment += where(count > 0.0, mass * (mass / count) + count * variance);
     }
     for (int member = first; member < end; ++member) {
-        if (!is_member(unit, unit.ledgers[member])) continue;
+        if (!is_present(unit, unit.ledgers[member])) continue;
         observation_record(unit, member)[offsetof(Observation, second_moment) / sizeof(double)] =
             second_moment[member - first];
     }
 }
 
-GPUSIM_EXPORT void record_outputs(const Unit* units, int count, i64* cursors) {
+GPUSIM_EXPORT void observe_realizations(const ObservedUnit* units, int count, i64* cursors) {
     for (int index = 0; index < count; ++index) {
-        const Unit& unit = units[index];
+        const ObservedUnit& unit = units[index];
         // The reduction is the longest task, so it is handed out first.
         share_out(cursors + index, (unit.size + kLanes - 1) / kLanes + 1, [&](int task) {
             if (task > 0) return observe_vector(unit, (task - 1) * kLanes);
+            if (!unit.statistics) return;
             std::vector<Deviations> deviations(unit.bin_count);
             reduce(unit, 0, unit.bin_count, deviations.data());
         });

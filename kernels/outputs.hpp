@@ -1,7 +1,8 @@
-// What is recorded of a realization: its milestones when they come, and its totals at each output time.
+// What is seen of a realization: its milestones when they come, and its totals at any time.
 #pragma once
 
 #include "quantities.hpp"
+#include "removal.hpp"
 
 namespace gpusim {
 
@@ -18,32 +19,56 @@ GPUSIM_INLINE void note_milestones(const Unit& unit, Ledger& ledger, bool has_ra
     }
 }
 
+// For bins that have just been filled: finds how far onset is, and notes what has already come.
+GPUSIM_INLINE void judge_milestones(const Unit& unit, const Bin* bins, Ledger& ledger) {
+    double water = 0.0, rain = 0.0;
+    bool has_raindrop = false;
+    for (int index = 0; index < unit.bin_count; ++index) {
+        const Bin bin = bins[index];
+        water += bin.mass;
+        if (index >= unit.rain_bin) {
+            rain += bin.mass;
+            has_raindrop |= bin.count >= 1.0;
+        }
+    }
+    // Rain that has left the grid or the box still counts, on both sides.
+    const double gone = ledger.outflow + ledger.rain_fallout;
+    // On a unit grid rain can hold the fraction exactly, which rounding must not miss.
+    const double lacking = unit.rain_fraction * (water + gone) * (1.0 - kRoundingAllowance) - (rain + gone);
+    ledger.onset_deficit =
+        water + gone > 0.0 ? ledger.autoconversion + ledger.accretion + lacking : infinity();
+    note_milestones(unit, ledger, has_raindrop);
+}
+
 GPUSIM_INLINE bool has_arrived(const Unit& unit, const Ledger& ledger) {
     return ledger.halted || ledger.advanced_to >= unit.until;
 }
 
-GPUSIM_INLINE bool is_member(const Unit& unit, const Ledger& ledger) {
+GPUSIM_INLINE bool is_present(const Unit& unit, const Ledger& ledger) {
     return !ledger.halted || ledger.clock >= unit.until;
 }
 
-GPUSIM_INLINE double* observation_record(const Unit& unit, int member) {
-    return unit.observations + (i64(unit.output) * unit.size + member) * unit.observed;
+GPUSIM_INLINE double* observation_record(const ObservedUnit& unit, int member) {
+    return unit.observations + i64(member) * unit.observed;
 }
 
-// The records are NaN beforehand, and stay so for a realization that has halted.
-GPUSIM_INLINE void observe(const Unit& unit, int member) {
+// A realization that has halted is NaN.
+GPUSIM_INLINE void observe(const ObservedUnit& unit, int member) {
     const Ledger& ledger = unit.ledgers[member];
-    if (!is_member(unit, ledger)) return;
+    const bool is_seen = is_present(unit, ledger);
     const Bin* bins = unit.bins_of(member);
-    const Observation seen = observation_of(unit, bins, ledger);
+    const Observation seen =
+        is_seen ? observation_of(unit, bins, ledger, unit.observed > kFirstRate) : Observation{};
     double* record = observation_record(unit, member);
     GPUSIM_UNROLL
     for (int field = 0; field < int(sizeof seen / sizeof(double)); ++field) {
-        if (field < unit.observed) record[field] = reinterpret_cast<const double*>(&seen)[field];
+        if (field < unit.observed)
+            record[field] = is_seen ? reinterpret_cast<const double*>(&seen)[field] : not_a_number();
     }
     if (member >= unit.kept) return;
-    Bin* kept = unit.trajectories + (i64(unit.output) * unit.kept + member) * unit.bin_count;
-    for (int index = 0; index < unit.bin_count; ++index) kept[index] = bins[index];
+    Bin* kept = unit.trajectories + i64(member) * unit.bin_count;
+    for (int index = 0; index < unit.bin_count; ++index)
+        kept[index] = is_seen ? bins[index] : Bin{not_a_number(), not_a_number()};
 }
 
 // Sums of the differences from one member's value, which unlike plain sums of squares do not cancel.
@@ -58,23 +83,26 @@ struct Deviations {
 };
 
 // Reduces bins [first, first + width) over the unit's members, with one Deviations for each.
-GPUSIM_INLINE void reduce(const Unit& unit, int first, int width, Deviations* deviations) {
+GPUSIM_INLINE void reduce(const ObservedUnit& unit, int first, int width, Deviations* deviations) {
     const Bin* origin = nullptr;
     int members = 0;
     for (int member = 0; member < unit.size; ++member) {
-        if (!is_member(unit, unit.ledgers[member])) continue;
+        if (!is_present(unit, unit.ledgers[member])) continue;
         const Bin* bins = unit.bins_of(member) + first;
         if (members++ == 0) origin = bins;
         for (int bin = 0; bin < width; ++bin) deviations[bin].add(bins[bin], origin[bin]);
     }
-    if (members == 0) return;
     for (int bin = 0; bin < width; ++bin) {
+        if (members == 0) {
+            unit.statistics[first + bin] = {};
+            continue;
+        }
         const Bin sum = deviations[bin].sum, squares = deviations[bin].squares;
         const Bin shift = {sum.count / members, sum.mass / members};
-        unit.statistics[i64(unit.output) * unit.bin_count + first + bin] = {
-            double(members), origin[bin].count + shift.count,
-            greater(squares.count - sum.count * shift.count, 0.0), origin[bin].mass + shift.mass,
-            greater(squares.mass - sum.mass * shift.mass, 0.0)};
+        unit.statistics[first + bin] = {double(members), origin[bin].count + shift.count,
+                                        greater(squares.count - sum.count * shift.count, 0.0),
+                                        origin[bin].mass + shift.mass,
+                                        greater(squares.mass - sum.mass * shift.mass, 0.0)};
     }
 }
 

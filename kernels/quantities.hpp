@@ -11,10 +11,10 @@ enum CollisionKind { kCloud = 0, kAutoconversion = 1, kAccretion = 2, kRain = 3 
 // All of a realization's state but its bins.
 struct Ledger {
     double clock;          // of the last proposal
-    double advanced_to;    // the last output time that it has reached
+    double advanced_to;    // the last time that it has reached
     double onset_deficit;  // the conversion to rain that brings onset
     double autoconversion, accretion, outflow;
-    double fallout, rain_fallout, injected, condensed, breakups;
+    double fallout, rain_fallout, injected, condensed, breakups, set_water;
     double step_began, step_length, rain_share;  // of the time step under way, and at its start; else 0
     double rain_onset_time = not_a_number(), first_raindrop_time = not_a_number();
     double unphysical_time = not_a_number();
@@ -33,6 +33,8 @@ struct Observation {
     double fallout, injected, condensed, breakups;
     double autoconversion_rate, accretion_rate, cloud_number_rate, rain_number_rate;
 };
+
+constexpr int kFirstRate = 18;  // among its fields
 
 GPUSIM_INLINE i64 total_collisions(const Ledger& ledger) {
     const i64* collisions = ledger.collisions;
@@ -53,7 +55,8 @@ GPUSIM_INLINE double fall_speed_at(const Unit& unit, int index, double mass) {
                         : interpolate(speeds[1], speeds[2], halves - 1.0);
 }
 
-GPUSIM_INLINE Observation observation_of(const Unit& unit, const Bin* bins, const Ledger& ledger) {
+GPUSIM_INLINE Observation observation_of(const Unit& unit, const Bin* bins, const Ledger& ledger,
+                                         bool with_rates) {
     Observation seen = {};
     for (int index = 0; index < unit.bin_count; ++index) {
         const Bin bin = bins[index];
@@ -81,7 +84,7 @@ GPUSIM_INLINE Observation observation_of(const Unit& unit, const Bin* bins, cons
     seen.injected = ledger.injected;
     seen.condensed = ledger.condensed;
     seen.breakups = ledger.breakups;
-    if (!unit.wants_rates) return seen;
+    if (!with_rates) return seen;
     const Rates rates = rates_of(unit, bins);
     seen.autoconversion_rate = rates.autoconversion;
     seen.accretion_rate = rates.accretion;

@@ -25,7 +25,7 @@ enum RemovalLaw { kClamped = 0, kUnclamped = 1, kMean = 2, kExponential = 3 };
 enum CountRule { kFractional = 0, kRounded = 1, kPoissonCounts = 2 };
 enum StopRule { kAtEnd = 0, kAtOnset = 1, kAtFirstRaindrop = 2 };
 
-// A range of realizations of one case. Each algorithm extends it with its own tables.
+// The state of a range of realizations, and their model. Each algorithm extends it with its own tables.
 struct Unit {
     const double* edges;        // [bin + 1]
     const double* kernel;       // [node][node]
@@ -33,27 +33,29 @@ struct Unit {
     const InitialBin* initial;  // [bin]
     const double* growth;       // [block of larger bins][smaller bin][bin of the block], for the step's limit
 
-    Bin* bins;                  // [realization][bin]
-    Ledger* ledgers;            // [realization]
-    double* observations;       // [output][realization][field of an Observation]
-    BinStatistics* statistics;  // [output][bin]
-    Bin* trajectories;          // [output][kept realization][bin]
-    double* scratch;            // for a GPU thread, as its algorithm likes
+    Bin* bins;        // [realization][bin]
+    Ledger* ledgers;  // [realization]
+    double* scratch;  // for a GPU thread, as its algorithm likes
 
     u64 seed;
     i64 first_realization;
     double volume, rain_fraction, step_scale;
     double shortest_step;  // at which a run gives up
-    double until;          // the next output time
-    int output;            // and its index
-    int size, kept;
+    double until;          // the time to advance to, or at which to observe or edit
+    int size;
     int bin_count, rain_bin;
     int nodes_per_bin, node_count;  // two a bin, or three if the kernel has a step on an edge
-    int observed,
-        wants_rates;  // how many fields of an Observation are recorded, and whether those include the rates
     int removal_law, count_rule, stop_rule;
 
     GPUSIM_INLINE Bin* bins_of(int member) const { return bins + i64(member) * bin_count; }
+};
+
+// A unit at `until`, and where to put what is seen of it.
+struct ObservedUnit : Unit {
+    double* observations;       // [realization][field of an Observation]
+    BinStatistics* statistics;  // [bin], or null
+    Bin* trajectories;          // [kept realization][bin]
+    int observed, kept;         // how many fields, and how many realizations
 };
 
 // What a launch says of a unit. Each is NaN, unless some realization writes its clock there; any one may win.

@@ -3,7 +3,6 @@
 
 #include "outputs.hpp"
 #include "random.hpp"
-#include "removal.hpp"
 
 namespace gpusim {
 
@@ -67,22 +66,11 @@ GPUSIM_INLINE Stream stream_of(const Unit& unit, int member) {
 GPUSIM_INLINE void start(const Unit& unit, int member) {
     const Stream stream = stream_of(unit, member);
     const double offset = uniform<32>(stream.bits(0, kRounding).first);
-    double water = 0.0, rain = 0.0;
-    bool has_raindrop = false;
-    for (int index = 0; index < unit.bin_count; ++index) {
-        const Bin bin = initial_bin(unit, stream, offset, index);
-        unit.bins_of(member)[index] = bin;
-        water += bin.mass;
-        if (index >= unit.rain_bin) {
-            rain += bin.mass;
-            has_raindrop |= bin.count >= 1.0;
-        }
-    }
+    Bin* bins = unit.bins_of(member);
+    for (int index = 0; index < unit.bin_count; ++index)
+        bins[index] = initial_bin(unit, stream, offset, index);
     Ledger ledger = {};
-    // On a unit grid rain can hold the fraction exactly, which rounding must not miss.
-    ledger.onset_deficit =
-        water > 0.0 ? unit.rain_fraction * water * (1.0 - kRoundingAllowance) - rain : infinity();
-    note_milestones(unit, ledger, has_raindrop);
+    judge_milestones(unit, bins, ledger);
     unit.ledgers[member] = ledger;
 }
 

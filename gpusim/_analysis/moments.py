@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._quantities import TIME_SERIES
+from gpusim._storage.bin_statistics import Sums
 from gpusim.physics._water import Floats
 
 _BLOCK_VALUES = 1 << 17
@@ -37,19 +38,16 @@ def row_blocks(dataset: h5py.Dataset) -> Iterator[slice]:
 
 
 def moments_of(blocks: Iterable[Floats]) -> Moments:
-    """Over the first axis, leaving out NaN. Blocks are merged by Chan's formula."""
-    members, mean, squares = np.zeros((), np.int64), np.zeros(()), np.zeros(())
+    """Over the first axis, leaving out NaN."""
+    sums = Sums(np.zeros((), np.int64), np.zeros(()), np.zeros(()))
     for block in blocks:
         present = ~np.isnan(block)
         added = present.sum(axis=0)
         block_mean = block.sum(axis=0, where=present) / np.maximum(added, 1)
         # The first sum's rounding grows with the rows, and would pass for a spread.
         block_mean = block_mean + (block - block_mean).sum(axis=0, where=present) / np.maximum(added, 1)
-        share, shift = added / np.maximum(members + added, 1), block_mean - mean
-        squares = (
-            squares + np.square(block - block_mean).sum(axis=0, where=present) + shift**2 * members * share
-        )
-        mean, members = mean + shift * share, members + added
+        sums = sums.merged(Sums(added, block_mean, np.square(block - block_mean).sum(axis=0, where=present)))
+    members, mean, squares = sums
     std = np.sqrt(squares / np.where(members > 1, members - 1, np.nan))
     return Moments(
         members, np.where(members > 0, mean, np.nan), np.where(std < NO_SPREAD_BELOW * abs(mean), 0.0, std)

@@ -11,13 +11,13 @@ from gpusim._analysis.report import Report, as_html, as_text
 from gpusim._analysis.source import Source
 from gpusim._analysis.summary import summarise
 from gpusim._analysis.summary_report import describe_summary
-from gpusim._analysis.writing import check_output, writing
 from gpusim._case import Case
 from gpusim._errors import InputError
 from gpusim._input.problems import shown, suggestion
 from gpusim._paths import PathLike, resolved, user_path
 from gpusim._quantities import TIME_SERIES, variables_with
 from gpusim._storage.parts import parts_folder, plan_folders
+from gpusim._storage.replacement import check_output, writing
 from gpusim._words import counted
 
 if TYPE_CHECKING:

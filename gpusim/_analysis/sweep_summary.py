@@ -13,9 +13,10 @@ from gpusim._analysis.event_times import CONFIDENCE, PROBABILITIES
 from gpusim._analysis.report import Figures
 from gpusim._analysis.summary import EVENTS, ensemble_figures
 from gpusim._analysis.swept_keys import column_of, units_of_key
-from gpusim._analysis.writing import heading, write_csv, writing
+from gpusim._analysis.writing import heading, write_csv
 from gpusim._quantities import TIME_SERIES, VARIABLES
 from gpusim._storage import netcdf
+from gpusim._storage.replacement import writing
 from gpusim._storage.result_file import reading
 from gpusim._storage.versions import FORMAT_VERSION, gpusim_version
 

@@ -17,7 +17,7 @@ _SIGNS = {"start": 1, "injected": 1, "condensed": 1, "fallout": -1, "outflow": -
 
 def has_other_processes(file: h5py.File, case: Case) -> bool:
     """Than coalescence."""
-    return bool(processes_of(vars(case))) or any(total in file for total in _PROCESS_TOTALS.values())
+    return bool(processes_of(case)) or any(total in file for total in _PROCESS_TOTALS.values())
 
 
 def water_budget_at(file: h5py.File, case: Case, time: float) -> Figures | None:
@@ -26,7 +26,7 @@ def water_budget_at(file: h5py.File, case: Case, time: float) -> Figures | None:
         return None
     output = int(np.searchsorted(file["time"][()], time))
     sources = {"start": "water_content", "in_bins": "water_content"}
-    unused = [total for table, total in _PROCESS_TOTALS.items() if table not in processes_of(vars(case))]
+    unused = [total for table, total in _PROCESS_TOTALS.items() if table not in processes_of(case)]
     stored = [term for term in _SIGNS if sources.get(term, term) in file]
     if not stored:
         return None

@@ -9,6 +9,7 @@ from typing import Literal
 from gpusim._backends import Backend, cpu, cuda, gpus
 from gpusim._backends.numpy_backend import NumpyBackend
 from gpusim._errors import BackendUnavailable, GpusimError, InputError
+from gpusim._machine import usable_cores
 from gpusim._method import ALGORITHMS
 
 # The GPUs that a process opens: all that work, the first that does, or none, which are then taken to work.
@@ -45,7 +46,7 @@ def probe(
     if name == "numpy":
         return Choice(name, "1 thread")
     if name == "cpu":
-        threads = threads or cpu.usable_cores()
+        threads = threads or usable_cores()
         return Choice(
             name, f"{threads} thread{'s' * (threads > 1)}, {cpu.instruction_sets()[-1]}", threads=threads
         )
@@ -98,7 +99,7 @@ def choose(
             return probe(name, threads, devices, opening)
         except BackendUnavailable as error:
             raise GpusimError(f"The {name} backend cannot run here: {error}.") from error
-    enough = gpu_cores >= (threads or cpu.usable_cores())
+    enough = gpu_cores >= (threads or usable_cores())
     reasons = []
     for candidate in ("cuda", "cpu") if enough else ("cpu", "cuda"):
         try:

@@ -1,21 +1,25 @@
-"""What the two backends built from kernels/ have in common."""
+"""What the two backends built from kernels/ have in common: the records that tell a kernel its work."""
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusim._backends import Course, Resident
 from gpusim._method import ALGORITHMS
 from gpusim._method.algorithm import Algorithm
-from gpusim._method.records import PROGRESS, UNIT, common_arrays, unit_record
-from gpusim._method.unit import Unit
-from gpusim._model.model import Tables
+from gpusim._method.records import common_arrays, model_record
+from gpusim._model.model import Model, Tables
 
 UnitRecords = NDArray[np.void]
+
+
+def algorithm_of(resident: Resident) -> Algorithm:
+    return ALGORITHMS[resident.model.tables.algorithm]
 
 
 def table_arrays(tables: Tables) -> dict[str, NDArray]:
@@ -23,62 +27,62 @@ def table_arrays(tables: Tables) -> dict[str, NDArray]:
     return common_arrays(tables) | ALGORITHMS[tables.algorithm].arrays(tables)
 
 
-def describe(unit: Unit, addresses: Mapping[str, int]) -> UnitRecords:
-    """The record of a unit whose arrays lie at `addresses`, but for its next output."""
-    algorithm = ALGORITHMS[unit.model.tables.algorithm]
-    return unit_record(unit, algorithm.record, {**addresses, **algorithm.numbers(unit.model)})
+def describe(model: Model, addresses: Mapping[str, int]) -> UnitRecords:
+    """The record of a model whose arrays lie at `addresses`."""
+    algorithm = ALGORITHMS[model.tables.algorithm]
+    return model_record(model, algorithm.record, {**addresses, **algorithm.numbers(model)})
 
 
-@dataclass
-class Resident:
-    algorithm: Algorithm
-    tables: dict[str, Any]  # buffers that the units of one model share
-    buffers: dict[str, Any]
+@dataclass(eq=False)
+class _PlacedModel:
+    buffers: list[Any]
     record: bytes
 
 
+@dataclass(frozen=True, eq=False)
+class _DescribedResident(Resident):
+    placed: _PlacedModel  # which lives as long as any resident of its model
+    record: bytes
+
+
+def records_of(residents: Sequence[Resident], record: np.dtype, known: np.dtype | None = None) -> UnitRecords:
+    """But for their times. The fields beyond those of `known`, by default all, are zero."""
+    content, size = bytearray(), (record if known is None else known).itemsize
+    for resident in residents:
+        assert isinstance(resident, _DescribedResident)
+        content += resident.record[:size].ljust(record.itemsize, b"\0")
+    return np.frombuffer(content, record)
+
+
+def by_algorithm(courses: Sequence[Course]) -> dict[Algorithm, list[Any]]:
+    """Those that can advance. The courses of one algorithm share a launch."""
+    grouped: dict[Algorithm, list[Course]] = {}
+    for course in courses:
+        if course.can_advance:
+            grouped.setdefault(algorithm_of(course.resident), []).append(course)
+    return grouped
+
+
 class KernelBackend(ABC):
-    """Holds units where the kernels can reach them."""
-
     def __init__(self) -> None:
-        self._residents: dict[Unit, Resident] = {}
+        self._models: WeakValueDictionary[Model, _PlacedModel] = WeakValueDictionary()
+        # So that tables outlast the gap between one unit and the next.
+        self._latest: _PlacedModel | None = None
 
-    def admit(self, unit: Unit) -> None:
-        algorithm = ALGORITHMS[unit.model.tables.algorithm]
-        tables, buffers = self._tables_of(unit), self._buffers_of(unit, algorithm)
-        addresses = {name: self._address(buffer) for name, buffer in (tables | buffers).items()}
-        self._residents[unit] = Resident(algorithm, tables, buffers, describe(unit, addresses).tobytes())
+    def _resident(self, model: Model, seed: int, first: int, size: int, bins: Any, ledgers: Any) -> Resident:
+        """For buffers that the kernels can reach."""
+        self._latest = placed = self._models.get(model) or self._place_model(model)
+        record = np.frombuffer(bytearray(placed.record), ALGORITHMS[model.tables.algorithm].record)
+        record["seed"], record["first_realization"], record["size"] = seed, first, size
+        record["bins"], record["ledgers"] = self._address(bins), self._address(ledgers)
+        return _DescribedResident(model, seed, first, size, bins, ledgers, placed, record.tobytes())
 
-    def release(self, unit: Unit) -> None:
-        del self._residents[unit]
-
-    def _started_units(self) -> dict[Algorithm, list[Unit]]:
-        """Starts those that are new, and returns all that can go on."""
-        if fresh := [unit for unit in self._residents if not unit.started]:
-            self._start(self._records(fresh))
-            for unit in fresh:
-                unit.started = True
-        running: dict[Algorithm, list[Unit]] = {}
-        for unit, resident in self._residents.items():
-            if not (unit.finished or unit.failure):
-                running.setdefault(resident.algorithm, []).append(unit)
-        return running
-
-    def _tables_of(self, unit: Unit) -> dict[str, Any]:
-        for other, resident in reversed(self._residents.items()):  # a model's units come together
-            if other.model.tables is unit.model.tables:
-                return resident.tables
-        return {name: self._place(array) for name, array in table_arrays(unit.model.tables).items()}
-
-    def _buffers_of(self, unit: Unit, algorithm: Algorithm) -> dict[str, Any]:
-        return {name: self._place(array) for name, array in unit.arrays().items()}
-
-    def _records(self, units: list[Unit], record: np.dtype = UNIT) -> UnitRecords:
-        content = bytearray().join(self._residents[unit].record[: record.itemsize] for unit in units)
-        records = np.frombuffer(content, record)
-        records["output"] = [unit.recorded for unit in units]
-        records["until"] = [unit.until for unit in units]
-        return records
+    def _place_model(self, model: Model) -> _PlacedModel:
+        self._latest = None
+        buffers = {name: self._place(array) for name, array in table_arrays(model.tables).items()}
+        record = describe(model, {name: self._address(buffer) for name, buffer in buffers.items()})
+        self._models[model] = placed = _PlacedModel(list(buffers.values()), record.tobytes())
+        return placed
 
     @abstractmethod
     def _place(self, array: NDArray) -> Any:
@@ -86,37 +90,3 @@ class KernelBackend(ABC):
 
     @abstractmethod
     def _address(self, buffer: Any) -> int: ...
-
-    @abstractmethod
-    def _start(self, records: UnitRecords) -> None: ...
-
-
-class CompiledBackend(KernelBackend):
-    """Takes every unit to one output at a time."""
-
-    def advance(self) -> None:
-        arrived = []
-        for algorithm, units in self._started_units().items():
-            progress = np.full(len(units), np.nan, PROGRESS)
-            self._advance(algorithm, self._records(units, algorithm.record), progress)
-            for unit, (lagging_clock, stalled_clock) in zip(units, progress.tolist(), strict=True):
-                if not math.isnan(stalled_clock):
-                    unit.note_stall(stalled_clock)
-                elif math.isnan(lagging_clock):
-                    arrived.append(unit)
-                else:
-                    unit.clock = max(unit.clock, lagging_clock)
-        if arrived:
-            self._record(self._records(arrived))
-        for unit in arrived:
-            unit.note_output()
-
-    def _realizations(self) -> int:
-        return sum(unit.size for unit in self._residents)
-
-    @abstractmethod
-    def _advance(self, algorithm: Algorithm, records: UnitRecords, progress: NDArray[np.void]) -> None:
-        """Lets the kernels fill in each unit's PROGRESS."""
-
-    @abstractmethod
-    def _record(self, records: UnitRecords) -> None: ...

@@ -1,34 +1,30 @@
 """The cpu backend: kernels/ compiled at install time, run on threads that do not hold the GIL."""
 
 import ctypes
+import math
 import os
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim._backends import SLICE_SECONDS, sources
-from gpusim._backends.compiled import CompiledBackend, UnitRecords
+from gpusim._backends import SLICE_SECONDS, Course, Resident, sources
+from gpusim._backends.compiled import KernelBackend, UnitRecords, by_algorithm, records_of
+from gpusim._backends.host import HostBackend
 from gpusim._errors import BackendUnavailable
-from gpusim._method.algorithm import Algorithm
-from gpusim._method.unit import Unit
-from gpusim._model.model import Tables
+from gpusim._machine import usable_cores
+from gpusim._method.recording import Recording
+from gpusim._method.records import OBSERVED_UNIT, PROGRESS, UNIT
+from gpusim._method.state import State
+from gpusim._model.model import Model
+from gpusim._quantities import LEDGER
+from gpusim.physics._water import Floats
 
 # Enough that threads seldom wait for each other at an output time.
 _REALIZATIONS_PER_THREAD = 16
-
-
-def usable_cores() -> int:
-    """The cores that this process may use, which under a batch system or in a container are not all."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    try:
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return min(cores, -(-int(quota) // int(period)))
-    except (OSError, ValueError):
-        return cores
 
 
 @cache
@@ -54,62 +50,100 @@ def instruction_sets() -> list[str]:
     return [name for name in supported if sources.library_path(name).exists()]
 
 
-class CpuBackend(CompiledBackend):
+@cache
+def _helpers(threads: int, process: int) -> ThreadPoolExecutor:
+    """Shared by all backends. The threads of one process are not there in its fork."""
+    return ThreadPoolExecutor(threads, "gpusim-cpu")
+
+
+class CpuBackend(HostBackend, KernelBackend):
     name = "cpu"
 
     def __init__(self, threads: int | None = None, instruction_set: str | None = None) -> None:
         super().__init__()
         self._library = _load(instruction_set or instruction_sets()[-1])
         self._threads = threads or usable_cores()
-        self._helpers = ThreadPoolExecutor(self._threads, "gpusim-cpu")
-        self._latest_tables: tuple[Tables, dict[str, Any]] | None = None
 
-    def has_room(self) -> bool:
+    def start(self, model: Model, seed: int, first: int, size: int) -> Resident:
+        bins, ledgers = np.empty((size, model.tables.grid.bins, 2)), np.empty(size, LEDGER)
+        residents = [self.write(State(model, seed, first, bins, ledgers))]
+        self._on_all_threads(self._library.start_realizations, records_of(residents, UNIT), residents)
+        return residents[0]
+
+    def write(self, state: State) -> Resident:
+        return self._resident(state.model, state.seed, state.first, state.size, state.bins, state.ledgers)
+
+    def observe(self, resident: Resident, time: float, width: int) -> Floats:
+        observations, record = np.empty((resident.size, width)), records_of([resident], OBSERVED_UNIT, UNIT)
+        record["until"], record["observations"], record["observed"] = time, observations.ctypes.data, width
+        self._on_all_threads(self._library.observe_realizations, record, (resident, observations))
+        return observations
+
+    def aim(self, resident: Resident, times: Floats, done: int) -> Course:
+        return Course(resident, times, done, done)
+
+    def has_room(self, courses: Sequence[Course]) -> bool:
         # One thread reduces a unit's statistics, so there should be several units too.
+        realizations = sum(course.resident.size for course in courses)
         return (
-            self._realizations() < _REALIZATIONS_PER_THREAD * (self._threads - 1)
-            or len(self._residents) <= self._threads // 2
+            realizations < _REALIZATIONS_PER_THREAD * (self._threads - 1)
+            or len(courses) <= self._threads // 2
         )
 
-    def fetch(self, unit: Unit) -> None:
-        """The kernels work on the unit's own arrays."""
+    def advance(self, courses: Sequence[Course]) -> None:
+        """Takes each to one time at most."""
+        for algorithm, group in by_algorithm(courses).items():
+            records = records_of([course.resident for course in group], algorithm.record)
+            records["until"] = [course.times[course.reached] for course in group]
+            progress = np.full(len(group), np.nan, PROGRESS)
+            entry = getattr(self._library, algorithm.entry)
+            self._on_all_threads(entry, records, group, ctypes.c_double(SLICE_SECONDS), progress.ctypes)
+            for course, (lagging_clock, stalled_clock) in zip(group, progress.tolist(), strict=True):
+                if not math.isnan(stalled_clock):
+                    course.stalled_at = stalled_clock
+                elif math.isnan(lagging_clock):
+                    course.reached += 1
+                else:
+                    course.clock = max(course.clock, lagging_clock)
+
+    def record(self, recordings: Sequence[tuple[Course, Recording]]) -> None:
+        records = records_of([course.resident for course, _ in recordings], OBSERVED_UNIT, UNIT)
+        for record, (course, recording) in zip(records, recordings, strict=True):
+            record["until"] = course.times[course.done]
+            record["observed"], record["kept"] = (
+                recording.observations.shape[2],
+                recording.trajectories.shape[1],
+            )
+            for name, array in recording.arrays().items():
+                record[name] = array[course.done].ctypes.data
+        self._on_all_threads(self._library.observe_realizations, records, recordings)
 
     def close(self) -> None:
-        self._helpers.shutdown()
-
-    def _tables_of(self, unit: Unit) -> dict[str, Any]:
-        # One thread holds one unit at a time, so no other is there to share with.
-        if not self._latest_tables or self._latest_tables[0] is not unit.model.tables:
-            self._latest_tables = unit.model.tables, super()._tables_of(unit)
-        return self._latest_tables[1]
+        self._latest = None
 
     def _place(self, array: NDArray) -> NDArray:
-        if not array.flags.c_contiguous or array.ctypes.data % 16:
-            raise ValueError("The kernels need contiguous arrays, aligned to 16 bytes.")
         return array
 
     def _address(self, buffer: NDArray) -> int:
-        return buffer.ctypes.data
+        address = buffer.ctypes.data
+        if not buffer.flags.c_contiguous or address % 16:
+            raise ValueError("The kernels need contiguous arrays, aligned to 16 bytes.")
+        return address
 
-    def _start(self, records: UnitRecords) -> None:
-        self._on_all_threads(self._library.start_realizations, records)
-
-    def _advance(self, algorithm: Algorithm, records: UnitRecords, progress: NDArray[np.void]) -> None:
-        entry = getattr(self._library, algorithm.entry)
-        self._on_all_threads(entry, records, ctypes.c_double(SLICE_SECONDS), progress.ctypes)
-
-    def _record(self, records: UnitRecords) -> None:
-        self._on_all_threads(self._library.record_outputs, records)
-
-    def _on_all_threads(self, function: Any, records: UnitRecords, *further: Any) -> None:
+    def _on_all_threads(self, function: Any, records: UnitRecords, owners: object, *further: Any) -> None:
+        """Each thread holds the `owners` of the records' arrays, which an interrupt could otherwise free."""
         # A cursor for each unit, and then how many threads share them.
         cursors = np.zeros(len(records) + 1, np.int64)
         cursors[-1] = self._threads
         arguments = (records.ctypes, ctypes.c_int(len(records)), cursors.ctypes, *further)
-        helpers = min(self._threads, int(records["size"].sum())) - 1
-        calls = [self._helpers.submit(function, *arguments) for _ in range(helpers)]
+        helpers = min(self._threads, sum(records["size"].tolist())) - 1
+        calls = [
+            _helpers(self._threads, os.getpid()).submit(lambda _: function(*arguments), owners)
+            for _ in range(helpers)
+        ]
         try:
             function(*arguments)
         finally:
             for call in calls:
-                call.result()
+                if not call.cancel():  # one that has not begun would find nothing left to do
+                    call.result()

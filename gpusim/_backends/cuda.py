@@ -1,26 +1,32 @@
 """The cuda backend: kernels/ compiled by CuPy, with a thread for each realization."""
 
-import time
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from time import perf_counter
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim._backends import gpus
-from gpusim._backends.compiled import KernelBackend, UnitRecords
+from gpusim._backends import Course, Resident, gpus
+from gpusim._backends.compiled import KernelBackend, UnitRecords, algorithm_of, by_algorithm, records_of
 from gpusim._backends.launch import BLOCK_SIZE, Ending, Pacer, seats_for
-from gpusim._backends.ring import Ring, point_at_slots, ring_records, slots_for
-from gpusim._errors import GpusimError
-from gpusim._method import ALGORITHMS
+from gpusim._backends.ring import RingCourse, point_at_slots, ring_records, slots_for
+from gpusim._errors import DeviceFailure
 from gpusim._method.algorithm import Algorithm
-from gpusim._method.records import UNIT
-from gpusim._method.unit import Unit
+from gpusim._method.editing import VERDICT
+from gpusim._method.recording import Recording
+from gpusim._method.records import EDITED_UNIT, OBSERVED_UNIT, UNIT
+from gpusim._method.state import State
+from gpusim._model.model import Model
+from gpusim._quantities import LEDGER
+from gpusim.physics._water import Floats, Indices
 
 _MEMORY_SHARE = 0.8
 _RING_SHARE = 0.25  # of that, when the device is full
+_MOST_SCRATCH = 2**32  # doubles of one unit, which the kernels index with 32 bits
+_OUTPUT_BYTES_AT_ONCE = 1 << 26
 
 
 class CudaBackend(KernelBackend):
@@ -32,59 +38,112 @@ class CudaBackend(KernelBackend):
         super().__init__()
         self._cupy, self._device = cupy, device
         self._pacers: defaultdict[Algorithm, Pacer] = defaultdict(Pacer)
-        self._rings: dict[Unit, Ring] = {}
-        self._running: Counter[str] | None = None  # realizations by kernel; None when out of date
         self._pool = cupy.cuda.MemoryPool()  # our own, so that its size and its freeing concern nobody else
         with self._on_device():
             self._launcher = gpus.launcher_on(device)
             self._memory = _MEMORY_SHARE * cupy.cuda.runtime.memGetInfo()[0]
 
-    def has_room(self) -> bool:
-        if not (held := len(self._residents)):
-            return True
+    def start(self, model: Model, seed: int, first: int, size: int) -> Resident:
         with self._on_device():
-            if self._running is None:
-                self._running = Counter()
-                for unit, resident in self._residents.items():
-                    self._running[resident.algorithm.entry] += self._rings[unit].running()
+            resident = self._empty(model, seed, first, size)
+            self._launch_over(records_of([resident], UNIT), start_realizations="size")
+            return resident
+
+    def write(self, state: State) -> Resident:
+        with self._on_device():
+            bins, ledgers = self._place(state.bins), self._place(state.ledgers)
+            return self._resident(state.model, state.seed, state.first, state.size, bins, ledgers)
+
+    def read(self, resident: Resident) -> State:
+        with self._on_device():
+            bins = resident.bins.get().view(np.float64).reshape(resident.size, -1, 2)
+        return State(resident.model, resident.seed, resident.first, bins, self.read_ledgers(resident))
+
+    def read_ledgers(self, resident: Resident) -> NDArray[np.void]:
+        with self._on_device():
+            return resident.ledgers.get().view(LEDGER)
+
+    def copy(self, resident: Resident) -> Resident:
+        with self._on_device():
+            copied = self._empty(resident.model, resident.seed, resident.first, resident.size)
+            for new, old in ((copied.bins, resident.bins), (copied.ledgers, resident.ledgers)):
+                new.data.copy_from_device_async(old.data, old.nbytes)
+            return copied
+
+    def take(self, resident: Resident, parents: Indices, seed: int, time: float) -> Resident:
+        with self._on_device():
+            copies = self._empty(resident.model, seed, 0, len(parents))
+            self._edit(
+                "take_realizations", resident, copies, time, parents=self._place(parents.astype(np.int64))
+            )
+            return copies
+
+    def refill(
+        self, resident: Resident, counts: Any, masses: Any, time: float
+    ) -> tuple[Resident, NDArray[np.void]]:
+        with self._on_device():
+            changed = self._empty(resident.model, resident.seed, resident.first, resident.size)
+            counts, masses = (self._cupy.asarray(each, np.float64, order="C") for each in (counts, masses))
+            verdicts = self._cupy.empty(resident.size * VERDICT.itemsize, np.uint8)
+            self._edit(
+                "refill_realizations",
+                resident,
+                changed,
+                time,
+                counts=counts,
+                masses=masses,
+                verdicts=verdicts,
+            )
+            return changed, verdicts.get().view(VERDICT)
+
+    def observe(self, resident: Resident, time: float, width: int) -> Floats:
+        with self._on_device():
+            observations = self._cupy.empty((resident.size, width))
+            record = records_of([resident], OBSERVED_UNIT, UNIT)
+            record["until"], record["observations"], record["observed"] = time, observations.data.ptr, width
+            self._launch_over(record, observe_realizations="size")
+            return observations.get()
+
+    def aim(self, resident: Resident, times: Floats, done: int) -> Course:
+        algorithm = algorithm_of(resident)
+        if (scratch := algorithm.scratch(resident.model.tables) * resident.size) >= _MOST_SCRATCH:
+            raise MemoryError(f"{resident.size:,} realizations on this grid are too many for one launch")
+        with self._on_device():
+            ring_bytes = _RING_SHARE * self._memory / self._launcher.resident_threads(algorithm.entry)
+            return RingCourse(
+                resident, times, done, slots_for(resident, len(times) - done, ring_bytes), scratch
+            )
+
+    def has_room(self, courses: Sequence[Course]) -> bool:
+        if not (held := len(courses)):
+            return True
+        running: Counter[Algorithm] = Counter()
+        for course in cast(Sequence[RingCourse], courses):
+            running[algorithm_of(course.resident)] += course.running
+        with self._on_device():
             fullness = sum(
-                count / self._launcher.resident_threads(kernel) for kernel, count in self._running.items()
+                count / self._launcher.resident_threads(each.entry) for each, count in running.items()
             )
             return fullness < 1 and self._pool.used_bytes() * (held + 1) / held < self._memory
 
-    def admit(self, unit: Unit) -> None:
+    def advance(self, courses: Sequence[Course]) -> None:
         with self._on_device():
-            kernel = ALGORITHMS[unit.model.tables.algorithm].entry
-            ring = Ring(
-                unit, slots_for(unit, _RING_SHARE * self._memory / self._launcher.resident_threads(kernel))
-            )
-            super().admit(unit)
-            self._rings[unit] = ring
-            if self._running is not None:
-                self._running[kernel] += ring.running()
+            for algorithm, group in by_algorithm(courses).items():
+                self._advance(algorithm, group)
 
-    def advance(self) -> None:
-        self._running = None
+    def record(self, recordings: Sequence[tuple[Course, Recording]]) -> None:
+        batch, size = [], 0
         with self._on_device():
-            for algorithm, units in self._started_units().items():
-                self._advance(algorithm, units)
-                self._record(units)
-
-    def fetch(self, unit: Unit) -> None:
-        with self._on_device():
-            for name, array in unit.arrays().items():
-                if array.size:
-                    self._residents[unit].buffers[name].get(out=array.reshape(-1).view(np.uint8))
-            self._rings[unit].rewind()
-
-    def release(self, unit: Unit) -> None:
-        super().release(unit)
-        del self._rings[unit]
-        self._running = None
+            for course, recording in recordings:
+                parts = [array[course.done : course.reached] for array in recording.arrays().values()]
+                batch.append((cast(RingCourse, course), parts))
+                size += sum(part.nbytes for part in parts)
+                if size >= _OUTPUT_BYTES_AT_ONCE or course is recordings[-1][0]:
+                    self._record(batch)
+                    batch, size = [], 0
 
     def close(self) -> None:
-        self._residents.clear()
-        self._rings.clear()
+        self._latest = None
         with gpus.current_device(self._device):
             self._pool.free_all_blocks()
 
@@ -97,10 +156,7 @@ class CudaBackend(KernelBackend):
         except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
             if error.status == 2:  # out of memory, in both interfaces
                 raise MemoryError(str(error)) from error
-            raise GpusimError(
-                f"GPU {self._device} failed ({error}). The last checkpoint is kept, and the same command "
-                "continues from it."
-            ) from error
+            raise DeviceFailure(f"GPU {self._device} failed ({error}).") from error
 
     def _place(self, array: NDArray) -> Any:
         buffer = self._cupy.empty(array.nbytes, np.uint8)
@@ -111,19 +167,11 @@ class CudaBackend(KernelBackend):
     def _address(self, buffer: Any) -> int:
         return int(buffer.data.ptr)
 
-    def _buffers_of(self, unit: Unit, algorithm: Algorithm) -> dict[str, Any]:
-        scratch = self._cupy.empty(algorithm.scratch(unit.model.tables) * unit.size)
-        return super()._buffers_of(unit, algorithm) | {"scratch": scratch}
-
-    def _records_at(
-        self, units: list[Unit], which: NDArray, outputs: NDArray, record: np.dtype
-    ) -> UnitRecords:
-        """The records of `units[which]`, each with that output as its next."""
-        records = self._records(units, record)[which]
-        firsts = np.cumsum([0, *(len(unit.times) for unit in units)])
-        records["output"] = outputs
-        records["until"] = np.concatenate([unit.times for unit in units])[firsts[which] + outputs]
-        return records
+    def _empty(self, model: Model, seed: int, first: int, size: int) -> Resident:
+        bins, ledgers = (
+            self._cupy.empty(size * each, np.uint8) for each in (16 * model.tables.grid.bins, LEDGER.itemsize)
+        )
+        return self._resident(model, seed, first, size, bins, ledgers)
 
     def _launch_over(self, records: UnitRecords, **threads_by_kernel: str) -> None:
         placed = self._place(records)
@@ -132,51 +180,62 @@ class CudaBackend(KernelBackend):
             blocks = -(-len(records) * int(width) // BLOCK_SIZE)
             self._launcher.launch(kernel, blocks, placed, np.int64(len(records)), width)
 
-    def _start(self, records: UnitRecords) -> None:
-        self._launch_over(records, start_realizations="size")
+    def _edit(self, kernel: str, old: Resident, new: Resident, time: float, **buffers: Any) -> None:
+        record = records_of([new], EDITED_UNIT, UNIT)
+        record["until"] = time
+        for name, buffer in (buffers | {"old_bins": old.bins, "old_ledgers": old.ledgers}).items():
+            record[name] = self._address(buffer)
+        self._launch_over(record, **{kernel: "size"})
 
-    def _advance(self, algorithm: Algorithm, units: list[Unit]) -> None:
+    def _advance(self, algorithm: Algorithm, courses: list[RingCourse]) -> None:
         """One launch, of every realization that has a free slot to run to."""
-        rings = [self._rings[unit] for unit in units]
-        described = ring_records(rings)
-        seats, which, outputs = seats_for([ring.passed for ring in rings], described["limit"])
-        if not len(seats):
-            return
-        records = self._records_at(units, which, outputs, algorithm.record)
-        buffers = [self._place(array) for array in (records, described[which], seats)]
+        rings = ring_records(courses)
+        seats, which, outputs = seats_for([course.passed for course in courses], rings["limit"])
+        records = records_of([course.resident for course in courses], algorithm.record)
+        records["scratch"] = [self._address(course.scratch) for course in courses]
+        records = records[which]
+        records["until"] = _times_at(courses, which, outputs)
+        buffers = [self._place(array) for array in (records, rings[which], seats)]
         taken, pacer = seats[: np.count_nonzero(seats["unit"] >= 0)], self._pacers[algorithm]
-        budget, began = np.int64(pacer.budget(len(taken))), time.perf_counter()
+        budget, began = np.int64(pacer.budget(len(taken))), perf_counter()
         self._launcher.launch(algorithm.entry, len(seats) // BLOCK_SIZE, *buffers, budget)
         buffers[-1].get(out=seats.view(np.uint8))
-        pacer.learn(time.perf_counter() - began, (taken["ending"] == Ending.OUT_OF_BUDGET).any())
+        pacer.learn(perf_counter() - began, (taken["ending"] == Ending.OUT_OF_BUDGET).any())
 
-        owners = which[taken["unit"]]
-        seated, firsts = np.unique(owners, return_index=True)
+        seated, firsts = np.unique(which[taken["unit"]], return_index=True)
         for index, own in zip(seated.tolist(), np.split(taken, firsts[1:]), strict=True):
-            self._note(units[index], own)
+            courses[index].note(own)
 
-    def _note(self, unit: Unit, seats: NDArray[np.void]) -> None:
-        self._rings[unit].passed[seats["member"]] = seats["passed"]
-        if len(unfinished := seats[seats["ending"] != Ending.AT_OUTPUT]):
-            stalled = unfinished[unfinished["ending"] == Ending.STALLED]
-            if len(stalled):
-                unit.note_stall(stalled["clock"].min())
-            # The time that the unit has certainly reached lies before its slowest member's next output.
-            next_output = unit.times[self._rings[unit].passed.min()]
-            unit.clock = max(unit.clock, float(min(unfinished["clock"].min(), next_output)))
+    def _record(self, batch: list[tuple[RingCourse, list[Floats]]]) -> None:
+        """Fills these observations, statistics and trajectories, which cross to the host in one piece."""
+        courses, parts = [course for course, _ in batch], [part for _, own in batch for part in own]
+        which = np.repeat(np.arange(len(courses)), [course.reached - course.done for course in courses])
+        outputs = np.concatenate([np.arange(course.done, course.reached) for course in courses])
+        records = records_of([course.resident for course in courses], OBSERVED_UNIT, UNIT)
+        records["observed"], records["kept"] = zip(
+            *((own[0].shape[2], own[2].shape[1]) for _, own in batch), strict=True
+        )
+        records = records[which]
+        records["until"] = _times_at(courses, which, outputs)
+        point_at_slots(records, ring_records(courses)[which], outputs)
 
-    def _record(self, units: list[Unit]) -> None:
-        """Records every output that a whole unit has passed."""
-        rings = [self._rings[unit] for unit in units]
-        due = [range(unit.recorded, ring.passed.min()) for unit, ring in zip(units, rings, strict=True)]
-        which = np.repeat(np.arange(len(units)), list(map(len, due)))
-        if not len(which):
-            return
-        records = self._records_at(units, which, np.concatenate([each for each in due if each]), UNIT)
-        point_at_slots(records, ring_records(rings)[which])
+        starts = np.cumsum(
+            [0, *(part.size + part.size % 2 for part in parts)]
+        )  # bins are aligned to two doubles
+        staged, since_done = (
+            self._cupy.empty(starts[-1]),
+            outputs - np.array([each.done for each in courses])[which],
+        )
+        for kind, name in enumerate(("observations", "statistics", "trajectories")):
+            sizes = np.array([own[kind][0].size for _, own in batch])
+            records[name] = staged.data.ptr + 8 * (starts[kind:-1:3][which] + since_done * sizes[which])
         self._launch_over(records, observe_realizations="size", reduce_bins="bin_count")
-        for unit, outputs in zip(units, due, strict=True):
-            clock = unit.clock
-            for _ in outputs:
-                unit.note_output()
-            unit.clock = max(unit.clock, clock)
+        values = staged.get()
+        for part, start in zip(parts, starts.tolist(), strict=False):
+            part[...] = values[start : start + part.size].reshape(part.shape)
+
+
+def _times_at(courses: Sequence[Course], which: NDArray, outputs: NDArray) -> Floats:
+    """For each k, the time `outputs[k]` of the course `which[k]`."""
+    firsts = np.cumsum([0, *(len(course.times) for course in courses)])
+    return np.concatenate([course.times for course in courses])[firsts[which] + outputs]

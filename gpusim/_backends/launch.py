@@ -15,13 +15,8 @@ from gpusim._method.records import record_type
 BLOCK_SIZE = 64
 # Fused multiply-add would change the last bit of results.
 COMPILE_OPTIONS = ("--std=c++17", "--fmad=false")
-# CuPy checks neither the number nor the types of arguments. These are by the first word of a kernel's name.
-_PARAMETERS = {
-    "start": ("buffer", "int64", "int64"),
-    "advance": ("buffer", "buffer", "buffer", "int64"),
-    "observe": ("buffer", "int64", "int64"),
-    "reduce": ("buffer", "int64", "int64"),
-}
+# CuPy checks neither the number nor the types of arguments.
+_OF_AN_ALGORITHM, _OF_THE_OTHERS = ("buffer", "buffer", "buffer", "int64"), ("buffer", "int64", "int64")
 SEAT = record_type(i4="unit member passed ending", f8="clock")
 _FIRST_BUDGET = 256.0
 _MOST_GROWTH = 4.0
@@ -37,10 +32,13 @@ class Ending(IntEnum):
     STALLED = 2
 
 
+def _sources() -> dict[str, str]:
+    return {each.entry: each.device_source for each in ALGORITHMS.values()}
+
+
 def source_of(kernel: str) -> str:
     """Each algorithm is compiled by itself, when it is first needed."""
-    sources = {each.entry: each.device_source for each in ALGORITHMS.values()}
-    return joined_source(sources.get(kernel, "device.cu"))
+    return joined_source(_sources().get(kernel, "device.cu"))
 
 
 def seats_for(passed: list[NDArray], limits: NDArray) -> tuple[NDArray[np.void], NDArray, NDArray]:
@@ -91,7 +89,8 @@ class Launcher:
         return self._resident_threads[kernel]
 
     def launch(self, kernel: str, blocks: int, *arguments: Any) -> None:
-        kinds, wanted = tuple(map(self._kind, arguments)), _PARAMETERS[kernel.partition("_")[0]]
+        kinds = tuple(map(self._kind, arguments))
+        wanted = _OF_AN_ALGORITHM if kernel in _sources() else _OF_THE_OTHERS
         if kinds != wanted:
             raise TypeError(f"{kernel} takes {wanted}, not {kinds}.")
         self.prepare(kernel)

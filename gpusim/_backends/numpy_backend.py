@@ -1,48 +1,61 @@
 """The numpy backend: runs an algorithm's NumPy simulator in slices."""
 
-import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from time import monotonic
 
-from gpusim._backends import SLICE_SECONDS
+from gpusim._backends import SLICE_SECONDS, Course, Resident
+from gpusim._backends.host import HostBackend
 from gpusim._method import ALGORITHMS
 from gpusim._method.algorithm import Simulator
-from gpusim._method.outputs import record_output
+from gpusim._method.outputs import observe
+from gpusim._method.recording import Recording, record_output
 from gpusim._method.start import start
-from gpusim._method.unit import Unit
+from gpusim._method.stepping import Stall
+from gpusim._model.model import Model
+from gpusim.physics._water import Floats
 
 
-class NumpyBackend:
+@dataclass(eq=False)
+class _SimulatedCourse(Course):
+    simulator: Simulator = field(kw_only=True)
+
+
+class NumpyBackend(HostBackend):
     name = "numpy"
 
-    def __init__(self) -> None:
-        self._simulators: dict[Unit, Simulator] = {}
+    def start(self, model: Model, seed: int, first: int, size: int) -> Resident:
+        return self.write(start(model, seed, first, size))
 
-    def has_room(self) -> bool:
-        return not self._simulators
+    def observe(self, resident: Resident, time: float, width: int) -> Floats:
+        return observe(self.read(resident), time, width)
 
-    def admit(self, unit: Unit) -> None:
-        if not unit.started:
-            start(unit)
-        self._simulators[unit] = ALGORITHMS[unit.model.tables.algorithm].simulator(unit)
+    def aim(self, resident: Resident, times: Floats, done: int) -> Course:
+        simulator = ALGORITHMS[resident.model.tables.algorithm].simulator(self.read(resident))
+        return _SimulatedCourse(resident, times, done, done, simulator=simulator)
 
-    def advance(self) -> None:
-        deadline = time.monotonic() + SLICE_SECONDS
-        for unit, simulator in self._simulators.items():
-            while not unit.finished:
-                is_running = simulator.step()
-                if unit.failure:
-                    break
-                if not is_running:
-                    record_output(unit)
-                    break
-                if time.monotonic() > deadline:
-                    unit.clock = max(unit.clock, float(unit.ledgers["clock"].mean()))
-                    return
+    def has_room(self, courses: Sequence[Course]) -> bool:
+        return not courses
 
-    def fetch(self, unit: Unit) -> None:
-        """The simulator works on the unit's own arrays."""
+    def advance(self, courses: Sequence[Course]) -> None:
+        deadline = monotonic() + SLICE_SECONDS
+        for course in courses:
+            assert isinstance(course, _SimulatedCourse)
+            try:
+                while course.can_advance:
+                    if not course.simulator.step(float(course.times[course.reached])):
+                        course.reached += 1
+                    elif monotonic() > deadline:
+                        course.clock = max(course.clock, float(course.resident.ledgers["clock"].mean()))
+                        return
+            except Stall as stall:
+                course.stalled_at = stall.clock
 
-    def release(self, unit: Unit) -> None:
-        del self._simulators[unit]
+    def record(self, recordings: Sequence[tuple[Course, Recording]]) -> None:
+        for course, recording in recordings:
+            record_output(
+                recording, course.done, self.read(course.resident), float(course.times[course.done])
+            )
 
     def close(self) -> None:
-        self._simulators.clear()
+        """It holds nothing."""

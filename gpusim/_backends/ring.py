@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusim._backends import Course, Resident
+from gpusim._backends.launch import Ending
 from gpusim._method.records import record_type
-from gpusim._method.unit import Unit
+from gpusim._method.state import State, state_bytes
 from gpusim._quantities import LEDGER
+from gpusim.physics._water import Floats
 
 RING = record_type(u8="times bins ledgers", i4="slots limit")
 _MOST_SLOTS = 64
@@ -16,49 +19,59 @@ _BIN_BYTES = 16
 _STATE = ("bins", "ledgers")
 
 
-def slots_for(unit: Unit, bytes_per_realization: float) -> int:
-    state = sum(getattr(unit, name).nbytes for name in _STATE) / unit.size
-    return max(min(int(bytes_per_realization / state), len(unit.times) - unit.recorded, _MOST_SLOTS), 1)
+def slots_for(resident: Resident, times: int, bytes_per_realization: float) -> int:
+    fitting = int(bytes_per_realization / state_bytes(resident.model.tables.grid.bins, 1))
+    return max(min(fitting, times, _MOST_SLOTS), 1)
 
 
-class Ring:
-    """On the current device, the states in which a unit's members reached the outputs not yet recorded."""
+class RingCourse(Course):
+    """Keeps, on the current device, the states in which its members reached the times that are not done."""
 
-    def __init__(self, unit: Unit, slots: int) -> None:
+    def __init__(self, resident: Resident, times: Floats, done: int, slots: int, scratch: int) -> None:
         import cupy
 
-        self._unit, self._slots = unit, slots
-        self._times = cupy.empty(len(unit.times))
-        self._times.set(np.ascontiguousarray(unit.times, np.float64))
+        super().__init__(resident, times, done, done)
+        self._slots, self._times = slots, cupy.empty(len(times))
+        self._times.set(np.ascontiguousarray(times, np.float64))
+        # With one slot nobody runs ahead, and so the resident's own arrays serve.
         self._states: dict[str, Any] = {
-            name: cupy.empty((slots, getattr(unit, name).nbytes), np.uint8) for name in _STATE
+            name: own.reshape(1, -1) if slots == 1 else cupy.empty((slots, own.nbytes), np.uint8)
+            for name, own in zip(_STATE, (resident.bins, resident.ledgers), strict=True)
         }
-        self.passed = np.full(unit.size, unit.recorded, np.int32)  # outputs, by member
+        self.scratch = cupy.empty(scratch)
+        self.passed = np.full(resident.size, done, np.int32)  # times, by member
+        self.running = resident.size  # the members that have not reached the last
 
     def record(self) -> tuple[int, ...]:
-        limit = min(self._unit.recorded + self._slots, len(self._unit.times))
+        limit = min(self.done + self._slots, len(self.times))
         return (*(each.data.ptr for each in (self._times, *self._states.values())), self._slots, limit)
 
-    def running(self) -> int:
-        """The members that have not reached the end."""
-        return int(np.count_nonzero(self.passed < len(self._unit.times)))
+    def note(self, seats: NDArray[np.void]) -> None:
+        """What became of its members in a launch."""
+        self.passed[seats["member"]] = seats["passed"]
+        self.reached = int(self.passed.min())
+        self.running = int(np.count_nonzero(self.passed < len(self.times)))
+        if len(unfinished := seats[seats["ending"] != Ending.AT_OUTPUT]):
+            stalled = unfinished[unfinished["ending"] == Ending.STALLED]
+            if len(stalled):
+                self.stalled_at = float(stalled["clock"].min())
+            # The time that all have certainly reached lies before the slowest member's next output.
+            self.clock = max(self.clock, float(min(unfinished["clock"].min(), self.times[self.reached])))
 
-    def rewind(self) -> None:
-        """In the unit's own arrays, takes members that are ahead back to its next output, as in a file."""
-        unit = self._unit
-        if (ahead := self.passed > unit.recorded).any():
+    def rewind(self, state: State) -> None:
+        if (ahead := self.passed > self.done).any():
             for name, states in self._states.items():
-                array = getattr(unit, name)
-                slot = states[unit.recorded % self._slots].get()
-                array[ahead] = slot.view(array.dtype).reshape(array.shape)[ahead]
+                array, slot = getattr(state, name), states[self.done % self._slots]
+                with slot.device:
+                    array[ahead] = slot.get().view(array.dtype).reshape(array.shape)[ahead]
 
 
-def ring_records(rings: Sequence[Ring]) -> NDArray[np.void]:
-    return np.array([ring.record() for ring in rings], RING)
+def ring_records(courses: Sequence[RingCourse]) -> NDArray[np.void]:
+    return np.array([course.record() for course in courses], RING)
 
 
-def point_at_slots(records: NDArray[np.void], rings: NDArray[np.void]) -> None:
+def point_at_slots(records: NDArray[np.void], rings: NDArray[np.void], outputs: NDArray) -> None:
     """Makes each unit's record show the state at its output."""
-    from_first = (records["output"] % rings["slots"]).astype(np.uint64) * records["size"].astype(np.uint64)
+    from_first = (outputs % rings["slots"]).astype(np.uint64) * records["size"].astype(np.uint64)
     records["bins"] = rings["bins"] + from_first * records["bin_count"].astype(np.uint64) * _BIN_BYTES
     records["ledgers"] = rings["ledgers"] + from_first * LEDGER.itemsize

@@ -1,22 +1,24 @@
 """The case: its schema, its rules and its sweeps."""
 
-from gpusim._case.case import Case, output_times, value_at
+from gpusim._case.case import Case, output_times, require_case, value_at
 from gpusim._case.case_file import case_from_json, parse_setting, read_case
 from gpusim._case.differing_keys import differences
 from gpusim._case.statements import notices, provenance
-from gpusim._case.sweeps import Point, point_seed, sweep_points
+from gpusim._case.sweeps import Point, draw_seed, point_seed, sweep_points
 
 __all__ = [
     "Case",
     "Point",
     "case_from_json",
     "differences",
+    "draw_seed",
     "notices",
     "output_times",
     "parse_setting",
     "point_seed",
     "provenance",
     "read_case",
+    "require_case",
     "sweep_points",
     "value_at",
 ]

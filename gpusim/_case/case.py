@@ -28,7 +28,7 @@ from gpusim.physics._air import Air
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Case:
+class Case(schema.CaseTables):
     """A checked, unchangeable case, keyed as the case file is.
 
     >>> case = Case(
@@ -67,20 +67,6 @@ class Case:
     The first four are required, but a box with a source may start empty.
     """
 
-    initial: tuple[schema.Mode, ...]
-    box: schema.BoxKeys
-    collisions: schema.CollisionsKeys
-    air: schema.AirKeys
-    grid: schema.GridKeys
-    source: tuple[schema.SourceMode, ...]
-    fallout: schema.FalloutKeys
-    condensation: schema.CondensationKeys
-    breakup: schema.BreakupKeys
-    method: schema.MethodKeys
-    time: schema.TimeKeys
-    ensemble: schema.EnsembleKeys
-    rain: schema.RainKeys
-    output: schema.OutputKeys
     sweep: Sweep | None
     _folder: Path = field(compare=False)
     _defaulted: Settings = field(compare=False)  # as they were written; see defaults.py
@@ -109,15 +95,22 @@ class Case:
         return f"Case({', '.join(f'{name}={table!r}' for name, table in _entries(self).items())})"
 
 
+def require_case(given: object) -> None:
+    if not isinstance(given, Case):
+        raise InputError(
+            f"case must be a gpusim.Case, not {type(given).__name__}. gpusim.load_case reads a file."
+        )
+
+
 def tables_of(case: Case) -> dict[str, Any]:
     """With the keys that follow others left to their defaults again."""
-    return with_settings({name: getattr(case, name) for name in (*schema.TABLES, "sweep")}, case._defaulted)
+    return with_settings(case, case._defaulted) | {"sweep": case.sweep}
 
 
 def with_defaulted(case: Case, written: Settings, values: Settings) -> Case:
     """A copy that counts keys as left to their defaults, and has these values for them."""
     changed = copy(case)
-    vars(changed).update(with_settings(vars(case), values), _defaulted=case._defaulted | written)
+    vars(changed).update(with_settings(case, values), _defaulted=case._defaulted | written)
     return changed
 
 
@@ -217,11 +210,11 @@ def build_case(given: Mapping[str, Any], files: Files, changes: Iterable[tuple[s
     problems.check()
     case = object.__new__(Case)
     vars(case).update(resolved, sweep=sweep, _folder=files.folder, _defaulted={})
-    defaults = following_defaults(resolved)
+    defaults = following_defaults(case)
     case = with_defaulted(case, {key: value_at(case, key) for key in defaults}, defaults)
     if not sweep:  # whose points are checked instead
-        check_processes(vars(case))
-        check_method(vars(case))
+        check_processes(case)
+        check_method(case)
     return case
 
 
@@ -245,7 +238,7 @@ def value_at(case: Case, key: str) -> Any:
     """The resolved value of a dotted key."""
     if key == "sweep.seeds":
         return case.sweep.seeds if case.sweep else None
-    table, mode, name = address(key, ModeCounts.of(vars(case)))
+    table, mode, name = address(key, ModeCounts.of_case(case))
     keys = getattr(case, table)
     if table in schema.MODE_TABLES:
         return getattr(keys[mode or 0], name) if keys else None

@@ -5,13 +5,12 @@ left it to its default is the same case, whatever value it got.
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from gpusim._case.method import has_equal_droplets
 from gpusim._case.open_box import default_series, final_widths, processes_of
-from gpusim._case.schema import ALL_VARIABLES, ALTERNATIVES
+from gpusim._case.schema import ALL_VARIABLES, ALTERNATIVES, TABLES, CaseTables
 from gpusim._case.spectrum import bins_to_resolve
 from gpusim._quantities import FORMAT_1_SERIES, TIME_SERIES
 
@@ -27,48 +26,48 @@ FORMAT_1_DEFAULTS: dict[str, tuple[Any, Any]] = {
 }
 
 
-def with_settings(tables: Mapping[str, Any], settings: Settings) -> dict[str, Any]:
-    """Sets keys of checked tables, with no further check."""
-    changed = dict(tables)
+def with_settings(case: CaseTables, settings: Settings) -> dict[str, Any]:
+    """The tables by name, with these keys set and no further check."""
+    changed = {name: getattr(case, name) for name in TABLES}
     for dotted, value in settings.items():
         table, key = dotted.split(".")
         changed[table] = replace(changed[table], **{key: value})
     return changed
 
 
-def following_defaults(tables: Mapping[str, Any]) -> Settings:
+def following_defaults(case: CaseTables) -> Settings:
     """The values of those keys that the tables leave to their defaults."""
-    method, grid, defaults = tables["method"], tables["grid"], Settings()
-    if tables["breakup"].spontaneous is None and tables["breakup"].collisional:
-        defaults["breakup.spontaneous"] = tables["breakup"].collisional == "straub"
+    method, grid, defaults = case.method, case.grid, Settings()
+    if case.breakup.spontaneous is None and case.breakup.collisional:
+        defaults["breakup.spontaneous"] = case.breakup.collisional == "straub"
     if method.removal is None:
-        defaults["method.removal"] = _removal(tables)
+        defaults["method.removal"] = _removal(case)
     if method.counts is None:
-        defaults["method.counts"] = "fractional" if _is_the_papers(tables) else "rounded"
+        defaults["method.counts"] = "fractional" if _is_the_papers(case) else "rounded"
     if all(getattr(grid, key) is None for key in ALTERNATIVES["grid"]):
         is_exponential = (method.removal or defaults["method.removal"]) == "exponential"
-        defaults["grid.bins_per_doubling"] = _resolving_grid(tables) if is_exponential else _PAPERS_GRID
-    if "all" in tables["output"].variables:
-        chosen = {*default_series(tables), *tables["output"].variables}
+        defaults["grid.bins_per_doubling"] = _resolving_grid(case) if is_exponential else _PAPERS_GRID
+    if "all" in case.output.variables:
+        chosen = {*default_series(case), *case.output.variables}
         defaults["output.variables"] = tuple(name for name in TIME_SERIES if name in chosen)
     return defaults
 
 
-def _is_the_papers(tables: Mapping[str, Any]) -> bool:
-    return tables["method"].algorithm == "exact" and not processes_of(tables)
+def _is_the_papers(case: CaseTables) -> bool:
+    return case.method.algorithm == "exact" and not processes_of(case)
 
 
-def _removal(tables: Mapping[str, Any]) -> str:
-    if _is_the_papers(tables):
+def _removal(case: CaseTables) -> str:
+    if _is_the_papers(case):
         return "clamped"
-    if tables["method"].algorithm == "leap":
+    if case.method.algorithm == "leap":
         return "exponential"
-    if tables["grid"].unit_radius is not None:
+    if case.grid.unit_radius is not None:
         return "mean"
     # Spread over their bin, equal droplets would collide under gravity.
-    return "clamped" if has_equal_droplets(tables) and not processes_of(tables) else "exponential"
+    return "clamped" if has_equal_droplets(case) and not processes_of(case) else "exponential"
 
 
-def _resolving_grid(tables: Mapping[str, Any]) -> int:
-    needed = bins_to_resolve(min(final_widths(tables).values(), default=math.inf))
+def _resolving_grid(case: CaseTables) -> int:
+    needed = bins_to_resolve(min(final_widths(case).values(), default=math.inf))
     return math.ceil(min(max(needed, _COARSEST_GRID), _FINEST_GRID))

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields
 from typing import Any, NamedTuple, get_args
 
-from gpusim._case.schema import MODE_TABLES, TABLES
+from gpusim._case.schema import MODE_TABLES, TABLES, CaseTables
 from gpusim._errors import InputError
 from gpusim._input.problems import nearest, shown, suggestion
 from gpusim._input.units import Kind
@@ -92,6 +92,10 @@ class ModeCounts(NamedTuple):
     @classmethod
     def of(cls, tables: Mapping[str, Any]) -> "ModeCounts":
         return cls(*(len(modes_of(tables.get(name))) for name in cls._fields))
+
+    @classmethod
+    def of_case(cls, case: CaseTables) -> "ModeCounts":
+        return cls(len(case.initial), len(case.source))
 
 
 def modes_of(given: Any) -> list[Any]:

@@ -4,8 +4,7 @@ import math
 from typing import NamedTuple
 
 from gpusim._case.keys import labelled_modes
-from gpusim._case.method import CaseTables
-from gpusim._case.schema import Mode
+from gpusim._case.schema import CaseTables, Mode
 from gpusim._case.spectrum import mode_totals, width_of_mode
 from gpusim._errors import InputError
 from gpusim._quantities import SERIES
@@ -14,11 +13,11 @@ from gpusim.physics import Air, fall_speed, growth_coefficient, mass_of_radius, 
 _LARGEST_GROWN_RADIUS = 0.01  # m
 
 
-def processes_of(tables: CaseTables) -> list[str]:
+def processes_of(case: CaseTables) -> list[str]:
     """The names of their tables. One that is set to do nothing counts, so a control runs like the rest."""
-    fallout, condensation, breakup = tables["fallout"], tables["condensation"], tables["breakup"]
+    fallout, condensation, breakup = case.fallout, case.condensation, case.breakup
     is_on = {
-        "source": bool(tables["source"]),
+        "source": bool(case.source),
         "fallout": (fallout.depth, fallout.rate) != (None, None),
         "condensation": (condensation.supersaturation, condensation.water_rate) != (None, None),
         "breakup": (breakup.collisional, breakup.spontaneous) != (None, None),
@@ -26,27 +25,27 @@ def processes_of(tables: CaseTables) -> list[str]:
     return [name for name, on in is_on.items() if on]
 
 
-def air_of(tables: CaseTables) -> Air:
-    return Air(tables["air"].temperature, tables["air"].pressure)
+def air_of(case: CaseTables) -> Air:
+    return Air(case.air.temperature, case.air.pressure)
 
 
-def squared_radius_rate(tables: CaseTables) -> float:
+def squared_radius_rate(case: CaseTables) -> float:
     """2 G S, in m^2/s; 0 unless the supersaturation is given."""
-    keys = tables["condensation"]
+    keys = case.condensation
     if not keys.supersaturation:
         return 0.0
-    return 2 * (keys.growth_coefficient or growth_coefficient(air_of(tables))) * keys.supersaturation
+    return 2 * (keys.growth_coefficient or growth_coefficient(air_of(case))) * keys.supersaturation
 
 
-def _stay(tables: CaseTables, mass: float) -> float:
+def _stay(case: CaseTables, mass: float) -> float:
     """Roughly how long a droplet of this mass remains in the box, in s."""
-    fallout, end, radius = tables["fallout"], tables["time"].end, float(radius_of_mass(mass))
+    fallout, end, radius = case.fallout, case.time.end, float(radius_of_mass(mass))
     rate = fallout.rate or 0.0
     if fallout.depth:
         # Stokes' law, for a droplet that grows meanwhile.
-        per_area = float(fall_speed(1e-5, air_of(tables))) / 1e-10 / fallout.depth
-        by_growth = math.sqrt(2 * per_area * squared_radius_rate(tables) / math.pi)
-        rate = max(float(fall_speed(radius, air_of(tables))) / fallout.depth, by_growth)
+        per_area = float(fall_speed(1e-5, air_of(case))) / 1e-10 / fallout.depth
+        by_growth = math.sqrt(2 * per_area * squared_radius_rate(case) / math.pi)
+        rate = max(float(fall_speed(radius, air_of(case))) / fallout.depth, by_growth)
     return min(end, 1 / rate) if rate else end
 
 
@@ -59,29 +58,29 @@ class Outlook(NamedTuple):
     growth: float  # of every squared radius, in m^2
 
 
-def outlook_of(tables: CaseTables) -> Outlook:
-    end, start = tables["time"].end, [mode_totals(mode) for mode in tables["initial"]]
+def outlook_of(case: CaseTables) -> Outlook:
+    end, start = case.time.end, [mode_totals(mode) for mode in case.initial]
     droplets = arrivals = sum(number for number, _ in start)
     water = sum(water for _, water in start)
-    for mode in tables["source"]:
+    for mode in case.source:
         number, added = (total / mode.per for total in mode_totals(mode))
-        droplets += number * _stay(tables, added / number) if number else 0.0
+        droplets += number * _stay(case, added / number) if number else 0.0
         arrivals, water = arrivals + number * end, water + added * end
     if not arrivals:
         return Outlook(0.0, 0.0, 0.0, 0.0)
-    square, growth = float(radius_of_mass(water / arrivals)) ** 2, squared_radius_rate(tables) * end
-    if rate := tables["condensation"].water_rate:
+    square, growth = float(radius_of_mass(water / arrivals)) ** 2, squared_radius_rate(case) * end
+    if rate := case.condensation.water_rate:
         growth = float(radius_of_mass((water + rate * end) / arrivals)) ** 2 - square
     if growth:
         water = arrivals * float(mass_of_radius(math.sqrt(square + growth)))
-    if radius := tables["breakup"].fragment_radius:
+    if radius := case.breakup.fragment_radius:
         droplets = max(droplets, water / float(mass_of_radius(radius)))
     return Outlook(droplets, arrivals, water, growth)
 
 
-def final_widths(tables: CaseTables) -> dict[str, float]:
+def final_widths(case: CaseTables) -> dict[str, float]:
     """Each mode's standard deviation in ln(mass), once condensation has narrowed it."""
-    growth = outlook_of(tables).growth if "condensation" in processes_of(tables) else 0.0
+    growth = outlook_of(case).growth if "condensation" in processes_of(case) else 0.0
 
     def width(mode: Mode) -> float:
         if not growth or not (totals := mode_totals(mode))[0]:
@@ -90,35 +89,33 @@ def final_widths(tables: CaseTables) -> dict[str, float]:
         return width_of_mode(mode) * square / (square + growth)
 
     # Condensation spreads a source's droplets out instead, since they are of all ages.
-    sources = {} if growth else labelled_modes("source", tables["source"])
-    return {
-        label: width(mode) for label, mode in (labelled_modes("initial", tables["initial"]) | sources).items()
-    }
+    sources = {} if growth else labelled_modes("source", case.source)
+    return {label: width(mode) for label, mode in (labelled_modes("initial", case.initial) | sources).items()}
 
 
-def check_processes(tables: CaseTables) -> None:
-    processes, modes = processes_of(tables), (*tables["initial"], *tables["source"])
+def check_processes(case: CaseTables) -> None:
+    processes, modes = processes_of(case), (*case.initial, *case.source)
     is_empty = [0 in (mode.concentration, mode.water_content) for mode in modes]
     if all(is_empty):
-        table = "initial" if tables["initial"] else "source"
+        table = "initial" if case.initial else "source"
         raise InputError(f"{table}: the box is empty, since no mode has a concentration above zero.")
-    if all(is_empty[: len(tables["initial"])]) and tables["box"].volume is None:
+    if all(is_empty[: len(case.initial)]) and case.box.volume is None:
         raise InputError("box.droplets cannot size a box that starts empty. Give box.volume instead.")
     if not processes:
         return
-    if tables["method"].counts == "fractional":
+    if case.method.counts == "fractional":
         raise InputError(
             f'method.counts is "fractional", but [{processes[0]}] needs whole droplets. '
             'Use "rounded" or "poisson".'
         )
-    if "condensation" in processes and outlook_of(tables).growth > _LARGEST_GROWN_RADIUS**2:
-        key = "water_rate" if tables["condensation"].water_rate else "supersaturation"
+    if "condensation" in processes and outlook_of(case).growth > _LARGEST_GROWN_RADIUS**2:
+        key = "water_rate" if case.condensation.water_rate else "supersaturation"
         raise InputError(
             f"By time.end, condensation.{key} would grow droplets past the limit of 1 cm in radius."
         )
 
 
-def default_series(tables: CaseTables) -> list[str]:
+def default_series(case: CaseTables) -> list[str]:
     """The time series that are stored unless output.variables says otherwise."""
-    stored = (None, *processes_of(tables))
+    stored = (None, *processes_of(case))
     return [name for name, series in SERIES.items() if series.process in stored and not series.is_dear]

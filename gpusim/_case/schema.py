@@ -232,6 +232,26 @@ class OutputKeys:
     final_state: bool = True
 
 
+@dataclass(frozen=True)
+class CaseTables:
+    """The checked tables of a case, which is all that the rules between them need."""
+
+    initial: tuple[Mode, ...]
+    box: BoxKeys
+    collisions: CollisionsKeys
+    air: AirKeys
+    grid: GridKeys
+    source: tuple[SourceMode, ...]
+    fallout: FalloutKeys
+    condensation: CondensationKeys
+    breakup: BreakupKeys
+    method: MethodKeys
+    time: TimeKeys
+    ensemble: EnsembleKeys
+    rain: RainKeys
+    output: OutputKeys
+
+
 TABLES: dict[str, type] = {
     "initial": Mode,
     "box": BoxKeys,

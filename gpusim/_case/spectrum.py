@@ -1,31 +1,27 @@
 """The spectra that a case's [initial] and [source] tables describe."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import polygamma
 
 from gpusim._case.keys import labelled_modes
-from gpusim._case.schema import Mode
+from gpusim._case.schema import CaseTables, Mode
 from gpusim._errors import InputError
 from gpusim.physics._binned_spectra import TwoMoment, UniformInSize
 from gpusim.physics._spectra import Gamma, Lognormal, Monodisperse, Spectrum, Sum, Truncated
 from gpusim.physics._water import MASS_TOLERANCE, mass_of_radius
 
-if TYPE_CHECKING:
-    from gpusim._case.case import Case
-
 _CENTRE_TOLERANCE = 1e-3  # of the unit mass
 
 
-def initial_spectrum(case: "Case") -> Sum:
+def initial_spectrum(case: CaseTables) -> Sum:
     return Sum(
         tuple(_on_grid(case, key, mode) for key, mode in labelled_modes("initial", case.initial).items())
     )
 
 
-def source_spectra(case: "Case") -> dict[str, tuple[Spectrum, float]]:
+def source_spectra(case: CaseTables) -> dict[str, tuple[Spectrum, float]]:
     """By label, what each source adds and in how many seconds."""
     return {
         key: (_on_grid(case, key, mode), mode.per)
@@ -33,7 +29,7 @@ def source_spectra(case: "Case") -> dict[str, tuple[Spectrum, float]]:
     }
 
 
-def _on_grid(case: "Case", key: str, mode: Mode) -> Spectrum:
+def _on_grid(case: CaseTables, key: str, mode: Mode) -> Spectrum:
     spectrum = _whole_spectrum(mode)
     if isinstance(spectrum, Monodisperse) and case.grid.unit_radius is not None:
         spectrum = _centred(spectrum, float(mass_of_radius(case.grid.unit_radius)), key)

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import secrets
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -51,6 +52,11 @@ def _lasting(point: Case, key: str) -> Any:
     return FORMAT_1_SERIES if point._defaulted.get(key) == ALL_VARIABLES else value_at(point, key)
 
 
+def draw_seed() -> int:
+    """Within the range that every TOML and JSON reader keeps exactly."""
+    return secrets.randbits(53)
+
+
 def point_seed(seed: int, identity: str) -> int:
     """The 64-bit seed of one point of a sweep with independent seeds."""
     return int.from_bytes(_digest(f"{seed}:{identity}"), "big")
@@ -62,7 +68,7 @@ def refuse_overridden(case: Case, settings: Mapping[str, Any]) -> None:
         return
 
     def slot(name: str) -> tuple[Any, ...]:
-        table, mode, key = address(name, ModeCounts.of(vars(case)))
+        table, mode, key = address(name, ModeCounts.of_case(case))
         group = ALTERNATIVES.get(table, ())
         return table, mode or 0, group[0] if key in group else key
 

@@ -7,8 +7,8 @@ from typing import Annotated, TextIO, cast
 import typer
 
 from gpusim._cli import analysing, installation, running
-from gpusim._ensemble.streams import Forgiving, drop_unwritable
 from gpusim._errors import GpusimError, InputError, Stopped
+from gpusim._streams import Forgiving, drop_unwritable
 
 _EXIT_CODES = ((InputError, 2), (Stopped, 75))
 

@@ -84,7 +84,7 @@ def export(
 ) -> None:
     """Write the time series, the spectra or the onset times of a result or a sweep as CSV."""
     from gpusim._analysis.export import export_table
-    from gpusim._analysis.writing import check_output
+    from gpusim._storage.replacement import check_output
 
     output = user_path(output)
     check_output(output, overwrite)

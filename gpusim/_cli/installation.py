@@ -1,8 +1,10 @@
 """The commands about this installation: validate, doctor and example."""
 
+import io
 import platform
 import sys
-from contextlib import ExitStack
+from contextlib import redirect_stderr
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
@@ -10,7 +12,7 @@ from typer import Argument, Option
 from gpusim._errors import GpusimError
 
 if TYPE_CHECKING:
-    from gpusim._backends import Backend
+    from gpusim._validation.histories import Starter
 
 _ROW = "{:<48}{:>12}{:>12}{:>12}  {}"
 _BACKEND_HELP = "cuda, cpu or numpy. Default: the first of them that works here."
@@ -27,17 +29,17 @@ def validate(
     tolerance is four standard errors.
     """
     from gpusim._backends.choice import choose
-    from gpusim._ensemble.options import parse_options
+    from gpusim._boxes.boxes import Boxes
+    from gpusim._options import parse_options
 
     # As for a huge ensemble, so that a GPU is what gets checked wherever there is one.
     choice = choose(parse_options(backend=backend).backend, sys.maxsize, None, None)
     reason = f": {choice.reason}" if choice.reason and choice.name != "cuda" else ""
     print(f"Validating the {choice.name} backend ({choice.hardware}){reason}.")
     verdicts = []
-    with ExitStack() as stack:
-        for index, opened in enumerate(choice.open()):
-            stack.callback(opened.close)
-            verdicts += _print_checks(opened, f"GPU {choice.devices[index]}" if choice.devices else "")
+    for device in choice.devices or (None,):
+        start = partial(Boxes, backend=choice.name, device=device)
+        verdicts += _print_checks(start, "" if device is None else f"GPU {device}")
     if failures := verdicts.count(False):
         raise GpusimError(
             f"{failures} of {len(verdicts)} checks failed. Do not rely on the {choice.name} backend here."
@@ -45,14 +47,16 @@ def validate(
     print(f"\nAll {len(verdicts)} checks passed.")
 
 
-def _print_checks(backend: "Backend", heading: str) -> list[bool]:
+def _print_checks(start: "Starter", heading: str) -> list[bool]:
     from gpusim._validation import CHECKS
 
     print("\n" + _ROW.format(heading, "expected", "measured", "tolerance", "").rstrip())
     verdicts = []
     for title, check in CHECKS.items():
         print(title, flush=True)
-        for each in check(backend):
+        with redirect_stderr(io.StringIO()):  # some cases earn a notice on purpose
+            measurements = check(start)
+        for each in measurements:
             figures = f"{each.expected:.6g}", f"{each.measured:.6g}", f"{each.tolerance:.2g}"
             print(_ROW.format(f"  {each.name}", *figures, "ok" if each.passed else "FAILED"), flush=True)
             verdicts.append(each.passed)

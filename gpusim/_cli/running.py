@@ -1,23 +1,28 @@
 """The commands that compute: run, resume and sweep, and status beside them."""
 
+import inspect
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import Field, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
-from typer import Argument, Context, Option
+from typer import Argument, Option
 
 from gpusim._ensemble.stopping import StopRequest
-from gpusim._ensemble.streams import Forgiving, drop_unwritable
 from gpusim._errors import InputError
+from gpusim._options import Options, parse_options
 from gpusim._paths import resolved
+from gpusim._streams import Forgiving, drop_unwritable, note
 
 if TYPE_CHECKING:
     from gpusim._case import Case
     from gpusim._ensemble.dry_runs import Forecast
-    from gpusim._ensemble.options import Options
+
+
+_Command = TypeVar("_Command", bound=Callable[..., None])
 
 
 def _option(name: str, metavar: str, text: str) -> Any:
@@ -25,48 +30,44 @@ def _option(name: str, metavar: str, text: str) -> Any:
 
 
 CaseFile = Annotated[Path, Argument(metavar="CASE", help="A case file, or a result whose case to take.")]
-BackendName = Annotated[str | None, _option("--backend", "NAME", "auto (the default), cuda, cpu or numpy.")]
-Threads = Annotated[int | None, _option("--threads", "N", "For cpu. Default: every core that we may use.")]
-Devices = Annotated[
-    str | None, _option("--devices", "0,1", "The GPUs to use. Default: all that are visible.")
-]
-Batch = Annotated[int | None, _option("--batch", "N", "Realizations in flight, in whole work units.")]
-CheckpointEvery = Annotated[str | None, _option("--checkpoint-every", "TIME", "Wall time. Default: 10min.")]
-MaxWall = Annotated[str | None, _option("--max-wall", "TIME", "Save and exit with 75 after this long.")]
-Shard = Annotated[
-    str | None, _option("--shard", "K/N", "Compute share K (from 0) of N, and do not assemble.")
-]
-Scheduler = Annotated[
-    str | None, _option("--scheduler", "ADDRESS", "A Dask scheduler, or local to start one.")
-]
-Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only notices and errors.")]
 KeyChanges = Annotated[list[str] | None, _option("--set", "TABLE.KEY=VALUE", "Change a key. Repeatable.")]
 DryRun = Annotated[bool, Option("--dry-run", help="Say what the case implies, and compute nothing.")]
-Overwrite = Annotated[
-    bool, Option("--overwrite", help="Replace another case's work, or another file, at the output.")
-]
-
-_NOT_OPTIONS = ("case_file", "output", "settings", "dry_run", "until")
 
 
+def _with_options(*left_out: str) -> Callable[[_Command], _Command]:
+    """Gives a command a flag for each of the Options. It gets them as `**given`."""
+
+    def flag(option: Field[Any]) -> inspect.Parameter:
+        names = (f"--{option.name.replace('_', '-')}", *["-q"] * (option.name == "quiet"))
+        metavar, text = option.metadata["metavar"], option.metadata["help"]
+        kind = {"": bool, "N": int | None}.get(metavar, str | None)
+        annotation = Annotated[kind, Option(*names, metavar=metavar or None, help=text, show_default=False)]  # type: ignore[valid-type]
+        return inspect.Parameter(
+            option.name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None if metavar else False,
+            annotation=annotation,
+        )
+
+    def decorate(command: _Command) -> _Command:
+        *own, _ = inspect.signature(command).parameters.values()
+        flags = [flag(option) for option in fields(Options) if option.name not in left_out]
+        vars(command)["__signature__"] = inspect.Signature([*own, *flags])
+        command.__annotations__ = {each.name: each.annotation for each in (*own, *flags)}
+        return command
+
+    return decorate
+
+
+@_with_options()
 def run(
-    context: Context,
     case_file: CaseFile,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="OUT.h5", help="The result file.")
     ] = None,
     settings: KeyChanges = None,
     dry_run: DryRun = False,
-    overwrite: Overwrite = False,
-    backend: BackendName = None,
-    threads: Threads = None,
-    devices: Devices = None,
-    batch: Batch = None,
-    checkpoint_every: CheckpointEvery = None,
-    max_wall: MaxWall = None,
-    shard: Shard = None,
-    scheduler: Scheduler = None,
-    quiet: Quiet = False,
+    **given: Any,
 ) -> None:
     """Run an ensemble.
 
@@ -77,7 +78,7 @@ def run(
         from gpusim._ensemble import commands
         from gpusim._ensemble.dry_runs import dry_run_of_case
 
-        options, case = _options(context), _case(case_file, settings)
+        options, case = parse_options(**given), _case(case_file, settings)
         if dry_run:
             _print_dry_run(dry_run_of_case(case, options))
             return
@@ -86,47 +87,30 @@ def run(
     _print_summary(path, options)
 
 
+@_with_options("overwrite")
 def resume(
-    context: Context,
     output: Annotated[Path, Argument(metavar="OUT.h5", help="The result file, finished or not.")],
     until: Annotated[str | None, _option("--until", "TIME", "Extend the run to this time.")] = None,
-    backend: BackendName = None,
-    threads: Threads = None,
-    devices: Devices = None,
-    batch: Batch = None,
-    checkpoint_every: CheckpointEvery = None,
-    max_wall: MaxWall = None,
-    shard: Shard = None,
-    scheduler: Scheduler = None,
-    quiet: Quiet = False,
+    **given: Any,
 ) -> None:
     """Continue or extend a run from its stored data alone."""
     with _stoppable() as stop:
         from gpusim._ensemble import commands
 
-        options, path = _options(context), resolved(output)
+        options, path = parse_options(**given), resolved(output)
         commands.run_case(commands.stored_case(path, until), path, options, stop)
     _print_summary(path, options)
 
 
+@_with_options()
 def sweep(
-    context: Context,
     case_file: CaseFile,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="DIR", help="The sweep's folder.")
     ] = None,
     settings: KeyChanges = None,
     dry_run: DryRun = False,
-    overwrite: Overwrite = False,
-    backend: BackendName = None,
-    threads: Threads = None,
-    devices: Devices = None,
-    batch: Batch = None,
-    checkpoint_every: CheckpointEvery = None,
-    max_wall: MaxWall = None,
-    shard: Shard = None,
-    scheduler: Scheduler = None,
-    quiet: Quiet = False,
+    **given: Any,
 ) -> None:
     """Run every point of a case's [sweep] table.
 
@@ -137,7 +121,7 @@ def sweep(
         from gpusim._case.sweeps import refuse_overridden
         from gpusim._ensemble.dry_runs import dry_run_of_sweep
 
-        options, case = _options(context), _case(case_file, settings)
+        options, case = parse_options(**given), _case(case_file, settings)
         refuse_overridden(case, _changes(settings))
         if dry_run:
             _print_dry_run(dry_run_of_sweep(case, output and _required(output, "DIR"), options))
@@ -180,14 +164,6 @@ def _stoppable() -> Iterator[StopRequest]:
         os._exit(1)  # a normal exit would wait for the threads that are saving
 
 
-def _options(context: Context) -> "Options":
-    from gpusim._ensemble.options import parse_options
-
-    return parse_options(
-        **{name: value for name, value in context.params.items() if name not in _NOT_OPTIONS}
-    )
-
-
 def _case(path: Path, settings: list[str] | None) -> "Case":
     from gpusim._api import case_with_settings
 
@@ -209,10 +185,10 @@ def _required(output: Path | None, example: str) -> Path:
 def _print_dry_run(forecast: "Forecast") -> None:
     print("\n".join(forecast.lines))
     for text in forecast.notices:
-        print(f"Note: {text}", file=sys.stderr)
+        note(text)
 
 
-def _print_summary(path: Path, options: "Options") -> None:
+def _print_summary(path: Path, options: Options) -> None:
     from gpusim._analysis.result import open_result
 
     if not options.quiet:

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gpusim._case import Case, Point, point_seed, sweep_points
-from gpusim._ensemble.deciding.decision import Request, draw_seed
-from gpusim._ensemble.deciding.same_sweep import objection_to_sweep
-from gpusim._ensemble.deciding.survey import describe_failures
-from gpusim._ensemble.doing.coordinator import Coordinator
-from gpusim._ensemble.options import Options
+from gpusim._case import Case, Point, draw_seed, point_seed, sweep_points
+from gpusim._ensemble.checks import describe_failures
+from gpusim._ensemble.coordinator import Coordinator
+from gpusim._ensemble.job import Job
+from gpusim._ensemble.same_sweep import objection_to_sweep
 from gpusim._ensemble.stopping import StopRequest
 from gpusim._errors import GpusimError, InputError
 from gpusim._input.units import parse_duration
+from gpusim._options import Options
 from gpusim._storage.parts import Parts
 from gpusim._storage.replacement import require_consent
 from gpusim._storage.result_file import read_header
@@ -26,9 +26,10 @@ def refuse_sweep(case: Case) -> None:
 
 def run_case(case: Case, path: Path, options: Options, stop: StopRequest) -> None:
     refuse_sweep(case)
-    requests = [Request(case, path, options.overwrite)]
-    for failure in Coordinator(options, stop).complete(requests, note_change_of_points).values():
-        raise failure
+    job = Job(case, path, options.overwrite)
+    Coordinator([job], options, stop).complete(note_change_of_points)
+    if isinstance(job.setback, GpusimError):
+        raise job.setback
 
 
 def stored_case(path: Path, until: str | float | None = None) -> Case:
@@ -60,9 +61,9 @@ def _label(point: Point) -> str:
     return f"Point {point.identity} ({values[:200]})"
 
 
-def requests_of_sweep(
+def jobs_of_sweep(
     case: Case, points: list[Point], folder: SweepFolder, seed: int, overwrite: bool
-) -> list[Request]:
+) -> list[Job]:
     def seeded(point: Point) -> Case:
         if point.values.get("ensemble.seed") is not None:
             return point.case
@@ -70,8 +71,7 @@ def requests_of_sweep(
         return point.case.replace({"ensemble.seed": seed if shared else point_seed(seed, point.identity)})
 
     return [
-        Request(seeded(point), folder.result_path(point.identity), overwrite, _label(point))
-        for point in points
+        Job(seeded(point), folder.result_path(point.identity), overwrite, _label(point)) for point in points
     ]
 
 
@@ -95,8 +95,8 @@ def run_sweep(case: Case, path: Path, options: Options, stop: StopRequest) -> Sw
 def _run_points(
     case: Case, points: list[Point], folder: SweepFolder, seed: int, options: Options, stop: StopRequest
 ) -> SweepOutcome:
-    requests = requests_of_sweep(case, points, folder, seed, options.overwrite)
-    folder.check_places([request.path for request in requests], options.overwrite)
+    jobs = jobs_of_sweep(case, points, folder, seed, options.overwrite)
+    folder.check_places([job.path for job in jobs], options.overwrite)
 
     def claim_folder(to_compute: list[Path]) -> None:
         require_consent(objection_to_sweep(folder, points, seed), options.overwrite)
@@ -105,11 +105,10 @@ def _run_points(
         folder.note_changes(to_compute)
         folder.record(seed, [point.identity for point in points])
 
-    failures = Coordinator(options, stop).complete(requests, once_checked=claim_folder)
+    Coordinator(jobs, options, stop).complete(once_checked=claim_folder)
     finished = [
-        (point.values, each.path)
-        for point, each in zip(points, requests, strict=True)
-        if each not in failures
+        (point.values, job.path) for point, job in zip(points, jobs, strict=True) if not job.has_failed
     ]
-    message = f"{len(failures):,} of {len(points):,} points failed.\n{describe_failures(failures)}"
-    return SweepOutcome(finished, GpusimError(message) if failures else None)
+    failed = len(points) - len(finished)
+    message = f"{failed:,} of {len(points):,} points failed.\n{describe_failures(jobs)}"
+    return SweepOutcome(finished, GpusimError(message) if failed else None)

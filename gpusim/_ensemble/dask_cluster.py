@@ -1,4 +1,4 @@
-"""Runs tasks on a Dask cluster. Its workers read plans from, and write parts to, the shared file system."""
+"""Runs units on a Dask cluster. Its workers read plans from, and write parts to, the shared file system."""
 
 import logging
 import multiprocessing
@@ -14,7 +14,6 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from gpusim._backends.choice import Choice, choose, cores_matched
-from gpusim._backends.cpu import usable_cores
 from gpusim._ensemble.dask_tasks import (
     POLL_SECONDS,
     Order,
@@ -23,12 +22,14 @@ from gpusim._ensemble.dask_tasks import (
     choice_of_worker,
     import_distributed,
 )
-from gpusim._ensemble.deciding.sizing import deal
-from gpusim._ensemble.doing.job import Job, Task
-from gpusim._ensemble.doing.worker import Hooks
-from gpusim._ensemble.options import Options
+from gpusim._ensemble.job import Job
+from gpusim._ensemble.sizing import deal
+from gpusim._ensemble.unit import Unit
+from gpusim._ensemble.worker import Hooks
 from gpusim._errors import GpusimError
 from gpusim._input.units import time_in_words
+from gpusim._machine import usable_cores
+from gpusim._options import Options
 
 _REALIZATIONS_FOR_A_GPU = 100_000
 _PATIENCE_SECONDS = 30.0
@@ -87,13 +88,13 @@ def connected(scheduler: Any, workers: int) -> Iterator[Any]:
         yield client
 
 
-def _bundles(tasks: list[Task], on_gpus: bool, workers: int) -> list[list[Task]]:
+def _bundles(units: list[Unit], on_gpus: bool, workers: int) -> list[list[Unit]]:
     if not on_gpus:
-        return [[task] for task in tasks]
-    count = max(workers, sum(task.size for task in tasks) // _REALIZATIONS_FOR_A_GPU)
-    bundles: dict[int, list[Task]] = {}
-    for task, hand in zip(tasks, deal([task.cost for task in tasks], count), strict=True):
-        bundles.setdefault(hand, []).append(task)
+        return [[unit] for unit in units]
+    count = max(workers, sum(unit.size for unit in units) // _REALIZATIONS_FOR_A_GPU)
+    bundles: dict[int, list[Unit]] = {}
+    for unit, hand in zip(units, deal([unit.cost for unit in units], count), strict=True):
+        bundles.setdefault(hand, []).append(unit)
     return list(bundles.values())
 
 
@@ -131,9 +132,9 @@ def _choice_for_local_workers(options: Options, gpu_cores: float) -> Choice:
         return other_process.submit(choose, *question).result()
 
 
-def run_on_dask(tasks: list[Task], options: Options, hooks: Hooks, say: Callable[[str], None]) -> None:
+def run_on_dask(units: list[Unit], options: Options, hooks: Hooks, say: Callable[[str], None]) -> None:
     distributed = import_distributed()
-    gpu_cores = cores_matched((task.job.plan.algorithm, task.size) for task in tasks)
+    gpu_cores = cores_matched((unit.job.plan.algorithm, unit.size) for unit in units)
     scheduler, options = options.scheduler, replace(options, scheduler=None)
     devices: tuple[int, ...] = ()
     local_workers = 0
@@ -154,7 +155,7 @@ def run_on_dask(tasks: list[Task], options: Options, hooks: Hooks, say: Callable
         say(f"Dask workers: {workers}. The first one's backend: {choice}")
         event = distributed.Event(f"gpusim-stop-{uuid.uuid4().hex}", client=client)
         order = Order([], options, gpu_cores, event.name, local_workers, devices)
-        dispatch = _Dispatch(client, order, _bundles(tasks, choice.name == "cuda", workers))
+        dispatch = _Dispatch(client, order, _bundles(units, choice.name == "cuda", workers))
         try:
             _collect(dispatch, hooks, event, lookout)
         finally:
@@ -166,27 +167,27 @@ def run_on_dask(tasks: list[Task], options: Options, hooks: Hooks, say: Callable
 class _Dispatch:
     """Submits bundles somewhat ahead of the workers, so that a sweep's plans are published as needed."""
 
-    def __init__(self, client: Any, blank: Order, bundles: list[list[Task]]) -> None:
+    def __init__(self, client: Any, blank: Order, bundles: list[list[Unit]]) -> None:
         self.client, self._blank, self.waiting = client, blank, deque(bundles)
-        self.futures: dict[Any, list[Task]] = {}
+        self.futures: dict[Any, list[Unit]] = {}
         self.arrivals: SimpleQueue[Any] = SimpleQueue()
-        self._open: Counter[Job] = Counter()  # the submitted tasks of each job
+        self._open: Counter[Job] = Counter()  # the submitted units of each job
 
     def top_up(self) -> None:
         if not self.waiting or self.client.status != "running":
             return
         ahead = _TASKS_AHEAD * sum(self.client.nthreads().values())
         while self.waiting and (len(self._open) < _POINTS_AHEAD or len(self.futures) < ahead):
-            if bundle := [task for task in self.waiting.popleft() if task.job.is_ready()]:
+            if bundle := [unit for unit in self.waiting.popleft() if unit.job.is_ready()]:
                 units = [(job.path, job.plan.token, number) for job, number in bundle]
                 future = self.client.submit(carry_out, replace(self._blank, units=units), pure=False)
                 self.futures[future] = bundle
-                self._open.update(task.job for task in bundle)
+                self._open.update(unit.job for unit in bundle)
                 future.add_done_callback(self.arrivals.put)
 
-    def take(self, future: Any) -> list[Task]:
+    def take(self, future: Any) -> list[Unit]:
         bundle = self.futures.pop(future)
-        self._open -= Counter(task.job for task in bundle)
+        self._open -= Counter(unit.job for unit in bundle)
         return bundle
 
 
@@ -215,7 +216,7 @@ def _collect(dispatch: _Dispatch, hooks: Hooks, event: Any, lookout: _Lookout) -
             receipt = future.result()
         except distributed.KilledWorker:
             error = GpusimError("Dask workers died again and again while computing it.")
-            receipt = Receipt({task.job.path: error for task in bundle})
+            receipt = Receipt({unit.job.path: error for unit in bundle})
         except CancelledError:
             failure = failure or (None if stopping else GpusimError(_DROPPED))
             continue
@@ -227,11 +228,11 @@ def _collect(dispatch: _Dispatch, hooks: Hooks, event: Any, lookout: _Lookout) -
         raise failure
 
 
-def _enter(receipt: Receipt, bundle: list[Task], hooks: Hooks) -> None:
+def _enter(receipt: Receipt, bundle: list[Unit], hooks: Hooks) -> None:
     for text in receipt.notices:
         hooks.notice(text)
-    for task in bundle:
-        if setback := receipt.setbacks.get(task.job.path):
-            task.job.set_back(setback)
-        if task.job.parts.is_finished(task.number):
-            hooks.on_finished(task)
+    for unit in bundle:
+        if setback := receipt.setbacks.get(unit.job.path):
+            unit.job.set_back(setback)
+        if unit.job.parts.is_finished(unit.number):
+            hooks.on_finished(unit)

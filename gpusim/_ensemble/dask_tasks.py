@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from gpusim._backends.choice import Choice, choose
-from gpusim._ensemble.doing.job import Job, Replan, Task
-from gpusim._ensemble.doing.worker import Hooks, Worker
-from gpusim._ensemble.options import Options
+from gpusim._ensemble.job import Job, Replan
+from gpusim._ensemble.unit import Unit
+from gpusim._ensemble.worker import Hooks, Worker
 from gpusim._errors import GpusimError
+from gpusim._options import Options
 from gpusim._storage.parts import Parts
 
 POLL_SECONDS = 0.25
@@ -67,16 +68,17 @@ def carry_out(order: Order) -> Receipt:
     for path, token in dict.fromkeys((path, token) for path, token, _ in order.units):
         parts = Parts.find(path)
         if parts and parts.plan.token == token:
-            jobs[path] = Job(path, parts.plan, receipt.notices.append)
+            jobs[path] = Job(parts.plan.case, path, report=receipt.notices.append)
+            jobs[path].parts = parts
         elif parts or path.exists():
             receipt.setbacks[path] = Replan()
         else:
             raise GpusimError(f"A Dask worker cannot see {path.parent}. Workers must share its file system.")
 
     backend = choice_of_worker(options, order.gpu_cores, order.local_devices).open()[0]
-    tasks = deque(Task(jobs[path], number) for path, _, number in order.units if path in jobs)
+    units = deque(Unit(jobs[path], number) for path, _, number in order.units if path in jobs)
     hooks = Hooks(should_stop, receipt.notices.append)
     sharers = order.local_workers or distributed.get_worker().state.nthreads
-    Worker(backend, tasks, hooks, options.checkpoint_every, options.batch, sharers=sharers).run()
+    Worker(backend, units, hooks, options, sharers=sharers).run()
     receipt.setbacks |= {path: job.setback for path, job in jobs.items() if job.setback}
     return receipt

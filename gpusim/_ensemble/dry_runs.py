@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gpusim._case import Case, sweep_points
-from gpusim._ensemble.commands import refuse_sweep, requests_of_sweep, seed_of_sweep
-from gpusim._ensemble.deciding import description, sizing
-from gpusim._ensemble.deciding.decision import cut_for_gpu, new_plan
-from gpusim._ensemble.deciding.survey import Survey, labelled, notice_lines
-from gpusim._ensemble.options import Options
+from gpusim._ensemble import checks, description, sizing
+from gpusim._ensemble.commands import jobs_of_sweep, refuse_sweep, seed_of_sweep
+from gpusim._ensemble.planning import cut_for_gpu, new_plan
 from gpusim._method import build_tables
+from gpusim._method.advice import notices_about
+from gpusim._options import Options
 from gpusim._storage.atomic import temporary_name
 from gpusim._storage.sweep_folder import SweepFolder
-from gpusim._words import counted
+from gpusim._words import counted, size_in_words
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,35 +34,36 @@ def dry_run_of_case(case: Case, options: Options) -> Forecast:
     tables = build_tables(case)
     plan = new_plan(case, tables)
     if options.names_gpu:
-        plan = cut_for_gpu(plan, tables.box.bins)
+        plan = cut_for_gpu(plan, tables.grid.bins)
     return Forecast(
         description.describe_plan(plan, tables),
-        description.notices_about(case, tables),
+        notices_about(case, tables),
         case.ensemble.realizations,
         sizing.result_bytes(case, tables, len(plan.times)),
-        sizing.least_memory(plan, tables.box.bins),
+        sizing.least_memory(plan, tables.grid.bins),
     )
 
 
 def dry_run_of_sweep(case: Case, path: Path | None, options: Options) -> Forecast:
     """Of the points that are left."""
     points, folder = sweep_points(case), SweepFolder(path or temporary_name(Path.cwd()))
-    requests = requests_of_sweep(case, points, folder, seed_of_sweep(case, folder), overwrite=True)
-    survey = Survey(requests, lambda: None)
+    jobs = jobs_of_sweep(case, points, folder, seed_of_sweep(case, folder), overwrite=True)
+    unfinished = checks.look_at_all(jobs, lambda: None)
     if options.names_gpu:
-        survey.cut_plans_for_gpu()
-    lines, plans = [], []
-    for request, decision in survey.decisions.items():
-        state = "started" if decision.plan else "finished"
-        lines.append(labelled(request, decision.summary.partition("\n")[0] or state))
-        if decision.plan:
-            plans.append(decision.plan)
+        checks.cut_plans_for_gpu(unfinished)
+    lines = [
+        job.labelled(
+            job.setback or job.summary.partition("\n")[0] or ("finished" if job.is_finished else "started")
+        )
+        for job in jobs
+    ]
+    plans = [job.plan for job in unfinished]
+    file_bytes, memory_bytes = sum(job.file_bytes for job in jobs), checks.memory_needed(jobs)
     realizations = sum(plan.case.ensemble.realizations for plan in plans)
     lines += [
         f"{counted(len(points), 'point')}; to go: {counted(realizations, 'realization')}, "
         f"{description.describe_work(plans)}",
-        f"Memory: up to {description.size_in_words(survey.memory_bytes)} beyond the program's own, "
-        "with one unit in flight",
-        f"File size: up to {description.size_in_words(survey.result_bytes)} for the new points",
+        f"Memory: up to {size_in_words(memory_bytes)} beyond the program's own, with one unit in flight",
+        f"File size: up to {size_in_words(file_bytes)} for the new points",
     ]
-    return Forecast(lines, notice_lines(survey), realizations, survey.result_bytes, survey.memory_bytes)
+    return Forecast(lines, checks.notice_lines(jobs), realizations, file_bytes, memory_bytes)

@@ -10,8 +10,8 @@ from typing import TextIO, cast
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn, TimeRemainingColumn
 
-from gpusim._ensemble.streams import Forgiving
 from gpusim._input.units import time_in_words
+from gpusim._streams import Forgiving, note, tell
 
 _NEARLY_DONE = 0.995  # it would print as 100%
 _FIRST_LINE_AFTER_SECONDS = 5.0
@@ -32,15 +32,13 @@ class Reporter:
         self._total = self._sum = self._sum_at_start = self._began = self._next_line = 0.0
 
     def notice(self, text: str) -> None:
-        self._write(f"Note: {text}")
+        with self._lock:
+            note(text)
 
     def say(self, text: str) -> None:
         if not self._quiet:
-            self._write(text)
-
-    def _write(self, line: str) -> None:
-        with self._lock:
-            print(line, file=Forgiving(sys.stderr), flush=True)
+            with self._lock:
+                tell(text)
 
     @contextmanager
     def progress(self, total: float, done: float) -> Iterator[None]:

@@ -5,16 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpusim._case import Case, provenance
+from gpusim._case import Case, notices, provenance
 from gpusim._case.keys import labelled_modes
 from gpusim._case.method import LEAP_FROM_DROPLETS, USE_AUTO, has_equal_droplets
 from gpusim._case.open_box import final_widths, outlook_of, squared_radius_rate
 from gpusim._case.spectrum import bins_to_resolve, initial_spectrum
 from gpusim._input.units import time_in_words
-from gpusim._method import ALGORITHMS, family_of
-from gpusim._method.exact.bounds import largest_nodes
+from gpusim._method import ALGORITHMS
 from gpusim._method.leap import LEAP
-from gpusim._model.box import Box
+from gpusim._model.bounds import largest_nodes
 from gpusim._model.grid import TAIL_SHARE, describe_range, range_keys
 from gpusim._model.kernel_table import kernel_remark
 from gpusim._model.model import Tables
@@ -40,27 +39,27 @@ def time_on_one_core(cost: float) -> str:
 
 def remarks(case: Case, tables: Tables) -> list[str]:
     """Clauses that a run states about itself, beside the size of its box."""
-    chosen = [] if case.method.algorithm == "exact" else [f"algorithm: {family_of(tables.algorithm)}"]
+    chosen = [] if case.method.algorithm == "exact" else [f"algorithm: {ALGORITHMS[tables.algorithm].family}"]
     return [text.removesuffix(".") for text in (*chosen, *kernel_remark(case), *provenance(case))]
 
 
 def suggestions(case: Case, tables: Tables) -> Iterator[str]:
     """On grids as coarse as its default, the paper's law delays rain a little and widens its spread."""
     is_the_papers = case.method.algorithm == "exact" and case.method.removal == "clamped"
-    if (
-        is_the_papers
-        and (case.grid.bins_per_doubling or math.inf) < 16
-        and not has_equal_droplets(vars(case))
-    ):
+    if is_the_papers and (case.grid.bins_per_doubling or math.inf) < 16 and not has_equal_droplets(case):
         yield f"This is the paper's method. {_auto_would_take(case, tables)}, and is more accurate."
 
 
+def notices_about(case: Case, tables: Tables) -> list[str]:
+    return [*notices(case), *advise(case, tables)]
+
+
 def advise(case: Case, tables: Tables) -> list[str]:
-    box, (concentration, water) = tables.box, initial_spectrum(case).totals()
+    concentration, water = initial_spectrum(case).totals()
     reason = None if tables.is_open else _why_nothing_collides(case, tables)
     return [
         *(_unlikely_units(case, concentration, water) if concentration else ()),
-        *_cut_by_grid(case, box, concentration, water),
+        *_cut_by_grid(case, tables, concentration, water),
         *_inert_fractions(case, tables),
         *_wide_first_bin(case, tables),
         *_spread_on_a_unit_grid(case),
@@ -71,10 +70,24 @@ def advise(case: Case, tables: Tables) -> list[str]:
     ]
 
 
+def mishaps_in_words(with_outflow: int, unphysical: int) -> Iterator[str]:
+    """Given the number of realizations that had each."""
+    if with_outflow:
+        yield (
+            f"In {counted(with_outflow, 'realization')} drops outgrew the grid. Their water is "
+            "recorded as outflow and collides no more; a larger grid.max_radius keeps it in the box."
+        )
+    if unphysical:
+        yield (
+            f"{counted(unphysical, 'realization')} went unphysical and stopped there. See "
+            "unphysical_time and unphysical_bin."
+        )
+
+
 def _cost_with_auto(case: Case, tables: Tables) -> float:
     """Of one realization."""
     per_doubling = case.grid.bins_per_doubling
-    if not per_doubling or tables.box.counts.sum() < LEAP_FROM_DROPLETS * (1 - 1e-9):
+    if not per_doubling or tables.cloud.counts.sum() < LEAP_FROM_DROPLETS * (1 - 1e-9):
         return ALGORITHMS[tables.algorithm].cost(tables, case.time.end)
     is_grid_left_open = "grid.bins_per_doubling" in case._defaulted
     finer = (
@@ -92,7 +105,7 @@ def _auto_would_take(case: Case, tables: Tables) -> str:
 
 
 def _slow(case: Case, tables: Tables) -> Iterator[str]:
-    if case.method.algorithm != "exact" or has_equal_droplets(vars(case)):
+    if case.method.algorithm != "exact" or has_equal_droplets(case):
         return
     cost = ALGORITHMS[tables.algorithm].cost(tables, case.time.end)
     total = cost * case.ensemble.realizations
@@ -104,14 +117,14 @@ def _inert_fractions(case: Case, tables: Tables) -> Iterator[str]:
     """A bin with under one droplet cannot collide. That harms where such bins hold a mode, or the best
     collectors.
     """
-    box = tables.box
-    is_inert = box.counts < 1
-    if case.method.counts != "fractional" or not box.counts[is_inert].any():
+    grid, cloud = tables.grid, tables.cloud
+    is_inert = cloud.counts < 1
+    if case.method.counts != "fractional" or not cloud.counts[is_inert].any():
         return
     remedy = f'Use counts = "rounded" in [method], which {_AUTO} also chooses.'
     modes = zip(labelled_modes("initial", case.initial), initial_spectrum(case).modes, strict=True)
     for label, mode in modes:
-        counts = mode.split(box.mass_edges).number[1:-1] * box.volume
+        counts = mode.split(grid.mass_edges).number[1:-1] * grid.volume
         if counts[is_inert].sum() > max(counts[~is_inert].sum(), 0.5):
             share = counts[is_inert].sum() / counts.sum()
             yield (
@@ -122,8 +135,8 @@ def _inert_fractions(case: Case, tables: Tables) -> Iterator[str]:
     if case.collisions.kernel == "brownian":  # which makes no rain
         return
     # Rain starts from the large end, so each bin counts by how fast it raises the third moment of mass.
-    means = box.masses / np.where(box.counts > 0, box.counts, 1)
-    growth = np.tril(tables.kernel[1::2, 1::2]) @ box.masses * box.masses * (means / means.max())
+    means = cloud.masses / np.where(cloud.counts > 0, cloud.counts, 1)
+    growth = np.tril(tables.kernel[1::2, 1::2]) @ cloud.masses * cloud.masses * (means / means.max())
     if growth[is_inert].sum() > _MOST_INERT_GROWTH * growth.sum():
         yield (
             "With fractional counts the largest droplets lie in bins of less than one droplet, and so cannot "
@@ -133,12 +146,12 @@ def _inert_fractions(case: Case, tables: Tables) -> Iterator[str]:
 
 
 def _wide_first_bin(case: Case, tables: Tables) -> Iterator[str]:
-    box = tables.box
-    lowest, _, highest = tables.kernel[:3, 1::2] @ box.counts
-    is_wide = box.mass_edges[1] > 4 * box.mass_edges[0]
-    if is_wide and box.counts[0] > 0.01 * box.counts.sum() and lowest > 1.5 * highest:
+    grid, cloud = tables.grid, tables.cloud
+    lowest, _, highest = tables.kernel[:3, 1::2] @ cloud.counts
+    is_wide = grid.mass_edges[1] > 4 * grid.mass_edges[0]
+    if is_wide and cloud.counts[0] > 0.01 * cloud.counts.sum() and lowest > 1.5 * highest:
         yield (
-            f"The first bin is wide and holds {box.counts[0] / box.counts.sum():.0%} of the droplets, "
+            f"The first bin is wide and holds {cloud.counts[0] / cloud.counts.sum():.0%} of the droplets, "
             "to whose size the kernel is sensitive. Resolve them, with grid.bins_per_doubling."
         )
 
@@ -157,8 +170,8 @@ def _too_coarse(case: Case) -> Iterator[str]:
     """The exponential law needs a mode to be two bins wide. At one, a narrowing mode is 3% too wide."""
     if case.method.removal != "exponential" or not (per_doubling := case.grid.bins_per_doubling):
         return
-    narrows = outlook_of(vars(case)).growth > 0
-    for label, width in final_widths(vars(case)).items():
+    narrows = outlook_of(case).growth > 0
+    for label, width in final_widths(case).items():
         if (needed := bins_to_resolve(width) / (2 if narrows else 1)) > per_doubling:
             remedy = (
                 f"Use grid.bins_per_doubling = {math.ceil(needed)}" if needed <= 64 else "Give it more width"
@@ -171,7 +184,7 @@ def _too_coarse(case: Case) -> Iterator[str]:
 
 
 def _runaway(case: Case) -> Iterator[str]:
-    radius, growth = case.breakup.fragment_radius, squared_radius_rate(vars(case)) * case.time.end
+    radius, growth = case.breakup.fragment_radius, squared_radius_rate(case) * case.time.end
     if radius and growth > radius**2 and case.breakup.coalescence_efficiency != 1:
         yield (
             "At a fixed condensation.supersaturation, fragments grow and break again, so the droplets may "
@@ -197,21 +210,22 @@ def _unlikely_units(case: Case, concentration: float, water: float) -> Iterator[
             )
 
 
-def _cut_by_grid(case: Case, box: Box, concentration: float, water: float) -> Iterator[str]:
-    droplets = concentration * box.volume
+def _cut_by_grid(case: Case, tables: Tables, concentration: float, water: float) -> Iterator[str]:
+    grid, cloud = tables.grid, tables.cloud
+    droplets = concentration * grid.volume
     if droplets < 1e-15:
         return  # counts this small are set to zero, which is not the grid's doing
-    lost_droplets = max(1 - box.counts.sum() / droplets, 0)
-    lost_water = max(1 - box.masses.sum() / (water * box.volume), 0)
+    lost_droplets = max(1 - cloud.counts.sum() / droplets, 0)
+    lost_water = max(1 - cloud.masses.sum() / (water * grid.volume), 0)
     if max(lost_droplets, lost_water) > TAIL_SHARE or lost_droplets * droplets > 0.5:
         yield (
-            f"The grid covers {describe_range(box.mass_edges)}, which leaves out {100 * lost_droplets:.3g}% "
+            f"The grid covers {describe_range(grid.mass_edges)}, which leaves out {100 * lost_droplets:.3g}% "
             f"of the initial droplets and {100 * lost_water:.3g}% of their water. See {range_keys(case)}."
         )
 
 
 def _why_nothing_collides(case: Case, tables: Tables) -> str | None:
-    counts = tables.box.counts
+    counts = tables.cloud.counts
     if case.method.counts == "poisson":
         most = np.where(counts > 0, 2.0, 0.0)
     elif case.method.counts == "rounded":

@@ -8,37 +8,44 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._case import Case
-from gpusim._method.unit import Unit
+from gpusim._case.method import MOST_DROPLETS
+from gpusim._method.state import State
 from gpusim._model.model import Model, Tables
 
 
 class Simulator(Protocol):
-    """Advances a started unit's own arrays, in NumPy."""
+    """Advances a state's own arrays, in NumPy."""
 
-    def step(self) -> bool:
-        """Does a little work. False once every realization has halted or reached the next output time."""
+    def step(self, until: float) -> bool:
+        """Does a little work. False once every realization has halted or reached that time."""
 
 
 @dataclass(eq=False)
 class Algorithm:
     name: str
+    family: str  # its name in a case, with or without processes
     # The function of kernels/ that advances its realizations, and the file that defines it for a GPU.
     entry: str
     device_source: str
     # Raised by any change that alters its trajectories.
     stream_version: int
-    # The tables that it derives from the case and from those that all algorithms have. They are stored with
-    # the run.
-    derive: Callable[[Case, Tables], dict[str, NDArray]]
+    # Adds its own tables to those that all algorithms have. They are stored with the run.
+    derive: Callable[[Case, Tables], Tables]
     # What one realization of so many seconds costs, in the time of one exact collision.
     cost: Callable[[Tables, float], float]
-    simulator: Callable[[Unit], Simulator]
+    simulator: Callable[[State], Simulator]
     # The record that its kernels read, and the arrays and numbers in it that are its own.
     record: np.dtype
     arrays: Callable[[Tables], dict[str, NDArray]]
     numbers: Callable[[Model], Mapping[str, float]]
     # The doubles of scratch memory that a GPU thread needs.
     scratch: Callable[[Tables], int]
+    # The droplets that a box may be given.
+    most_droplets: float = MOST_DROPLETS
+    # Whether its cost is a number of collisions.
+    follows_each_collision: bool = False
+    # Of a bin's upper edge, the least width that its time steps need to resolve.
+    narrowest_bin: float = 0.0
     # Whether a CPU takes about as long over one realization as over a whole vector of them.
     always_in_vectors: bool = False
     # The realizations that a GPU must run at once to keep up with one core. An estimate, not a measurement.

@@ -16,7 +16,7 @@ from gpusim.physics._water import Floats
 
 def _removal_laws(model: Model, counts: Floats, masses: Floats, means: Floats) -> BinLaw:
     """The laws from which the case's removal draws a droplet. All but one are uniform."""
-    edges = model.tables.box.mass_edges
+    edges = model.tables.grid.mass_edges
     if model.removal == "exponential":
         return fit_law(edges[:-1], edges[1:], counts, masses)
     zero, one = np.zeros(1), np.ones(1)
@@ -28,7 +28,7 @@ def _removal_laws(model: Model, counts: Floats, masses: Floats, means: Floats) -
 def expected_rates(model: Model, counts: Floats, masses: Floats) -> dict[str, Floats]:
     """Per second in the whole box, for bins as [member, bin]."""
     tables, at_droplets = model.tables, model.removal == "exponential"
-    edges, rain_bin, widths = tables.box.mass_edges, tables.box.rain_bin, np.diff(tables.box.mass_edges)
+    edges, rain_bin, widths = tables.grid.mass_edges, tables.grid.rain_bin, np.diff(tables.grid.mass_edges)
     means = np.clip((divided(masses, counts) - edges[:-1]) * (1 / widths), 0, 1)
     laws, droplets = _removal_laws(model, counts, masses, means), counts * (counts >= 1)
     rates = {
@@ -43,7 +43,7 @@ def expected_rates(model: Model, counts: Floats, masses: Floats) -> dict[str, Fl
         is_cloud, law = larger < rain_bin, BinLaw(*(field[:, smaller, None] for field in laws))
         meets_itself = (own >= 2) & (at_droplets or tables.cells[smaller, :, smaller].trace() > 0)
         partners = np.where(larger == smaller, 0.5 * (own - 1) * meets_itself, own)
-        pairs = droplets[:, larger] * partners * (0.5 / tables.box.volume)
+        pairs = droplets[:, larger] * partners * (0.5 / tables.grid.volume)
         for side in (-1, 1):
             position = law.mean + side * law.deviation
             mass, column = (

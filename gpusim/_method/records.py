@@ -7,9 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._case.schema import COUNT_RULES, REMOVAL_LAWS, STOP_RULES
-from gpusim._method.unit import Unit
-from gpusim._model.box import Box
-from gpusim._model.model import Tables
+from gpusim._model.model import Model, Tables
 
 
 def record_type(base: np.dtype | None = None, /, **fields_by_type: str) -> np.dtype:
@@ -20,22 +18,23 @@ def record_type(base: np.dtype | None = None, /, **fields_by_type: str) -> np.dt
 PROGRESS = record_type(f8="lagging_clock stalled_clock")
 INITIAL_BIN = record_type(f8="count mass mean_mass fractions_below fractions_through")
 UNIT = record_type(
-    u8="edges kernel fall_speeds initial growth "
-    "bins ledgers observations statistics trajectories scratch seed",
+    u8="edges kernel fall_speeds initial growth bins ledgers scratch seed",
     i8="first_realization",
     f8="volume rain_fraction step_scale shortest_step until",
-    i4="output size kept bin_count rain_bin nodes_per_bin node_count "
-    "observed wants_rates removal_law count_rule stop_rule",
+    i4="size bin_count rain_bin nodes_per_bin node_count removal_law count_rule stop_rule",
 )
+OBSERVED_UNIT = record_type(UNIT, u8="observations statistics trajectories", i4="observed kept")
+EDITED_UNIT = record_type(UNIT, u8="old_bins old_ledgers parents counts masses verdicts")
 _WHOLE_WITHIN = 1e-9
 
 
-def initial_bins(box: Box) -> NDArray[np.void]:
-    initial = np.zeros(box.bins, INITIAL_BIN)
-    initial["count"], initial["mass"] = box.counts, box.masses
-    mean = box.masses / np.where(box.counts > 0, box.counts, 1.0)
-    initial["mean_mass"] = np.clip(mean, box.mass_edges[:-1], box.mass_edges[1:])
-    fractions = np.cumsum(box.counts - np.floor(box.counts))
+def initial_bins(tables: Tables) -> NDArray[np.void]:
+    grid, cloud = tables.grid, tables.cloud
+    initial = np.zeros(grid.bins, INITIAL_BIN)
+    initial["count"], initial["mass"] = cloud.counts, cloud.masses
+    mean = cloud.masses / np.where(cloud.counts > 0, cloud.counts, 1.0)
+    initial["mean_mass"] = np.clip(mean, grid.mass_edges[:-1], grid.mass_edges[1:])
+    fractions = np.cumsum(cloud.counts - np.floor(cloud.counts))
     fractions = np.where(
         np.abs(fractions - np.rint(fractions)) < _WHOLE_WITHIN, np.rint(fractions), fractions
     )
@@ -47,31 +46,25 @@ def initial_bins(box: Box) -> NDArray[np.void]:
 def common_arrays(tables: Tables) -> dict[str, NDArray]:
     """The read-only arrays that UNIT points to, by field."""
     return {
-        "edges": np.array(tables.box.mass_edges, np.float64),
-        "kernel": np.ascontiguousarray(tables.cells if tables.has_steps else tables.coalescence, np.float64),
+        "edges": np.array(tables.grid.mass_edges, np.float64),
+        "kernel": np.ascontiguousarray(tables.cells if tables.steps else tables.coalescence, np.float64),
         "fall_speeds": np.array(tables.fall_speeds, np.float64),
-        "initial": initial_bins(tables.box),
+        "initial": initial_bins(tables),
     }
 
 
-def unit_record(unit: Unit, record: np.dtype, further: Mapping[str, Any]) -> NDArray[np.void]:
-    """All but its next output. `further` holds the addresses of its arrays, and its algorithm's numbers."""
-    model, box = unit.model, unit.model.tables.box
+def model_record(model: Model, record: np.dtype, further: Mapping[str, Any]) -> NDArray[np.void]:
+    """What its units share. `further` holds the addresses of its tables, and its algorithm's numbers."""
+    grid, has_steps = model.tables.grid, bool(model.tables.steps)
     fields = {
         **further,
-        "seed": model.seed,
-        "first_realization": unit.first,
-        "volume": box.volume,
+        "volume": grid.volume,
         "rain_fraction": model.rain_fraction,
         "step_scale": model.step_scale,
-        "size": unit.size,
-        "kept": unit.kept,
-        "bin_count": box.bins,
-        "rain_bin": box.rain_bin,
-        "nodes_per_bin": 3 if model.tables.has_steps else 2,
-        "node_count": 3 * box.bins if model.tables.has_steps else 2 * box.bins + 1,
-        "observed": unit.observations.shape[2],
-        "wants_rates": model.wants_rates,
+        "bin_count": grid.bins,
+        "rain_bin": grid.rain_bin,
+        "nodes_per_bin": 3 if has_steps else 2,
+        "node_count": 3 * grid.bins if has_steps else 2 * grid.bins + 1,
         "removal_law": REMOVAL_LAWS.index(model.removal),
         "count_rule": COUNT_RULES.index(model.counts),
         "stop_rule": STOP_RULES.index(model.stop),

@@ -3,40 +3,35 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim._method.functions import logarithm, ordered_sum, twice_atanh
-from gpusim._method.outputs import note_milestones
+from gpusim._method.functions import logarithm, twice_atanh
+from gpusim._method.outputs import judge_milestones
 from gpusim._method.randomness import POISSON, ROUNDING, random_bits, uniform
 from gpusim._method.records import initial_bins
-from gpusim._method.removal import ROUNDING_ALLOWANCE
-from gpusim._method.unit import COUNT, MASS, Unit
+from gpusim._method.state import COUNT, MASS, State
 from gpusim._model.model import Model
-from gpusim._quantities import BLANK_LEDGER
+from gpusim._quantities import BLANK_LEDGER, LEDGER
 from gpusim.physics._water import Floats
 
 _POISSON_BY_REJECTION_FROM = 30.0
 _RATIO_ROUNDS_FROM = 1e12  # above it, the rounding of count / mean would widen the law
 
 
-def start(unit: Unit) -> None:
-    model, ledgers, members = unit.model, unit.ledgers, np.arange(unit.size)
-    counts, masses, rain_bin = unit.bins[..., COUNT], unit.bins[..., MASS], model.tables.box.rain_bin
-    counts[:], masses[:] = _initial_state(model, unit.first + members)
-    water, rain = ordered_sum(masses), ordered_sum(masses[:, rain_bin:])
-    ledgers[:] = tuple(BLANK_LEDGER.values())
-    # On a unit grid rain can hold the fraction exactly, which rounding must not miss.
-    needed = model.rain_fraction * water * (1 - ROUNDING_ALLOWANCE)
-    ledgers["onset_deficit"] = np.where(water > 0, needed - rain, np.inf)
-    note_milestones(unit, members, np.count_nonzero(counts[:, rain_bin:] >= 1, axis=1) > 0)
-    unit.started = True
+def start(model: Model, seed: int, first: int, size: int) -> State:
+    members = np.arange(size)
+    state = State(model, seed, first, np.empty((size, model.tables.grid.bins, 2)), np.empty(size, LEDGER))
+    state.bins[..., COUNT], state.bins[..., MASS] = _initial_state(model, seed, first + members)
+    state.ledgers[:] = tuple(BLANK_LEDGER.values())
+    judge_milestones(state, members)
+    return state
 
 
-def _initial_state(model: Model, realizations: NDArray) -> tuple[Floats, Floats]:
+def _initial_state(model: Model, seed: int, realizations: NDArray) -> tuple[Floats, Floats]:
     """Counts and masses, which broadcast to [realization, bin]."""
-    expected = initial_bins(model.tables.box)
+    expected = initial_bins(model.tables)
     if model.counts == "fractional":
         return expected["count"], expected["mass"]
     if model.counts == "rounded":
-        offset = uniform(random_bits(model.seed, realizations, 0, ROUNDING)[0], 32)[:, None]
+        offset = uniform(random_bits(seed, realizations, 0, ROUNDING)[0], 32)[:, None]
         extra = np.floor(expected["fractions_through"] + offset) - np.floor(
             expected["fractions_below"] + offset
         )
@@ -46,7 +41,7 @@ def _initial_state(model: Model, realizations: NDArray) -> tuple[Floats, Floats]
         for index in np.flatnonzero(expected["count"]).tolist():
             mean = expected["count"][index]
             sample = _by_arrivals if mean < _POISSON_BY_REJECTION_FROM else _by_rejection
-            counts[:, index] = sample(model.seed, realizations, index << 32, mean)
+            counts[:, index] = sample(seed, realizations, index << 32, mean)
     return counts, counts * expected["mean_mass"]
 
 

@@ -9,38 +9,39 @@ import numpy as np
 from gpusim._method.functions import divided, exponential, logarithm, ordered_sum
 from gpusim._method.randomness import FIRST_RAINDROP, random_bits, uniform
 from gpusim._method.removal import ROUNDING_ALLOWANCE
-from gpusim._method.unit import Unit
 from gpusim._method.workspace import Census, Workspace
 from gpusim._model.model import Tables
 from gpusim._quantities import COLLISION_KINDS
-from gpusim.physics._water import Floats, Indices
+from gpusim.physics._water import Floats
 
 _GROWTH_BLOCK = 8
 _SHORTEST_STEP = 1e-6  # of the time so far
 _MOST_COLLISIONS = 4 * 10**18
-_NARROWEST_FOR_EXACT = 0.16  # of a bin's upper edge, as with 4 bins per doubling
 _STEPS_TO_CROSS_A_BIN = 4.0  # three is about the limit of stability
 
 StepTotals = dict[str, Floats]  # by the ledger's names. Here, cloud_collisions includes autoconversion.
 
 
-def growth_table(tables: Tables) -> Floats:
+class Stall(Exception):
+    """A realization cannot go on from this clock: its steps have become too short, or its tallies full."""
+
+    def __init__(self, clock: float) -> None:
+        self.clock = clock
+
+
+def growth_table(tables: Tables, narrowest_bin: float = 0.0) -> Floats:
     """Steps per second that a droplet's growth needs, for each kg of droplets in each bin up to its own."""
-    box = tables.box
-    kernel = np.tril(tables.coalescence[1::2, 1::2]) * (1 - np.eye(box.bins) / 2)
+    grid = tables.grid
+    kernel = np.tril(tables.coalescence[1::2, 1::2]) * (1 - np.eye(grid.bins) / 2)
     kernel[0] = 0  # the first bin may be of any width
-    widths = np.diff(box.mass_edges)
-    if tables.algorithm.startswith(
-        "exact"
-    ):  # which has no limit of stability, and so needs no more on a finer grid
-        widths = np.maximum(widths, _NARROWEST_FOR_EXACT * box.mass_edges[1:])
-    return kernel * (_STEPS_TO_CROSS_A_BIN / (widths * box.volume))[:, None]
+    widths = np.maximum(np.diff(grid.mass_edges), narrowest_bin * grid.mass_edges[1:])
+    return kernel * (_STEPS_TO_CROSS_A_BIN / (widths * grid.volume))[:, None]
 
 
-def packed_growth(tables: Tables) -> Floats:
+def packed_growth(tables: Tables, narrowest_bin: float = 0.0) -> Floats:
     """The same, as the kernels read it."""
-    rows = np.pad(growth_table(tables), ((0, -tables.box.bins % _GROWTH_BLOCK), (0, 0)))
-    return np.ascontiguousarray(rows.reshape(-1, _GROWTH_BLOCK, tables.box.bins).swapaxes(1, 2))
+    rows = np.pad(growth_table(tables, narrowest_bin), ((0, -tables.grid.bins % _GROWTH_BLOCK), (0, 0)))
+    return np.ascontiguousarray(rows.reshape(-1, _GROWTH_BLOCK, tables.grid.bins).swapaxes(1, 2))
 
 
 def coalescence_pace(
@@ -64,12 +65,10 @@ def coalescence_pace(
 
 
 def step_length(bins: Workspace, pace: Floats) -> Floats:
-    unit = bins.unit
-    return np.minimum(divided(unit.model.step_scale, pace), unit.until - unit.ledgers["clock"][bins.members])
-
-
-def running_members(unit: Unit) -> Indices:
-    return np.flatnonzero((unit.ledgers["halted"] == 0) & (unit.ledgers["advanced_to"] < unit.until))
+    state = bins.state
+    return np.minimum(
+        divided(state.model.step_scale, pace), bins.until - state.ledgers["clock"][bins.members]
+    )
 
 
 def _rain_share(ledgers: np.ndarray, census: Census) -> Floats:
@@ -91,7 +90,7 @@ def _crossing(before: Floats, level: float, after: Floats) -> Floats:
 
 
 def begin_step(bins: Workspace, census: Census, length: Floats) -> None:
-    ledgers, members = bins.unit.ledgers, bins.members
+    ledgers, members = bins.state.ledgers, bins.members
     ledgers["step_began"][members], ledgers["step_length"][members] = ledgers["clock"][members], length
     ledgers["rain_share"][members] = _rain_share(ledgers[members], census)
 
@@ -103,7 +102,7 @@ def end_of_step(ledgers: np.ndarray, until: float) -> Floats:
 
 def add_totals(bins: Workspace, totals: StepTotals) -> None:
     """Also stores the bins."""
-    ledgers, members = bins.unit.ledgers, bins.members
+    ledgers, members = bins.state.ledgers, bins.members
     for name, values in (totals | {"outflow": bins.masses[:, -1]}).items():
         ledgers[name][members] += values.astype(ledgers[name].dtype)
     if "autoconversion_collisions" in totals:
@@ -112,9 +111,9 @@ def add_totals(bins: Workspace, totals: StepTotals) -> None:
 
 
 def end_step(bins: Workspace, shortest: float = 0.0) -> None:
-    """Notes the step's milestones, and whether the run cannot go on."""
-    unit, after = bins.unit, bins.census()
-    model, until, ledgers = unit.model, unit.until, unit.ledgers[bins.members]
+    """Notes the step's milestones, and raises Stall if the run cannot go on."""
+    state, after = bins.state, bins.census()
+    model, until, ledgers = state.model, bins.until, state.ledgers[bins.members]
     began, length, share_before = (
         ledgers[name].copy() for name in ("step_began", "step_length", "rain_share")
     )
@@ -130,7 +129,7 @@ def end_step(bins: Workspace, shortest: float = 0.0) -> None:
     raindrops = after.raindrops + np.floor(bins.counts[:, -1])
     now = (raindrops >= 1) & np.isnan(first)
     # The earliest of that many uniform times.
-    chance = uniform(random_bits(model.seed, unit.first + bins.members[now], 0, FIRST_RAINDROP)[0], 52)
+    chance = uniform(random_bits(state.seed, state.first + bins.members[now], 0, FIRST_RAINDROP)[0], 52)
     earliest = began[now] + length[now] * (1 - exponential(logarithm(chance) / raindrops[now]))
     first[now] = np.where(onset[now] >= began[now], np.minimum(earliest, onset[now]), earliest)
 
@@ -139,8 +138,8 @@ def end_step(bins: Workspace, shortest: float = 0.0) -> None:
     ledgers["halted"][halts], ledgers["clock"][halts] = 1, stop[halts]
     ledgers["steps"] += 1
     ledgers["advanced_to"][halts | is_last] = until
-    unit.ledgers[bins.members] = ledgers
+    state.ledgers[bins.members] = ledgers
     is_too_short = ~halts & ~is_last & (length < np.maximum(_SHORTEST_STEP * began, shortest))
     is_full = sum(ledgers[kind] for kind in COLLISION_KINDS) > _MOST_COLLISIONS
     for clock in ledgers["clock"][is_too_short | is_full][:1]:
-        unit.note_stall(float(clock))
+        raise Stall(float(clock))

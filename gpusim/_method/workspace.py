@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from gpusim._method.bin_law import BinLaw, fit_law
 from gpusim._method.functions import ordered_sum
 from gpusim._method.randomness import Words, random_bits
-from gpusim._method.unit import COUNT, MASS, Unit
+from gpusim._method.state import COUNT, MASS, State
 from gpusim.physics._water import Floats, Indices
 
 # How many numbers kernels/workspace.hpp keeps for each bin.
@@ -26,23 +26,23 @@ class Census(NamedTuple):
 class Workspace:
     """Counts and masses as [member, bin]. One more bin than the grid has gathers the step's outflow."""
 
-    def __init__(self, unit: Unit, members: Indices) -> None:
-        box = unit.model.tables.box
-        self.unit, self.members = unit, members
-        self.edges, self.bin_count, self.rain_bin = box.mass_edges, box.bins, box.rain_bin
-        self.counts, self.masses = np.zeros((2, len(members), box.bins + 1))
-        self.counts[:, :-1], self.masses[:, :-1] = unit.bins[members, :, COUNT], unit.bins[members, :, MASS]
+    def __init__(self, state: State, members: Indices, until: float) -> None:
+        grid = state.model.tables.grid
+        self.state, self.members, self.until = state, members, until
+        self.edges, self.bin_count, self.rain_bin = grid.mass_edges, grid.bins, grid.rain_bin
+        self.counts, self.masses = np.zeros((2, len(members), grid.bins + 1))
+        self.counts[:, :-1], self.masses[:, :-1] = state.bins[members, :, COUNT], state.bins[members, :, MASS]
         self.half = 0  # of the step, for the processes' random numbers
-        self._steps = unit.ledgers["steps"][members, None]
+        self._steps = state.ledgers["steps"][members, None]
 
     def store(self) -> None:
-        self.unit.bins[self.members] = np.stack([self.counts[:, :-1], self.masses[:, :-1]], axis=2)
+        self.state.bins[self.members] = np.stack([self.counts[:, :-1], self.masses[:, :-1]], axis=2)
 
     def bits(self, purpose: int, row: ArrayLike, column: ArrayLike = 0) -> tuple[Words, Words]:
         """As [member, row or column]."""
         draw = self._steps << 24 | np.left_shift(row, 12) | np.asarray(column)
         return random_bits(
-            self.unit.model.seed, (self.unit.first + self.members)[:, None], draw, purpose + 16 * self.half
+            self.state.seed, (self.state.first + self.members)[:, None], draw, purpose + 16 * self.half
         )
 
     def fit(self, counts: Floats, masses: Floats) -> BinLaw:

@@ -1,7 +1,8 @@
-"""The mass edges of the four kinds of grid."""
+"""The grid, and the mass edges of its four kinds."""
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,6 +23,19 @@ _MOLECULE = float(mass_of_radius(2e-10))
 # The share of the droplets that a first, wide bin may hold if their rates of collision differ by this factor.
 _MOST_UNRESOLVED, _SENSITIVE = 0.01, 1.5
 _SMALLEST_FRAGMENT, _LARGEST_UNBROKEN = mass_of_radius([20e-6, 0.01]).tolist()
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """What all the boxes of a run share, whatever they hold. In SI units."""
+
+    volume: float
+    mass_edges: Floats  # bins + 1 rising, positive masses
+    rain_bin: int  # the first bin that is rain; the number of bins if none is
+
+    @property
+    def bins(self) -> int:
+        return len(self.mass_edges) - 1
 
 
 def build_edges(case: Case, spectra: list[Spectrum], box_water: float) -> Floats:

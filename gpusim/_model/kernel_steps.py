@@ -3,8 +3,9 @@
 Such an edge gets a further node just to either side of it, in a second table.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from numpy.typing import NDArray
 
 from gpusim._case import Case
 from gpusim._model.kernel_table import kernel_function, nodes_of, tabulate_at
@@ -16,8 +17,12 @@ _LEAST_STEP = 0.05
 _PARTNERS_TRIED = 32
 
 
-def tabulate_steps(case: Case, mass_edges: Floats) -> dict[str, NDArray]:
-    """By the names that they are stored under. A kernel with no such step needs nothing."""
+class KernelSteps(NamedTuple):
+    step_edges: Indices
+    stepped_kernel: Floats  # at `nodes_with_steps`
+
+
+def tabulate_steps(case: Case, mass_edges: Floats) -> KernelSteps | None:
     kernel, edges = kernel_function(case), mass_edges[:, None]
     midpoints = nodes_of(mass_edges)[1::2]
     partners = np.append(mass_edges[0], midpoints[:: len(midpoints) // _PARTNERS_TRIED + 1])[None]
@@ -29,11 +34,8 @@ def tabulate_steps(case: Case, mass_edges: Floats) -> dict[str, NDArray]:
     is_step = np.abs(above - below) > _LEAST_STEP * np.max([below, above, beyond], axis=0)
     step_edges = np.flatnonzero(is_step.any(axis=1))
     if not step_edges.size:
-        return {}
-    return {
-        "step_edges": step_edges,
-        "stepped_kernel": tabulate_at(kernel, nodes_with_steps(mass_edges, step_edges)),
-    }
+        return None
+    return KernelSteps(step_edges, tabulate_at(kernel, nodes_with_steps(mass_edges, step_edges)))
 
 
 def nodes_with_steps(mass_edges: Floats, step_edges: Indices) -> Floats:

@@ -9,17 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._errors import DamagedFile
-from gpusim._method import ALGORITHMS, family_of
-from gpusim._method.unit import COUNT, MASS
+from gpusim._method import ALGORITHMS
+from gpusim._method.state import COUNT, MASS
 from gpusim._model.model import Tables
 from gpusim._quantities import MILESTONES, SERIES, variables_with
 from gpusim._storage import encoding, netcdf
 from gpusim._storage.bin_statistics import BinMoments
+from gpusim._storage.packed_state import StateWriter, state_in_result
 from gpusim._storage.parts import Parts
 from gpusim._storage.plan import kept_realizations
 from gpusim._storage.result_file import labels_checksum, text_checksum
 from gpusim._storage.sealed import append_seal
-from gpusim._storage.state import StateWriter, state_in_result
 from gpusim._storage.unit_file import SavedUnit
 from gpusim._storage.versions import FORMAT_VERSION, gpusim_version
 from gpusim.physics._water import radius_of_mass
@@ -66,19 +66,19 @@ def write_result(
 class _Writer:
     def __init__(self, file: h5py.File, parts: Parts, tables: Tables, base: h5py.File | None) -> None:
         self._file, self._parts, self._tables, self._base = file, parts, tables, base
-        self._plan, self._case, box = parts.plan, parts.plan.case, tables.box
+        self._plan, self._case, grid = parts.plan, parts.plan.case, tables.grid
         lengths = {
             "time": len(self._plan.times),
             "realization": self._case.ensemble.realizations,
             "kept": kept_realizations(self._case),
-            "edge": box.bins + 1,
-            "bin": box.bins,
+            "edge": grid.bins + 1,
+            "bin": grid.bins,
         }
         self._datasets = netcdf.define_variables(file, variables_with(self._case.output.variables), lengths)
         self._state = (
-            StateWriter(file, lengths["realization"], box.bins) if self._case.output.final_state else None
+            StateWriter(file, lengths["realization"], grid.bins) if self._case.output.final_state else None
         )
-        self._moments = BinMoments(lengths["time"], box.bins)
+        self._moments = BinMoments(lengths["time"], grid.bins)
         self._backends: set[str] = set()
         self.mishaps = Mishaps()
         if base:
@@ -122,7 +122,7 @@ class _Writer:
         if name not in SERIES:
             return part.trajectories.swapaxes(0, 1)[..., COUNT if name == "bin_count" else MASS]
         observed = part.observations[SERIES[name].observed]
-        return SERIES[name].values(observed, self._tables.box.volume) if any(observed.strides) else observed
+        return SERIES[name].values(observed, self._tables.grid.volume) if any(observed.strides) else observed
 
     def _add_inherited(self, members: slice) -> None:
         assert self._base
@@ -139,17 +139,17 @@ class _Writer:
             self._datasets[name][rows] = values
 
     def finish(self) -> None:
-        box = self._tables.box
-        radius_edges = radius_of_mass(box.mass_edges)
+        grid = self._tables.grid
+        radius_edges = radius_of_mass(grid.mass_edges)
         whole = {
             "time": self._plan.times,
-            "edge": np.arange(box.bins + 1),
-            "bin": np.arange(box.bins),
-            "mass_edges": box.mass_edges,
+            "edge": np.arange(grid.bins + 1),
+            "bin": np.arange(grid.bins),
+            "mass_edges": grid.mass_edges,
             "radius_edges": radius_edges,
             "radius": np.sqrt(radius_edges[:-1] * radius_edges[1:]),
-            "volume": box.volume,
-            **self._moments.variables(box),
+            "volume": grid.volume,
+            **self._moments.variables(grid),
         }
         for name, values in whole.items():
             netcdf.ensure_headroom()
@@ -161,7 +161,7 @@ class _Writer:
         texts = {
             "gpusim_version": gpusim_version(),
             "backend": ", ".join(sorted(self._backends)),
-            "algorithm": family_of(self._plan.algorithm),
+            "algorithm": ALGORITHMS[self._plan.algorithm].family,
             "case": case,
             "run_id": self._plan.token,
             "coordinates": "radius",

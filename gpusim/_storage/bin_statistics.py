@@ -1,21 +1,37 @@
 """Combines the bin statistics of units into those of the ensemble."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim._method.unit import COUNT, MASS, STATISTICS
-from gpusim._model.box import Box
+from gpusim._method.recording import STATISTICS
+from gpusim._method.state import COUNT, MASS
+from gpusim._model.grid import Grid
 from gpusim.physics._water import Floats
 
 _MEANS = [STATISTICS.index("count_mean"), STATISTICS.index("mass_mean")]
 _SQUARES = [STATISTICS.index("count_squares"), STATISTICS.index("mass_squares")]
 
 
+class Sums(NamedTuple):
+    """Of a sample."""
+
+    members: NDArray
+    mean: Floats
+    squares: Floats  # of the deviations from it
+
+    def merged(self, other: "Sums") -> "Sums":
+        """By Chan's formula."""
+        members, shift = self.members + other.members, other.mean - self.mean
+        share = other.members / np.maximum(members, 1)
+        squares = self.squares + (other.squares + shift**2 * (self.members * share))
+        return Sums(members, self.mean + shift * share, squares)
+
+
 class BinMoments:
-    """Means and summed squared deviations as [time, bin, (count, mass)], merged by Chan's formula."""
+    """Means and summed squared deviations as [time, bin, (count, mass)]."""
 
     def __init__(self, outputs: int, bins: int) -> None:
         self._members = np.zeros((outputs, 1, 1))
@@ -38,17 +54,14 @@ class BinMoments:
         self._merge(slice(len(members)), members, means, variances * (members - 1))
 
     def _merge(self, outputs: slice, members: NDArray, means: Floats, squares: Floats) -> None:
-        before = self._members[outputs]
-        share = members / np.maximum(before + members, 1)
-        shift = means - self._means[outputs]
-        self._squares[outputs] += squares + shift**2 * (before * share)
-        self._means[outputs] += shift * share
-        self._members[outputs] += members
+        ours = Sums(self._members[outputs], self._means[outputs], self._squares[outputs])
+        merged = ours.merged(Sums(members, means, squares))
+        self._members[outputs], self._means[outputs], self._squares[outputs] = merged
 
-    def variables(self, box: Box) -> dict[str, NDArray]:
+    def variables(self, grid: Grid) -> dict[str, NDArray]:
         means = np.where(self._members > 0, self._means, np.nan)
         variances = self._squares / np.where(self._members > 1, self._members - 1, np.nan)
-        per_log_radius = 3 / np.diff(np.log(box.mass_edges)) / box.volume
+        per_log_radius = 3 / np.diff(np.log(grid.mass_edges)) / grid.volume
         return {
             "members": self._members.ravel().astype(np.int64),
             "bin_count_mean": means[..., COUNT],

@@ -1,4 +1,4 @@
-"""How tables and cases are stored, alike in parts and in results."""
+"""How tables and cases are stored, alike in every kind of file."""
 
 from collections.abc import Callable
 from functools import cache
@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._case import Case, case_from_json
-from gpusim._model.box import Box
-from gpusim._model.kernel_steps import nodes_with_steps
+from gpusim._model.bounds import Bounds
+from gpusim._model.cloud import Cloud
+from gpusim._model.grid import Grid
+from gpusim._model.kernel_steps import KernelSteps, nodes_with_steps
 from gpusim._model.kernel_table import tabulated_function
-from gpusim._model.model import Tables
+from gpusim._model.model import ProcessRates, Tables
 from gpusim._storage.sealed import Arrays
 from gpusim._storage.versions import FORMAT_1_ALGORITHM
 from gpusim.physics._water import Floats
@@ -19,28 +21,48 @@ _SAME_MASS = 1e-9  # relative; grids differ in their last bits between processor
 
 
 def encode_tables(tables: Tables) -> dict[str, NDArray]:
-    box = tables.box
-    return {
-        "volume": np.array([box.volume]),
-        "rain_bin": np.array([box.rain_bin]),
-        "mass_edges": box.mass_edges,
-        "initial_bins": np.stack([box.counts, box.masses], axis=1),
+    grid, cloud = tables.grid, tables.cloud
+    arrays = {
+        "volume": np.array([grid.volume]),
+        "rain_bin": np.array([grid.rain_bin]),
+        "mass_edges": grid.mass_edges,
+        "initial_bins": np.stack([cloud.counts, cloud.masses], axis=1),
         "kernel": tables.kernel[np.tri(len(tables.kernel), dtype=bool)],
         "algorithm": np.frombuffer(tables.algorithm.encode(), np.uint8),
-        **tables.derived,
+        "fall_speeds": tables.fall_speeds,
     }
+    if bounds := tables.bounds:
+        factors = np.stack([bounds.row, bounds.column, bounds.inner, bounds.same_bin], axis=1)
+        arrays |= {"group_start": bounds.group_start, "bound_factors": factors, "coupling": bounds.coupling}
+    arrays |= tables.steps._asdict() if tables.steps else {}
+    arrays |= tables.processes._asdict() if tables.processes else {}
+    return {name: array for name, array in arrays.items() if array is not None}
 
 
 def decode_tables(stored: Arrays) -> Tables:
-    arrays = dict(stored)
-    counts, masses = arrays.pop("initial_bins").T.copy()
-    volume, rain_bin = float(arrays.pop("volume")[0]), int(arrays.pop("rain_bin")[0])
-    box = Box(volume, arrays.pop("mass_edges"), counts, masses, rain_bin)
-    lower = np.tri(2 * box.bins + 1, dtype=bool)
+    grid = Grid(float(stored["volume"][0]), stored["mass_edges"], int(stored["rain_bin"][0]))
+    lower = np.tri(2 * grid.bins + 1, dtype=bool)
     kernel = np.empty(lower.shape)
-    kernel[lower] = kernel.T[lower] = arrays.pop("kernel")
-    algorithm = arrays.pop("algorithm").tobytes().decode() if "algorithm" in arrays else FORMAT_1_ALGORITHM
-    return Tables(box, kernel, algorithm, arrays)
+    kernel[lower] = kernel.T[lower] = stored["kernel"]
+    bounds = None
+    if "coupling" in stored:
+        row, column, inner, same_bin = stored["bound_factors"].T
+        bounds = Bounds(stored["group_start"], row, column, inner, same_bin, stored["coupling"])
+    steps, processes = (
+        {name: stored[name] for name in part._fields if name in stored}
+        for part in (KernelSteps, ProcessRates)
+    )
+    return Tables(
+        grid,
+        Cloud(*stored["initial_bins"].T.copy()),
+        kernel,
+        # A run that is older than `rain_rate` has none, and needs none.
+        stored.get("fall_speeds", np.zeros(len(kernel))),
+        stored["algorithm"].tobytes().decode() if "algorithm" in stored else FORMAT_1_ALGORITHM,
+        KernelSteps(**steps) if steps else None,
+        bounds,
+        ProcessRates(**processes) if processes else None,
+    )
 
 
 def decode_case(text: str, load_tables: Callable[[], Tables]) -> Case:
@@ -49,13 +71,9 @@ def decode_case(text: str, load_tables: Callable[[], Tables]) -> Case:
     @cache
     def interpolation() -> tuple[Callable[..., Floats], float, float]:
         tables = load_tables()
-        edges = tables.box.mass_edges
-        nodes = nodes_with_steps(edges, tables.derived.get("step_edges", np.zeros(0, int)))
-        return (
-            tabulated_function(nodes, tables.derived.get("stepped_kernel", tables.kernel)),
-            edges[0],
-            edges[-1],
-        )
+        edges = tables.grid.mass_edges
+        step_edges, kernel = tables.steps or (np.zeros(0, int), tables.kernel)
+        return tabulated_function(nodes_with_steps(edges, step_edges), kernel), edges[0], edges[-1]
 
     def stored_kernel(x: Floats, y: Floats) -> Floats:
         interpolate, least, most = interpolation()

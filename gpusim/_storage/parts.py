@@ -13,12 +13,11 @@ from pathlib import Path
 import numpy as np
 
 from gpusim._errors import DamagedFile, GpusimError
-from gpusim._method.unit import Unit
 from gpusim._model.model import Tables
 from gpusim._storage import atomic, encoding
 from gpusim._storage.plan import Base, Plan
 from gpusim._storage.sealed import Arrays, Header, seal, unseal, write_sealed
-from gpusim._storage.unit_file import Effort, SavedUnit, Snapshot, saved_unit, snapshot_of
+from gpusim._storage.unit_file import SavedUnit, Snapshot, saved_unit
 from gpusim._storage.versions import FORMAT_1_ALGORITHM
 
 # Nothing else can be read without the plan, so there are two.
@@ -127,9 +126,6 @@ class Parts:
     def is_finished(self, index: int) -> bool:
         return self._path("part", index).exists()
 
-    def snapshot(self, unit: Unit, effort: Effort) -> Snapshot:
-        return snapshot_of(unit, effort, self.plan)
-
     def save(self, index: int, snapshot: Snapshot) -> None:
         checkpoint, previous = self._path("checkpoint", index), self._path("previous", index)
         target = self._path("part", index) if snapshot.finished else checkpoint
@@ -139,24 +135,21 @@ class Parts:
             checkpoint.unlink(missing_ok=True)
             previous.unlink(missing_ok=True)
 
-    def restore(self, index: int, unit: Unit, notice: Callable[[str], None]) -> Effort:
-        """Fills a blank unit from its newest sound checkpoint, if it has one."""
+    def checkpoint(self, index: int, notice: Callable[[str], None]) -> SavedUnit | None:
+        """A unit's newest that is sound."""
         for kind, remedy in (
             ("checkpoint", "going back to the previous checkpoint, if there is one"),
             ("previous", "computing its realizations again"),
         ):
             try:
-                saved = self._read(kind, index)
+                return self._read(kind, index)
             except FileNotFoundError:
                 continue
             except DamagedFile as error:
                 notice(f"{error}; {remedy}.")
                 # Left there, it would take the sound one's place at the next save.
                 self._path(kind, index).unlink(missing_ok=True)
-                continue
-            saved.restore(unit)
-            return saved.effort
-        return Effort()
+        return None
 
     def read_part(self, index: int) -> SavedUnit:
         return self._read("part", index)

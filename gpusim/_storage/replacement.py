@@ -1,11 +1,13 @@
 """The one place that decides whether a file may be replaced, for every command."""
 
 import stat
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from gpusim._errors import InputError
+from gpusim._errors import GpusimError, InputError
 from gpusim._paths import resolved
+from gpusim._storage import atomic
 
 
 def refuse_special_file(path: Path) -> None:
@@ -45,3 +47,20 @@ def check_replacement(path: Path, overwrite: bool, *, as_hdf5: bool = False) -> 
     """For a file that the command does not know as its own."""
     refuse_irreplaceable(path, as_hdf5=as_hdf5)
     require_consent(InputError(f"{path} exists.") if path.exists() else None, overwrite)
+
+
+def check_output(path: Path, overwrite: bool, *, as_hdf5: bool = False) -> None:
+    """Refuses a bad place before any work is done. A table or a figure never replaces a result."""
+    if not resolved(path).parent.is_dir():
+        raise InputError(f"Cannot write {path}: the folder {path.parent} does not exist.")
+    check_replacement(path, overwrite, as_hdf5=as_hdf5)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[Path]:
+    """Yields the name to write to, so that the file appears whole or not at all."""
+    try:
+        with atomic.replacing(resolved(path)) as temporary:
+            yield temporary
+    except OSError as error:
+        raise GpusimError(f"Cannot write {path}: {atomic.cause_of(error, path)}.") from error

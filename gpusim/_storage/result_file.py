@@ -94,6 +94,8 @@ def read_header(path: Location) -> ResultHeader:
     with reading(path) as file:
         if "point" in file:
             raise DamagedFile(f"{path} is a sweep's summary. Its results are under points/, beside it.")
+        if "header" in file and "mass_edges" in file and "ledgers" in file:
+            raise DamagedFile(f"{path} holds saved boxes, not a result. gpusim.open_boxes opens it.")
         text = file.attrs["case"]
         if text_checksum(text) != file.attrs["case_crc32"]:
             raise DamagedFile(f"{path} is damaged: its case does not match its checksum.")

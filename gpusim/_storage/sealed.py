@@ -81,13 +81,18 @@ def has_unbroken_seal(path: Path) -> bool:
 
 
 def unseal(path: Path, *, with_arrays: bool = True) -> tuple[Header, Arrays]:
-    """Large arrays are read-only views of the file's bytes."""
-    content = path.read_bytes()
+    return unseal_bytes(path.read_bytes(), path, with_arrays=with_arrays)
+
+
+def unseal_bytes(content: bytes, path: object, *, with_arrays: bool = True) -> tuple[Header, Arrays]:
+    """Large arrays are read-only views of the bytes. `path` names them in messages."""
     if content[-_TRAILER_SIZE:] != _trailer(zlib.crc32(memoryview(content)[:-_TRAILER_SIZE])):
         raise DamagedFile(f"{path} is damaged")
     ensure_headroom()
     with h5py.File(io.BytesIO(content), "r") as file:
         check_format(path, int(file.attrs["format_version"]))
+        if "header" not in file:
+            raise DamagedFile(f"{path} is another kind of file")
         header = json.loads(file["header"][()].tobytes())
         names = [name for name in file if with_arrays and name != "header"]
         return header, {name: _array_in(content, file[name]) for name in names}

@@ -5,11 +5,12 @@ from dataclasses import asdict, dataclass, field
 import numpy as np
 
 from gpusim._method import ALGORITHMS
-from gpusim._method.unit import Unit
+from gpusim._method.recording import Recording
+from gpusim._method.state import State
 from gpusim._quantities import OBSERVED, observed_for
+from gpusim._storage.packed_state import PackedState, state_in_part
 from gpusim._storage.plan import Plan
 from gpusim._storage.sealed import Arrays, Header
-from gpusim._storage.state import State, state_in_part
 from gpusim.physics._water import Floats
 
 
@@ -37,38 +38,37 @@ class SavedUnit:
     recorded: int
     clock: float
     effort: Effort
-    state: State
+    state: PackedState
     observations: dict[str, Floats]  # as [realization, output]
     statistics: Floats
     trajectories: Floats
 
-    def restore(self, unit: Unit) -> None:
-        """Fills a blank unit."""
+    def replay(self, recording: Recording) -> None:
+        """Fills a blank recording."""
         done = slice(self.recorded)
-        self.state.restore(unit)
         for name, values in self.observations.items():
-            unit.observations[done, :, OBSERVED.index(name)] = values.T
-        unit.statistics[done], unit.trajectories[done] = self.statistics, self.trajectories
-        unit.recorded, unit.clock = self.recorded, self.clock
+            recording.observations[done, :, OBSERVED.index(name)] = values.T
+        recording.statistics[done], recording.trajectories[done] = self.statistics, self.trajectories
+        recording.recorded = self.recorded
 
 
-def snapshot_of(unit: Unit, effort: Effort, plan: Plan) -> Snapshot:
-    done, observed = slice(unit.recorded), observed_for(plan.case.output.variables)
-    observed, series = _series_of(unit.observations[done], observed)
+def snapshot_of(state: State, recording: Recording, clock: float, effort: Effort, plan: Plan) -> Snapshot:
+    done, observed = slice(recording.recorded), observed_for(plan.case.output.variables)
+    observed, series = _series_of(recording.observations[done], observed)
     arrays: dict[str, np.ndarray] = {
         "series": series,
-        "statistics": unit.statistics[done],
-        "trajectories": unit.trajectories[done],
+        "statistics": recording.statistics[done],
+        "trajectories": recording.trajectories[done],
     }
-    needs_bins = not unit.finished or plan.case.output.final_state
-    arrays |= State.of(unit)._asdict() if needs_bins else {"ledgers": unit.ledgers.copy()}
+    needs_bins = not recording.is_full or plan.case.output.final_state
+    arrays |= PackedState.of(state)._asdict() if needs_bins else {"ledgers": state.ledgers.copy()}
     header = {
-        "recorded": unit.recorded,
-        "clock": unit.clock,
+        "recorded": recording.recorded,
+        "clock": clock,
         "observed": observed,
         "stream_version": ALGORITHMS[plan.algorithm].stream_version,
     }
-    return Snapshot(unit.finished, header | asdict(effort), arrays)
+    return Snapshot(recording.is_full, header | asdict(effort), arrays)
 
 
 def _series_of(observations: Floats, names: tuple[str, ...]) -> tuple[tuple[str, ...], Floats]:

@@ -5,7 +5,7 @@ from importlib import metadata
 
 from gpusim._errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # Files of format 1 do not name theirs.
 FORMAT_1_ALGORITHM = "exact"
 

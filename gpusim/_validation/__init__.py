@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from gpusim._backends import Backend
 from gpusim._validation import agreement, collins, exact_laws, huge_box, master_equation, single_droplets
+from gpusim._validation.histories import Starter
 from gpusim._validation.measurement import Measurement
 
-CHECKS: dict[str, Callable[[Backend], list[Measurement]]] = {
+CHECKS: dict[str, Callable[[Starter], list[Measurement]]] = {
     "Collins' example: 1.089 droplets in bin 17": collins.worked_example,
     "Collins' clamp in a cloud of fractional counts": collins.fractional_cloud,
     "The wait of two droplets": exact_laws.two_droplets,

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from gpusim._backends import Backend
-from gpusim._backends.numpy_backend import NumpyBackend
-from gpusim._method.unit import Unit
+from gpusim._boxes.boxes import Boxes
+from gpusim._quantities import MILESTONES, SERIES
+from gpusim._validation.histories import Starter, example_case, history
 from gpusim._validation.measurement import Measurement
-from gpusim._validation.running_units import blank_unit, example_case, finish
 
 _SIZE, _SKIPPED = 100, 3
 _CASES: dict[str, tuple[str, dict[str, object]]] = {
@@ -30,20 +29,19 @@ _CASES: dict[str, tuple[str, dict[str, object]]] = {
 }
 
 
-def _words(unit: Unit) -> np.ndarray:
-    """All that is known of each realization, as [realization, 64-bit word]."""
-    by_realization = (unit.bins, unit.ledgers, unit.observations.swapaxes(0, 1))
-    return np.hstack(
-        [np.ascontiguousarray(part).view(np.uint64).reshape(unit.size, -1) for part in by_realization]
-    )
+def _words(boxes: Boxes) -> np.ndarray:
+    """All that can be seen of each box on its way, as [box, 64-bit word]."""
+    series = history(boxes, *(name for name, each in SERIES.items() if not each.is_dear), *MILESTONES)
+    parts = (*(values.T for values in series), boxes.counts, boxes.masses)
+    return np.hstack([np.ascontiguousarray(part).view(np.uint64) for part in parts])
 
 
-def same_bits_as_numpy(backend: Backend) -> list[Measurement]:
+def same_bits_as_numpy(start: Starter) -> list[Measurement]:
     """The batches differ, so that numpy too has something to show."""
     measurements = []
     for name, (example, tables) in _CASES.items():
-        reference = blank_unit(example_case(example, **tables), size=_SKIPPED + _SIZE, kept=0)
-        unit = Unit.blank(reference.model, reference.times, _SKIPPED, _SIZE, kept=0)
-        differs = _words(finish(backend, unit)) != _words(finish(NumpyBackend(), reference))[_SKIPPED:]
+        case = example_case(example, **tables).replace(ensemble={"realizations": _SKIPPED + _SIZE})
+        ours = _words(start(case.replace(ensemble={"realizations": _SIZE, "first": _SKIPPED})))
+        differs = ours != _words(Boxes(case, "numpy"))[_SKIPPED:]
         measurements.append(Measurement(name, _SIZE, int((~differs.any(axis=1)).sum()), 0))
     return measurements

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from gpusim._backends import Backend
 from gpusim._case import Case
-from gpusim._method.unit import MASS
+from gpusim._validation.histories import Starter, at_the_end, example_case, history
 from gpusim._validation.measurement import Measurement, mean_of, share_of
-from gpusim._validation.running_units import example_case, observed, simulate
 from gpusim.physics._water import mass_of_radius
 
 _RADIUS_EDGES = [16e-6, 17e-6, 30e-6]
@@ -33,10 +31,9 @@ def _bin_17_and_a_collector(removal: str) -> Case:
     )
 
 
-def worked_example(backend: Backend) -> list[Measurement]:
-    clamped = simulate(backend, _bin_17_and_a_collector("clamped"), kept=0)
-    unclamped = simulate(backend, _bin_17_and_a_collector("unclamped"), kept=0)
-    removed = (_MASS - clamped.bins[:, 0, MASS]) / _PAPER_UNIT
+def worked_example(start: Starter) -> list[Measurement]:
+    clamped, unclamped = (at_the_end(start(_bin_17_and_a_collector(law))) for law in ("clamped", "unclamped"))
+    removed = (_MASS - clamped.masses[:, 0]) / _PAPER_UNIT
     lower, upper = mass_of_radius(_RADIUS_EDGES[:2])
     mean = _MASS / _COUNT
     # The paper's bounds e- and e+ lie this far apart, within the wider interval of the older rule.
@@ -45,17 +42,14 @@ def worked_example(backend: Backend) -> list[Measurement]:
         Measurement("lightest droplet removed, 1e-8 g", _INTERVAL[0], removed.min(), _HALF_A_DIGIT),
         Measurement("heaviest droplet removed, 1e-8 g", _INTERVAL[1], removed.max(), _HALF_A_DIGIT),
         mean_of("mean droplet removed, 1e-8 g", removed, mean / _PAPER_UNIT),
-        share_of(
-            "unphysical share with no clamp", unclamped.ledgers["unphysical_bin"] == 0, 1 - physical_share
-        ),
+        share_of("unphysical share with no clamp", unclamped["unphysical_bin"] == 0, 1 - physical_share),
     ]
 
 
-def fractional_cloud(backend: Backend) -> list[Measurement]:
+def fractional_cloud(start: Starter) -> list[Measurement]:
     case = example_case("collins", grid={"radius_step": "1 um", "max_radius": "50 um"})
-    unit = simulate(backend, case, kept=0)
-    water = observed(unit, "water") + observed(unit, "outflow")
+    water = np.add(*history(boxes := start(case), "water_content", "outflow"))
     return [
-        Measurement("unphysical realizations", 0, int((unit.ledgers["unphysical_bin"] >= 0).sum()), 0),
+        Measurement("unphysical realizations", 0, int((boxes["unphysical_bin"] >= 0).sum()), 0),
         Measurement("relative change in water, with outflow", 0, np.abs(water / water[0] - 1).max(), 1e-12),
     ]

@@ -4,10 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpusim._backends import Backend
 from gpusim._case import Case
+from gpusim._validation.histories import Starter, example_case, history
 from gpusim._validation.measurement import Measurement, mean_of
-from gpusim._validation.running_units import example_case, observed, simulate
 from gpusim.physics._water import Floats
 
 # The mean and the spread of the count, from its first value, the box's water, the time and the volume.
@@ -45,12 +44,13 @@ def count_laws(bins_per_doubling: int, end: float = 1200) -> dict[str, tuple[Cas
     }
 
 
-def count_in_a_huge_box(backend: Backend, realizations: int = 256, end: float = 120) -> list[Measurement]:
+def count_in_a_huge_box(start: Starter, realizations: int = 256, end: float = 120) -> list[Measurement]:
     measurements = []
     for name, (case, law) in count_laws(1, end).items():
-        unit = simulate(backend, case, size=realizations, kept=0)
-        number, water = observed(unit, "number"), observed(unit, "water") + observed(unit, "outflow")
-        mean, spread = law(number[0], water[0], end, unit.model.tables.box.volume)
+        boxes = start(case.replace({"ensemble.realizations": realizations}))
+        totals = history(boxes, "number_concentration", "water_content", "outflow")
+        number, water = totals[0] * boxes.volume, (totals[1] + totals[2]) * boxes.volume
+        mean, spread = law(number[0], water[0], end, boxes.volume)
         scores = (number[-1] - mean) / spread
         measurements += [
             mean_of(f"{name}: count over its law's", number[-1] / mean, 1, allowance=_STEP_ALLOWANCE),

@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-from gpusim._backends import Backend
+from gpusim._validation.histories import Starter, example_case
 from gpusim._validation.measurement import Measurement, mean_and_variance_of
-from gpusim._validation.running_units import example_case, observed, simulate
 
 _MASS_UNIT = 1e-11  # kg, which is 1e-8 g
 
@@ -24,21 +23,22 @@ SOLUTIONS = {
 }
 
 
-def thirty_droplets(backend: Backend) -> list[Measurement]:
+def thirty_droplets(start: Starter) -> list[Measurement]:
     case = example_case("alfonso-raga", time={"end": max(SOLUTIONS), "outputs": list(SOLUTIONS)})
-    unit = simulate(backend, case, size=16384, kept=0)
+    boxes = start(case.replace({"ensemble.realizations": 16384}))
     measurements = []
-    for output, (time, solution) in enumerate(SOLUTIONS.items(), start=1):
+    for time, solution in SOLUTIONS.items():
+        boxes.advance(until=time)
         largest = solution.largest_mass_mean / _MASS_UNIT
         measurements += mean_and_variance_of(
             f"droplets at {time} s",
-            observed(unit, "number")[output],
+            boxes.counts.sum(axis=1),
             solution.number_mean,
             solution.number_deviation**2,
         )
         measurements += mean_and_variance_of(
             f"largest mass at {time} s, 1e-8 g",
-            observed(unit, "largest_mass")[output] / _MASS_UNIT,
+            boxes["largest_mass"] / _MASS_UNIT,
             largest,
             (largest * solution.largest_mass_relative_deviation) ** 2,
         )

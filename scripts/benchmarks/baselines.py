@@ -13,7 +13,7 @@ from cases import END, SHIMA_DECAY_RATE, Timing, per_collision, standard_case
 from gpusim._backends.compiled import describe, table_arrays
 from gpusim._backends.sources import kernels_folder
 from gpusim._method import build_tables
-from gpusim._method.unit import Unit
+from gpusim._method.state import Unit
 from gpusim._model.model import Model
 
 
@@ -49,7 +49,7 @@ class Baselines:
     def floor(self, collisions: int) -> Timing:
         """On a box too large to run short, with pairs drawn by their initial rates."""
         unit, record, _arrays = _one_realization(1e11)
-        counts = unit.model.tables.box.counts
+        counts = unit.model.tables.cloud.counts
         rates = np.tril(unit.model.tables.kernel[1::2, 1::2] * np.outer(counts, counts), -1)
         drawn = np.random.default_rng(1).choice(rates.size, 4096, p=rates.ravel() / rates.sum())
         pairs = np.column_stack(np.unravel_index(drawn, rates.shape)).astype(np.int32)

@@ -14,7 +14,7 @@ from cases import describe_machine, print_table, standard_case
 import gpusim
 from gpusim._backends import Backend, cpu, cuda, gpus
 from gpusim._method import ALGORITHMS
-from gpusim._method.unit import Unit
+from gpusim._method.state import Unit
 from gpusim._validation.running_units import blank_unit
 
 CASES = {

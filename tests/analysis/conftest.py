@@ -2,7 +2,7 @@ import pytest
 
 import gpusim
 from gpusim._cli import main
-from tests.support.units import CLOUD, small_case
+from tests.support.cases import CLOUD, small_case
 
 HALL = {
     "initial": CLOUD,

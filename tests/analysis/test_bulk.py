@@ -3,7 +3,7 @@ import pytest
 
 import gpusim
 from gpusim._analysis.bulk import SCHEMES, Cloud, seifert_nuijens_stevens
-from tests.support.units import CLOUD
+from tests.support.cases import CLOUD
 
 # With qc = 1e-3, qr = 1e-4, 100 droplets per cm^3 and nu = 1, in kg/m^3/s.
 TAU = 1 / 11

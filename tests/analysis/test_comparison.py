@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import gpusim
 from gpusim._analysis.analytic import exact_solution
 from gpusim._analysis.solution import WaterSpectrum, remapped, water_in_bins
-from tests.support.units import CLOUD
+from tests.support.cases import CLOUD
 
 DATA = Path(__file__).parents[1] / "data"
 

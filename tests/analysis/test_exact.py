@@ -3,7 +3,7 @@ import pytest
 
 import gpusim
 from gpusim._analysis.analytic import exact_solution
-from tests.support.units import SHIMA, small_case
+from tests.support.cases import SHIMA, small_case
 
 KERNELS = [{"kernel": "golovin"}, {"kernel": "constant", "coefficient": 1e-9}]
 

@@ -11,7 +11,7 @@ from scipy.stats import iqr
 import gpusim
 from gpusim._analysis.moments import stored_series
 from gpusim._analysis.sweep_dataset import open_sweep
-from tests.support.units import CLOUD, small_case
+from tests.support.cases import CLOUD, small_case
 
 pytestmark = pytest.mark.filterwarnings("error")
 PNG = b"\x89PNG"

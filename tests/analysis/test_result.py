@@ -11,7 +11,7 @@ import pytest
 import xarray
 
 import gpusim
-from tests.support.units import small_case
+from tests.support.cases import small_case
 
 QUIETLY = {"backend": "cpu", "threads": 1, "quiet": True}
 

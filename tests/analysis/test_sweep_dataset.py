@@ -14,7 +14,7 @@ import gpusim
 from gpusim._analysis.sweep_dataset import open_sweep
 from gpusim._analysis.sweep_summary import write_sweep_summary
 from gpusim._cli import main
-from tests.support.units import small_case
+from tests.support.cases import small_case
 
 pytestmark = pytest.mark.filterwarnings("error")
 RELEASED = Path(__file__).parents[1] / "data" / "format-1"

@@ -9,7 +9,7 @@ import xarray
 import gpusim
 from gpusim._analysis.sweep_summary import write_sweep_summary
 from gpusim._storage.versions import FORMAT_VERSION
-from tests.support.units import small_case
+from tests.support.cases import small_case
 
 
 @pytest.fixture(scope="module")

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from gpusim._method.unit import COUNT, MASS
-from tests.support.units import CLOUD, blank_like, blank_unit, finish, observed, planted_unit, small_case
+from gpusim._method.state import COUNT, MASS
+from tests.support.cases import CLOUD, small_case
+from tests.support.units import blank_like, blank_unit, finish, observed, planted_unit
 
 MILESTONES = {"onset": "rain_onset_time", "first-raindrop": "first_raindrop_time"}
 
@@ -23,7 +24,7 @@ def raining_case(stop="end", counts="rounded", **tables):
 
 def split_at_rain(unit, quantity):
     """The cloud's and the rain's total, each as [output, realization]."""
-    values, rain_bin = unit.trajectories[..., quantity], unit.model.tables.box.rain_bin
+    values, rain_bin = unit.trajectories[..., quantity], unit.model.tables.grid.rain_bin
     return values[..., :rain_bin].sum(axis=-1), values[..., rain_bin:].sum(axis=-1)
 
 
@@ -88,7 +89,7 @@ def test_milestones_are_exact_to_the_last_bit_of_the_clock(backend, tables):
     assert len(moments) > 4
     times = np.unique([0, *moments, *np.nextafter(moments, 0), unit.times[-1]])
     replay = finish(backend, blank_like(unit, times=times))
-    outflow, rain_bin = observed(replay, "outflow"), unit.model.tables.box.rain_bin
+    outflow, rain_bin = observed(replay, "outflow"), unit.model.tables.grid.rain_bin
     reached = {
         "rain_onset_time": split_at_rain(replay, MASS)[1] + outflow >= 0.4 * observed(replay, "water")[0],
         "first_raindrop_time": (replay.trajectories[:, :, rain_bin:, COUNT] >= 1).any(axis=-1)

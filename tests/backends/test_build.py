@@ -66,7 +66,8 @@ COMPARE_WITH_NUMPY = """
 import pathlib, sys
 from gpusim._backends import cpu, sources
 from gpusim._backends.numpy_backend import NumpyBackend
-from tests.support.units import assert_same_bits, simulate, small_case
+from tests.support.cases import small_case
+from tests.support.units import assert_same_bits, simulate
 
 expected = simulate(NumpyBackend(), small_case())
 sources.LIBRARY_FOLDER = pathlib.Path(sys.argv[1])

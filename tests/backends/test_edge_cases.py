@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from gpusim._method.unit import COUNT
-from tests.support.units import CLOUD, blank_like, finish, observed, planted_unit, simulate, small_case
+from gpusim._method.state import COUNT
+from tests.support.cases import CLOUD, small_case
+from tests.support.units import blank_like, finish, observed, planted_unit, simulate
 
 EDGES = np.array([1.0, 2, 4, 8, 16, 32, 64])
 MEANS = 1.25 * EDGES[:-1]

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from gpusim._backends.cuda import CudaBackend
-from tests.support.units import small_case
+from tests.support.cases import small_case
 
 SCRIPTS = Path(__file__).parents[2] / "scripts"
 

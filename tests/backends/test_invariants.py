@@ -5,7 +5,7 @@ from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 from gpusim._backends.numpy_backend import NumpyBackend
-from gpusim._method.unit import COUNT, MASS
+from gpusim._method.state import COUNT, MASS
 from tests.support.units import assert_same_bits, blank_like, finish, observed, planted_unit
 
 COUNTS = st.one_of(
@@ -44,7 +44,7 @@ def unit_from(state, ratio, kernel, removal, outputs):
 
 
 def assert_invariants(unit):
-    edges, is_member = unit.model.tables.box.mass_edges, np.isfinite(observed(unit, "water"))
+    edges, is_member = unit.model.tables.grid.mass_edges, np.isfinite(observed(unit, "water"))
     bins = np.concatenate([unit.trajectories[is_member], unit.bins])
     counts, masses = bins[..., COUNT], bins[..., MASS]
     assert (counts >= 0).all()

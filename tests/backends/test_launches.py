@@ -12,7 +12,8 @@ from gpusim._backends.sources import joined_source
 from gpusim._method import ALGORITHMS
 from gpusim._quantities import LEDGER
 from tests.support.cuda_double.nvrtc import ARCHITECTURES, compile_cuda, resource_usage
-from tests.support.units import blank_like, blank_unit, finish, small_case
+from tests.support.cases import small_case
+from tests.support.units import blank_like, blank_unit, finish
 
 
 @pytest.fixture

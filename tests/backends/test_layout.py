@@ -6,14 +6,15 @@ import pytest
 from gpusim._backends.sources import joined_source
 from gpusim._case import schema
 from gpusim._method import exact, leap, processes, records, unit
-from gpusim._method.exact.bounds import GROUP_WIDTH
+from gpusim._model.bounds import GROUP_WIDTH
 from gpusim._method.leap.channels import CELL
 from gpusim._method.processes import tables
-from gpusim._method.unit import unit_bytes
+from gpusim._method.state import unit_bytes
 from gpusim._method.workspace import STEP_FIELDS
 from gpusim._quantities import BLANK_LEDGER, COLLISION_KINDS, LEDGER, OBSERVED
 from tests.support.probes import device_probe, host_probe
-from tests.support.units import blank_unit, small_case
+from tests.support.cases import small_case
+from tests.support.units import blank_unit
 
 
 def doubles(names):
@@ -88,4 +89,4 @@ def test_python_and_cpp_agree_on_every_field(compiler, request, tmp_path):
 def test_the_size_of_a_unit_is_known_beforehand():
     blank = blank_unit(small_case(), size=5, kept=2)
     actual = sum(array.nbytes for array in blank.arrays().values())
-    assert unit_bytes(blank.model.tables.box.bins, len(blank.times), 5, 2, blank.model.series) == actual
+    assert unit_bytes(blank.model.tables.grid.bins, len(blank.times), 5, 2, blank.model.series) == actual

@@ -9,7 +9,8 @@ import pytest
 from gpusim._backends import cpu
 from gpusim._backends.numpy_backend import NumpyBackend
 from tests.support.boxes import equal_droplets
-from tests.support.units import CLOUD, assert_same_bits, blank_like, blank_unit, finish, relay, small_case
+from tests.support.cases import CLOUD, small_case
+from tests.support.units import assert_same_bits, blank_like, blank_unit, finish, relay
 
 DRIZZLY = CLOUD | {"radius": "16 um"}
 HALL = {"initial": DRIZZLY, "collisions": {"kernel": "hall"}, "time": {"end": 700, "every": 350}}

@@ -12,16 +12,8 @@ from gpusim._backends import cpu
 from gpusim._backends.numpy_backend import NumpyBackend
 from gpusim._validation.measurement import mean_of
 from tests.support.boxes import equal_droplets
-from tests.support.units import (
-    CLOUD,
-    assert_same_bits,
-    blank_like,
-    blank_unit,
-    finish,
-    observed,
-    simulate,
-    small_case,
-)
+from tests.support.cases import CLOUD, small_case
+from tests.support.units import assert_same_bits, blank_like, blank_unit, finish, observed, simulate
 
 RATES = ["autoconversion_rate", "accretion_rate", "cloud_number_rate", "rain_number_rate"]
 DRIZZLE = {"initial": CLOUD | {"radius": "14 um"}, "collisions": {"kernel": "hall"}}

@@ -9,7 +9,8 @@ import pytest
 from gpusim._backends import gpus, launch, ring
 from gpusim._backends.sources import joined_source
 from tests.support.probes import device_probe
-from tests.support.units import CLOUD, assert_same_bits, blank_unit, finish, simulate, small_case
+from tests.support.cases import CLOUD, small_case
+from tests.support.units import assert_same_bits, blank_unit, finish, simulate
 
 WARP = 32
 

@@ -8,19 +8,11 @@ import pytest
 
 from gpusim._backends import cpu
 from gpusim._backends.numpy_backend import NumpyBackend
-from gpusim._method.unit import STATISTICS, Unit
+from gpusim._method.state import STATISTICS, Unit
 from gpusim.physics import mass_of_radius
 from tests.support.boxes import equal_droplets
-from tests.support.units import (
-    CLOUD,
-    assert_same_bits,
-    blank_like,
-    blank_unit,
-    finish,
-    observed,
-    relay,
-    small_case,
-)
+from tests.support.cases import CLOUD, small_case
+from tests.support.units import assert_same_bits, blank_like, blank_unit, finish, observed, relay
 
 RAINDROP = mass_of_radius(40e-6)
 

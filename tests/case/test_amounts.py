@@ -7,7 +7,7 @@ import pytest
 
 import gpusim
 from gpusim._case import case_from_json, sweep_points
-from gpusim._model.box import build_box
+from tests.support.boxes import box_of
 
 CLOUD = {"distribution": "exponential", "water_content": "1 g/kg", "radius": "10 um"}
 THIN_AIR = {"temperature": 280, "pressure": "0.07 MPa"}
@@ -67,7 +67,7 @@ def test_a_mode_of_no_droplets_is_the_control_of_a_sweep(make_case, seeds):
         sweep={"initial.1.concentration": [0, 1e6]},
     )
     control, other = (point.case for point in sweep_points(seeded))
-    np.testing.assert_array_equal(build_box(control).counts, build_box(plain).counts)
-    assert build_box(other).volume < build_box(plain).volume
+    np.testing.assert_array_equal(box_of(control).counts, box_of(plain).counts)
+    assert box_of(other).volume < box_of(plain).volume
     results = [gpusim.run(case, quiet=True)["second_moment"] for case in (control, plain)]
     np.testing.assert_array_equal(*results)

@@ -9,7 +9,7 @@ from gpusim._case import case_from_json, defaults, differences
 from gpusim._case.case import with_defaults_of
 from gpusim._case.keys import kind_of_key
 from gpusim._input.units import netcdf_spelling
-from tests.support.units import small_case
+from tests.support.cases import small_case
 
 
 def test_a_stored_run_keeps_the_default_that_it_was_given(monkeypatch):

@@ -12,7 +12,7 @@ import pytest
 
 import gpusim
 from gpusim._api import _Keywords
-from gpusim._ensemble.options import Options
+from gpusim._options import Options
 from tests.support.commands import command
 from tests.support.manual import PAGES, blocks
 from tests.support.runs import case_file, names_in, quick_case, quick_sweep, run, sweep

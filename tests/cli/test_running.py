@@ -11,7 +11,7 @@ import pytest
 
 import gpusim
 from gpusim._ensemble import reporting
-from gpusim._method.unit import Unit
+from gpusim._method.state import Unit
 from tests.support.commands import Child, command
 from tests.support.runs import (
     ON_CPU,

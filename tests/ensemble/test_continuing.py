@@ -9,7 +9,7 @@ import pytest
 import gpusim
 from gpusim._backends import cpu
 from gpusim._backends import numpy_backend as reference
-from gpusim._ensemble.deciding import sizing
+from gpusim._ensemble import sizing
 from gpusim._storage.parts import Parts
 from tests.support.commands import command
 from tests.support.runs import (

@@ -16,9 +16,9 @@ import pytest
 import gpusim
 from gpusim._ensemble.dask_cluster import _bundles, _choice_for_local_workers
 from gpusim._ensemble.dask_tasks import choice_of_worker
-from gpusim._ensemble.deciding.decision import new_plan
-from gpusim._ensemble.doing.job import Job, tasks_of
-from gpusim._ensemble.options import Options
+from gpusim._ensemble.planning import new_plan
+from gpusim._ensemble.job import Job, tasks_of
+from gpusim._options import Options
 from gpusim._method import build_tables
 from gpusim._storage.parts import Parts
 from tests.support.backends import three_closed_gpus  # noqa: F401

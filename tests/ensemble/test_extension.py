@@ -7,10 +7,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import gpusim
-from gpusim._ensemble.doing.job import Job
+from gpusim._ensemble.job import Job
 from gpusim._method.exact import EXACT
 from gpusim._storage import parts
-from gpusim._storage.state import state_in_result
+from gpusim._storage.packed_state import state_in_result
 from tests.support.commands import command
 from tests.support.runs import (
     ON_CPU,

@@ -9,8 +9,8 @@ import pytest
 
 import gpusim
 from gpusim._ensemble import memory
-from gpusim._ensemble.deciding import survey
-from gpusim._ensemble.doing import worker
+from gpusim._ensemble import survey
+from gpusim._ensemble import worker
 from gpusim._storage.bin_statistics import BinMoments
 from gpusim._storage.parts import Parts
 from tests.support.commands import Child, command

@@ -9,7 +9,7 @@ import h5py
 import pytest
 
 import gpusim
-from gpusim._ensemble.deciding import decision, survey
+from gpusim._ensemble import decision, survey
 from gpusim._storage.parts import Parts
 from gpusim._storage.sweep_folder import SweepFolder
 from tests.support.commands import Child, barrier, command

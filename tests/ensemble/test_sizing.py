@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gpusim._ensemble.deciding import sizing
+from gpusim._ensemble import sizing
 from gpusim._method import build_tables
-from gpusim._method.unit import unit_bytes
+from gpusim._method.state import unit_bytes
 from tests.support.runs import assert_same_result, quick_case, run, saved
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=50)

@@ -26,7 +26,7 @@ TEMPLATES = ROOT / "scripts/slurm"
 GPUSIM = """
 import os, sys, time
 from gpusim._cli import main
-from gpusim._ensemble.doing.worker import Worker
+from gpusim._ensemble.worker import Worker
 
 def advance_and_wait(worker, advance=Worker._advance):
     advance(worker)

@@ -61,7 +61,7 @@ def test_max_wall_and_checkpoint_every_follow_the_clock(tmp_path, monkeypatch):
     minutes, saves, save = [0], [], Parts.snapshot
     clock = type("Clock", (), {"monotonic": staticmethod(lambda: 60.0 * minutes[-1])})
     monkeypatch.setattr(stopping, "time", clock)
-    monkeypatch.setattr("gpusim._ensemble.doing.worker.time", clock)
+    monkeypatch.setattr("gpusim._ensemble.worker.time", clock)
     monkeypatch.setattr(Parts, "snapshot", lambda *given: saves.append(minutes[-1]) or save(*given))
     after_each_slice(monkeypatch, lambda number, _: minutes.append(number))
     source = case_file(tmp_path, quick_case({"time.every": 10}))

@@ -8,7 +8,7 @@ import pytest
 
 import gpusim
 from gpusim._analysis.sweep_summary import write_sweep_summary
-from gpusim._ensemble.deciding import survey
+from gpusim._ensemble import survey
 from gpusim._storage.sweep_folder import SweepFolder, summary_notice
 from tests.support.commands import command
 from tests.support.runs import (

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import gpusim
-from gpusim._ensemble.deciding import survey
-from gpusim._ensemble.doing import coordinator
+from gpusim._ensemble import survey
+from gpusim._ensemble import coordinator
 from gpusim._storage.parts import Parts
 from tests.support.commands import command
 from tests.support.file_steps import fill_disk_at_step

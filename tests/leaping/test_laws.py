@@ -134,9 +134,9 @@ def smooth_kernel(x, y):
 @pytest.mark.parametrize(("place", "other_place"), [(0.5, 0.5), (0.35, 0.6), (0.7, 0.4)])
 def test_the_channels_of_a_row_agree_with_quadrature(place, other_place):
     tables = build_tables(case_with(collisions={"kernel": smooth_kernel}, method={"algorithm": "leap"}))
-    edges, larger = tables.box.mass_edges, 50
-    widths, places = np.diff(edges), np.where(np.arange(tables.box.bins) == larger, place, other_place)
-    counts = np.full((1, tables.box.bins), 1e6)
+    edges, larger = tables.grid.mass_edges, 50
+    widths, places = np.diff(edges), np.where(np.arange(tables.grid.bins) == larger, place, other_place)
+    counts = np.full((1, tables.grid.bins), 1e6)
     laws = fit_law(edges[:-1], edges[1:], counts, counts * (edges[:-1] + widths * places))
     collector, own = Collector(edges, cell_table(tables), counts, laws, larger), Law(place, 1e6)
 
@@ -149,7 +149,7 @@ def test_the_channels_of_a_row_agree_with_quadrature(place, other_place):
         masses = edges[smaller] + widths[smaller] * nodes[:, None]
         z, probabilities = own.nodes((least_product - masses - edges[larger]) / widths[larger])
         rates = smooth_kernel(edges[larger] + widths[larger] * z, masses) * probabilities
-        return np.sum([rates, rates * z, rates * masses], axis=2) @ weights / tables.box.volume
+        return np.sum([rates, rates * z, rates * masses], axis=2) @ weights / tables.grid.volume
 
     lower, upper = (np.array(channel)[:, 0] / 2 for channel in collector.doubled())
     row_above = 0

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gpusim._method.unit import COUNT
+from gpusim._method.state import COUNT
 from gpusim._validation.huge_box import count_in_a_huge_box
 from gpusim._validation.measurement import mean_of
 from gpusim._validation.running_units import example_case
@@ -73,7 +73,7 @@ def test_a_large_box_follows_botts_solution(cpu_backend, kernel, known_onset):
     np.testing.assert_allclose(
         rain_fraction, known["rain_water_content"] / known["water_content"], atol=0.005
     )
-    second_moment = observed(unit, "second_moment")[:, 0] / unit.model.tables.box.volume
+    second_moment = observed(unit, "second_moment")[:, 0] / unit.model.tables.grid.volume
     assert (second_moment / known["second_moment"])[known["time"] == 2400] == pytest.approx(1, rel=0.03)
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from gpusim._method import build_tables
-from gpusim._method.exact.bounds import GROUP_WIDTH, WORST_SLACK, Bounds, fit_bounds
+from gpusim._model.bounds import GROUP_WIDTH, WORST_SLACK, Bounds, fit_bounds
 from gpusim._method.exact.selection import ceiling
 from gpusim._model.kernel_table import by_bins
 from tests.support.boxes import case_with

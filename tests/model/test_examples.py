@@ -7,7 +7,7 @@ from gpusim._errors import InputError
 from gpusim._examples import example_names, example_text
 from gpusim._method import build_tables
 from gpusim._method.advice import advise
-from gpusim._model.box import build_box
+from tests.support.boxes import box_of
 
 
 def example(name):
@@ -32,7 +32,7 @@ def test_an_example_is_described_seeded_and_needs_no_advice(name):
 
 
 def test_collins_case_starts_with_a_bin_of_between_one_and_two_droplets():
-    assert any(1 < count < 2 for count in build_box(example("collins")).counts)
+    assert any(1 < count < 2 for count in box_of(example("collins")).counts)
 
 
 def test_an_unknown_name_is_answered_with_the_list():

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from gpusim._method.unit import COUNT, MASS
+from gpusim._method.state import COUNT, MASS
 from tests.support.open_boxes import open_case
 from tests.support.units import observed, simulate
 
@@ -77,7 +77,7 @@ def random_case(algorithm, source, fallout, condensation, collisional, spontaneo
 
 
 def faults_of(unit):
-    edges, bins = unit.model.tables.box.mass_edges, unit.trajectories
+    edges, bins = unit.model.tables.grid.mass_edges, unit.trajectories
     counts, masses = bins[..., COUNT], bins[..., MASS]
     water, injected, condensed, fallout, outflow = (
         observed(unit, name) for name in ("water", "injected", "condensed", "fallout", "outflow")

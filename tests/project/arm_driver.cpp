@@ -18,10 +18,9 @@ int main() {
     }
     std::memcpy(&unit, fields, sizeof unit);
 
-    gpusim::i64 cursors[3] = {};
+    gpusim::i64 cursors[3] = {0, 0, 1};  // one for each call, and the number of threads
     gpusim::Progress progress;
     gpusim::start_realizations(&unit, 1, cursors);
     gpusim::advance_exact(&unit, 1, cursors + 1, 1e6, &progress);
-    gpusim::record_outputs(&unit, 1, cursors + 2);
     std::fwrite(memory, 1, size, stdout);
 }

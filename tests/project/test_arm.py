@@ -10,7 +10,8 @@ from gpusim._backends.compiled import describe, table_arrays
 from gpusim._backends.cpu import CpuBackend
 from gpusim._backends.sources import kernels_folder
 from tests.support.probes import build_script
-from tests.support.units import CLOUD, blank_unit, simulate, small_case
+from tests.support.cases import CLOUD, small_case
+from tests.support.units import blank_unit, simulate
 
 COMPILER, EMULATOR = "aarch64-linux-gnu-g++", "qemu-aarch64"
 

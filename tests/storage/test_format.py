@@ -10,7 +10,7 @@ import pytest
 import xarray
 
 import gpusim
-from gpusim._ensemble.deciding import sizing
+from gpusim._ensemble import sizing
 from gpusim._method.exact import EXACT
 from gpusim._quantities import VARIABLES
 from gpusim._storage.versions import FORMAT_VERSION

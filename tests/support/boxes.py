@@ -1,9 +1,10 @@
 """Cases for tests of the model, which differ from the Hall example in a few tables."""
 
-from gpusim._case import Case
-from gpusim._model.box import build_box
+from types import SimpleNamespace
 
-CLOUD = {"distribution": "exponential", "water_content": "1 g/m^3", "radius": "9.3 um"}
+from gpusim import Case
+from gpusim._model.cloud import lay_out
+from tests.support.cases import CLOUD
 
 
 def case_with(**tables):
@@ -11,8 +12,14 @@ def case_with(**tables):
     return Case(**hall | tables)
 
 
+def box_of(case):
+    """Its grid and its cloud, as one."""
+    grid, cloud = lay_out(case)
+    return SimpleNamespace(**vars(grid), **vars(cloud), bins=grid.bins)
+
+
 def box_with(**tables):
-    return build_box(case_with(**tables))
+    return box_of(case_with(**tables))
 
 
 def equal_droplets(radius, concentration="20 cm^-3", **keys):

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from gpusim._method.unit import COUNT, MASS
+from gpusim._method.state import COUNT, MASS
 from tests.support.units import observed
 
 ROUNDING = 1e-12
 
 
 def assert_bins_are_physical(unit):
-    edges = unit.model.tables.box.mass_edges
+    edges = unit.model.tables.grid.mass_edges
     bins = np.concatenate([*unit.trajectories, unit.bins])
     counts, masses = bins[..., COUNT], bins[..., MASS]
     assert np.isfinite(unit.observations).all()

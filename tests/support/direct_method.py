@@ -10,7 +10,7 @@ from tests.support.units import nodes_of
 
 def pair_rates(tables, counts, masses):
     """[realization, i, j] for i >= j, per second."""
-    edges, table = tables.box.mass_edges, tables.kernel
+    edges, table = tables.grid.mass_edges, tables.kernel
     nodes, bins = nodes_of(edges), np.arange(len(edges) - 1)
     means = np.clip(masses / np.maximum(counts, 1e-300), edges[:-1], edges[1:])
     # Each mean as a blend of its bin's three nodes.
@@ -25,7 +25,7 @@ def pair_rates(tables, counts, masses):
     pairs = np.tril(active[:, :, None] * active[:, None, :], -1)
     can_meet = np.trace(blocks[bins, bins], axis1=1, axis2=2) > 0
     pairs[:, bins, bins] = np.where(counts >= 2, counts * (counts - 1) / 2, 0) * can_meet
-    return kernel * pairs / tables.box.volume
+    return kernel * pairs / tables.grid.volume
 
 
 def _remove(generator, edges, counts, masses, members, bins):
@@ -41,9 +41,9 @@ def _remove(generator, edges, counts, masses, members, bins):
 
 def direct_method(tables, end, size, seed):
     """Counts and masses at the time `end`, as [realization, bin]. One more bin holds the outflow."""
-    generator, edges = np.random.default_rng(seed), tables.box.mass_edges
+    generator, edges = np.random.default_rng(seed), tables.grid.mass_edges
     counts, masses = (
-        np.tile(np.append(each, 0), (size, 1)) for each in (tables.box.counts, tables.box.masses)
+        np.tile(np.append(each, 0), (size, 1)) for each in (tables.cloud.counts, tables.cloud.masses)
     )
     clocks, members = np.zeros(size), np.arange(size)
     while members.size:
@@ -54,7 +54,7 @@ def direct_method(tables, end, size, seed):
         due = clocks[members] <= end
         members, cumulative = members[due], cumulative[due]
         pair = (cumulative < generator.random((len(members), 1)) * cumulative[:, -1:]).sum(axis=1)
-        parents = np.divmod(pair, tables.box.bins)
+        parents = np.divmod(pair, tables.grid.bins)
         product = sum(_remove(generator, edges, counts, masses, members, bins) for bins in parents)
         receiver = np.searchsorted(edges, product, "right") - 1
         counts[members, receiver] += 1

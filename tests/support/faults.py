@@ -4,13 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from tests.support.units import tables_of
+from gpusim._backends.cpu import CpuBackend
+from gpusim._model.bounds import fit_bounds
+from gpusim._model.kernel_table import by_bins
 
 
 def _with_kernel(model, kernel):
     """The exact algorithm's bounds are fitted to it. Leaping derives nothing."""
-    tables = model.tables
-    changed = tables_of(tables.box, kernel) if tables.algorithm == "exact" else replace(tables, kernel=kernel)
+    tables, cloud = model.tables, model.tables.cloud
+    changed = replace(
+        tables,
+        kernel=kernel,
+        bounds=tables.bounds and fit_bounds(by_bins(kernel), cloud.counts, cloud.masses),
+    )
     return replace(model, tables=changed)
 
 
@@ -32,16 +38,10 @@ def no_spread(model):
     return replace(model, removal="mean")
 
 
-def plant(monkeypatch, backend, fault):
-    """Every backend of this class then runs the faulty model in place of the one that it is given."""
-    kind = backend if isinstance(backend, type) else type(backend)
-    admit = kind.admit
-
-    def admit_faulty(self, unit):
-        unit.model = fault(unit.model)
-        admit(self, unit)
-
-    monkeypatch.setattr(kind, "admit", admit_faulty)
+def plant(monkeypatch, fault, kind=CpuBackend):
+    """Every backend of this class then starts the faulty model in place of the one that it is given."""
+    start = kind.start
+    monkeypatch.setattr(kind, "start", lambda self, model, *others: start(self, fault(model), *others))
 
 
 def failures(measurements):

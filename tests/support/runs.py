@@ -11,11 +11,11 @@ import pytest
 
 import gpusim
 from gpusim._backends import cpu
-from gpusim._ensemble.deciding import sizing
-from gpusim._ensemble.doing.worker import Worker
+from gpusim._ensemble import sizing
+from gpusim._ensemble.worker import Worker
 from gpusim._quantities import VARIABLES
 from gpusim._storage.result_file import reading
-from tests.support.units import small_case
+from tests.support.cases import small_case
 
 ON_CPU = ("--backend", "cpu", "--threads", 1)
 

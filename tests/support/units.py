@@ -1,36 +1,98 @@
-"""Cases and states for tests that drive a backend directly."""
+"""Cases, and a state with its times and recording, for tests that drive a backend directly."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpusim._case import Case
-from gpusim._method.exact.bounds import fit_bounds
-from gpusim._method.unit import Unit
-from gpusim._model.box import Box
+from gpusim._boxes.driver import Driver, advance_together, drive_to_end
+from gpusim._case import output_times
+from gpusim._method import build_tables
+from gpusim._method.recording import Recording
+from gpusim._method.state import State
+from gpusim._model.bounds import fit_bounds
+from gpusim._model.cloud import Cloud
+from gpusim._model.grid import Grid
 from gpusim._model.kernel_table import by_bins
 from gpusim._model.model import Model, Tables
-from gpusim._validation.running_units import (
-    blank_unit,  # noqa: F401
-    finish,  # noqa: F401
-    observed,  # noqa: F401
-    simulate,  # noqa: F401
-)
-from tests.support.boxes import CLOUD  # noqa: F401
-
-SHIMA = {"distribution": "exponential", "concentration": 2**23, "radius": "30.531 um"}
+from gpusim._quantities import OBSERVED, SERIES
+from tests.support.cases import small_case  # noqa: F401
 
 
-def small_case(**tables):
-    """A quick Golovin case. Each table given replaces the default one."""
-    defaults = {
-        "initial": SHIMA,
-        "box": {"droplets": 200},
-        "collisions": {"kernel": "golovin"},
-        "time": {"end": 1800, "every": 600},
-        "ensemble": {"realizations": 8, "seed": 7},
-    }
-    return Case(**(defaults | tables))
+@dataclass(eq=False)
+class Unit:
+    """It also has the attributes of its recording, and once it has run, those of its state."""
+
+    model: Model
+    seed: int
+    first: int
+    size: int
+    times: np.ndarray
+    recording: Recording
+    state: State | None = None
+
+    @classmethod
+    def blank(cls, model, seed, first, size, times, kept=None, series=()):
+        kept = size if kept is None else kept
+        recording = Recording.blank(model.tables.grid.bins, len(times), size, kept, series)
+        return cls(model, seed, first, size, np.array(times, float), recording)
+
+    def __getattr__(self, name):
+        if name in ("bins", "ledgers"):
+            return getattr(self.state, name)
+        if name in ("observations", "statistics", "trajectories", "recorded"):
+            return getattr(self.recording, name)
+        raise AttributeError(name)
+
+    def put_on(self, backend):
+        resident = (
+            backend.write(self.state)
+            if self.state
+            else backend.start(self.model, self.seed, self.first, self.size)
+        )
+        return Driver(backend, resident, self.times, self.recording)
+
+
+def blank_unit(case, first=0, size=None, kept=None):
+    """By default the whole ensemble, with every trajectory kept."""
+    model, size = Model.of(case, build_tables(case)), size or case.ensemble.realizations
+    return Unit.blank(model, case.ensemble.seed, first, size, output_times(case), kept, case.output.variables)
+
+
+def blank_like(unit, first=None, size=None, times=None):
+    """Another unit on the very same tables."""
+    first, times = unit.first if first is None else first, unit.times if times is None else times
+    series = [
+        name for name, each in SERIES.items() if OBSERVED.index(each.observed) < unit.observations.shape[2]
+    ]
+    return Unit.blank(unit.model, unit.seed, first, size or unit.size, times, series=series)
+
+
+def finish(backend, *units):
+    """Runs the units together, and returns the first."""
+    drivers = [unit.put_on(backend) for unit in units]
+    drive_to_end(drivers)
+    for unit, driver in zip(units, drivers, strict=True):
+        unit.state = driver.read()
+    return units[0]
+
+
+def simulate(backend, case, first=0, size=None, kept=None):
+    return finish(backend, blank_unit(case, first, size, kept))
+
+
+def relay(unit, backends):
+    """Hands the unit to the next backend after every slice. Returns the number of slices."""
+    slices = 0
+    while not unit.recording.is_full:
+        advance_together([driver := unit.put_on(backends[slices % len(backends)])])
+        unit.state = driver.read()
+        slices += 1
+    return slices
+
+
+def observed(unit, name):
+    """As [output, realization], in the box's totals."""
+    return unit.observations[..., OBSERVED.index(name)]
 
 
 def nodes_of(edges):
@@ -38,8 +100,9 @@ def nodes_of(edges):
     return np.insert(edges, np.arange(1, len(edges)), (edges[:-1] + edges[1:]) / 2)
 
 
-def tables_of(box, kernel):
-    return Tables(box, kernel, "exact", fit_bounds(by_bins(kernel), box.counts, box.masses).arrays())
+def tables_of(grid, cloud, kernel):
+    bounds = fit_bounds(by_bins(kernel), cloud.counts, cloud.masses)
+    return Tables(grid, cloud, kernel, np.zeros(len(kernel)), "exact", bounds=bounds)
 
 
 def unit_kernel(x, y):
@@ -47,23 +110,24 @@ def unit_kernel(x, y):
 
 
 def planted_unit(
-    edges, droplets, means, times, kernel=unit_kernel, size=8, kept=None, rain_bin=None, **rules
+    edges,
+    droplets,
+    means,
+    times,
+    kernel=unit_kernel,
+    size=8,
+    kept=None,
+    rain_bin=None,
+    seed=11,
+    series=(),
+    **rules,
 ):
     """Realizations that all start from this very state, in a box of 1 m^3. `rules` are fields of Model."""
     edges, counts = np.array(edges, float), np.array(droplets, float)
-    box = Box(1.0, edges, counts, counts * means, len(counts) if rain_bin is None else rain_bin)
-    nodes = nodes_of(edges)
-    model = Model(tables_of(box, kernel(nodes[:, None], nodes)), 11, "clamped", "fractional", "end", 0.1)
-    return Unit.blank(
-        replace(model, **rules), np.array(times, float), 0, size, size if kept is None else kept
-    )
-
-
-def blank_like(unit, first=None, size=None, times=None):
-    """Another unit on the very same tables."""
-    size = size or unit.size
-    times = unit.times if times is None else np.array(times, float)
-    return Unit.blank(unit.model, times, unit.first if first is None else first, size, size)
+    grid, nodes = Grid(1.0, edges, len(counts) if rain_bin is None else rain_bin), nodes_of(edges)
+    tables = tables_of(grid, Cloud(counts, counts * means), kernel(nodes[:, None], nodes))
+    model = replace(Model(tables, "clamped", "fractional", "end", 0.1), **rules)
+    return Unit.blank(model, seed, 0, size, times, kept, series)
 
 
 def assert_same_bits(actual, expected):
@@ -78,16 +142,3 @@ def assert_same_bits(actual, expected):
     for name, (ours, theirs) in pairs.items():
         np.testing.assert_array_equal(ours, theirs, err_msg=name, strict=True)
         assert ours.tobytes() == theirs.tobytes(), f"{name} differs in the sign of a zero or in a NaN"
-
-
-def relay(unit, backends):
-    """Hands the unit to the next backend after every slice. Returns the number of slices."""
-    slices = 0
-    while not unit.finished:
-        backend = backends[slices % len(backends)]
-        backend.admit(unit)
-        backend.advance()
-        backend.fetch(unit)
-        backend.release(unit)
-        slices += 1
-    return slices

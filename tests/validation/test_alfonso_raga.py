@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gpusim._method.unit import COUNT
+from gpusim._method.state import COUNT
 from gpusim._validation.master_equation import SOLUTIONS, thirty_droplets
 from gpusim._validation.measurement import mean_and_variance_of, mean_of
 from gpusim._validation.running_units import example_case

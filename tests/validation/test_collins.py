@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gpusim._method.unit import MASS
+from gpusim._method.state import MASS
 from gpusim._validation import collins
 from gpusim._validation.running_units import example_case
 from tests.support.faults import failures, no_clamp, no_spread, plant

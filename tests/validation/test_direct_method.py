@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gpusim._method.unit import COUNT, MASS, Unit
+from gpusim._method.state import COUNT, MASS, Unit
 from gpusim._validation.measurement import Measurement, mean_of
 from tests.support.direct_method import direct_method, pair_rates
 from tests.support.faults import doubled_same_bin_rate, failures, plant, rates_times
 from tests.support.statistics import SIGNIFICANCE, fit_probability
-from tests.support.units import CLOUD, blank_unit, finish, planted_unit, small_case
+from tests.support.cases import CLOUD, small_case
+from tests.support.units import blank_unit, finish, planted_unit
 
 KERNELS = {
     "smooth": lambda x, y: (x * y) ** 4,

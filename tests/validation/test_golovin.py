@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special
 
-from gpusim._method.unit import MASS
+from gpusim._method.state import MASS
 from gpusim._validation.exact_laws import golovin_exponent, golovin_second_moment, second_moment_growth
 from gpusim._validation.measurement import mean_of
 from gpusim._validation.running_units import example_case

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gpusim._method.unit import COUNT, MASS
+from gpusim._method.state import COUNT, MASS
 from gpusim._validation.measurement import STANDARD_ERRORS, mean_and_variance_of, share_of
 from tests.support.faults import failures
 from tests.support.statistics import SIGNIFICANCE, fit_probability

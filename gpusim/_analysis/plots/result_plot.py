@@ -88,7 +88,7 @@ def _title(file: h5py.File, case: Case, name: str) -> str:
     physics = [
         f"{kernel if isinstance(kernel, str) else 'Python'} kernel" if kernel != "none" else "no collisions"
     ]
-    physics += [process.replace("fallout", "fall-out") for process in processes_of(vars(case))]
+    physics += [process.replace("fallout", "fall-out") for process in processes_of(case)]
     return (
         f"{style.file_label(name)}: {' + '.join(physics)}, "
         f"{start if droplets > 0 else 'empty at first'}, {counted(case.ensemble.realizations, 'realization')}"

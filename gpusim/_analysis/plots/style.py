@@ -19,9 +19,9 @@ from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullFormatter
 
 from gpusim._analysis.plots.field_units import typeset
 from gpusim._analysis.report import shortened
-from gpusim._analysis.writing import check_output, writing
 from gpusim._errors import InputError
 from gpusim._input.problems import shown, suggestion
+from gpusim._storage.replacement import check_output, writing
 from gpusim.physics._water import Floats
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.

@@ -1,14 +1,18 @@
 """The exact algorithm, which follows every collision, and its tables as kernels/exact/ reads them."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._case import Case
+from gpusim._case.method import MOST_DROPLETS_ONE_BY_ONE
 from gpusim._method.algorithm import Algorithm
-from gpusim._method.exact.bounds import GROUP_WIDTH, Bounds, fit_bounds, over_nodes
+from gpusim._method.exact.selection import bounds_of
 from gpusim._method.exact.simulation import EventLoop
 from gpusim._method.records import UNIT, record_type
 from gpusim._method.removal import quantile_table
+from gpusim._model.bounds import GROUP_WIDTH, fit_bounds, over_nodes
 from gpusim._model.model import Model, Tables
 
 BIN_SHAPE = record_type(f8="lower upper row column inner self inverse_half_width", i8="group")
@@ -21,7 +25,7 @@ _SUMS_PER_GROUP = 4
 
 def _bin_shapes(tables: Tables) -> NDArray[np.void]:
     """One more than there are bins: the last, of infinite width, catches outflow."""
-    edges, bounds = tables.box.mass_edges, Bounds.of(tables.derived)
+    edges, bounds = tables.grid.mass_edges, bounds_of(tables)
     shapes = np.zeros(len(edges), BIN_SHAPE)
     shapes["lower"] = edges
     shapes["upper"] = np.append(edges[1:], np.inf)
@@ -33,8 +37,8 @@ def _bin_shapes(tables: Tables) -> NDArray[np.void]:
 
 
 def _bin_pairs(tables: Tables) -> NDArray[np.void]:
-    edges = tables.box.mass_edges
-    pairs = np.zeros((tables.box.bins,) * 2, BIN_PAIR)
+    edges = tables.grid.mass_edges
+    pairs = np.zeros((tables.grid.bins,) * 2, BIN_PAIR)
     pairs["lowest_product"] = np.searchsorted(edges, edges[:-1, None] + edges[:-1], "right") - 1
     # The margin covers rounding, both in interpolation and to single precision.
     greatest = over_nodes(np.maximum, tables.cells)
@@ -50,7 +54,7 @@ def _coupling_stride(groups: int) -> int:
 
 
 def _arrays(tables: Tables) -> dict[str, NDArray]:
-    bounds = Bounds.of(tables.derived)
+    bounds = bounds_of(tables)
     groups = len(bounds.coupling)
     coupling = np.zeros((_coupling_stride(groups),) * 2)
     coupling[:groups, :groups] = bounds.coupling.T
@@ -64,28 +68,29 @@ def _arrays(tables: Tables) -> dict[str, NDArray]:
 
 
 def _numbers(model: Model) -> dict[str, float]:
-    groups = len(model.tables.derived["coupling"])
+    groups = len(bounds_of(model.tables).coupling)
     return {"group_count": groups, "coupling_stride": _coupling_stride(groups)}
 
 
-def _derive(case: Case, tables: Tables) -> dict[str, NDArray]:
-    box = tables.box
-    return fit_bounds(tables.cells, box.counts, box.masses, case.method.removal != "exponential").arrays()
+def _derive(case: Case, tables: Tables) -> Tables:
+    cloud, at_means = tables.cloud, case.method.removal != "exponential"
+    return replace(tables, bounds=fit_bounds(tables.cells, cloud.counts, cloud.masses, at_means))
 
 
 def initial_rate(tables: Tables) -> float:
     """An upper bound on collisions per second at the start, were every expected count to take part."""
-    counts, bounds = tables.box.counts, Bounds.of(tables.derived)
-    return float(counts @ bounds.between_bins() @ counts + bounds.same_bin @ counts**2) / tables.box.volume
+    counts, bounds = tables.cloud.counts, bounds_of(tables)
+    return float(counts @ bounds.between_bins() @ counts + bounds.same_bin @ counts**2) / tables.grid.volume
 
 
 def _cost(tables: Tables, duration: float) -> float:
     # Rates grow as rain forms, until hardly a droplet is left.
-    return min(float(tables.box.counts.sum()), 4 * initial_rate(tables) * duration)
+    return min(float(tables.cloud.counts.sum()), 4 * initial_rate(tables) * duration)
 
 
 EXACT = Algorithm(
     name="exact",
+    family="exact",
     entry="advance_exact",
     device_source="exact/device.cu",
     stream_version=1,
@@ -95,5 +100,8 @@ EXACT = Algorithm(
     record=EXACT_UNIT,
     arrays=_arrays,
     numbers=_numbers,
-    scratch=lambda tables: _SUMS_PER_GROUP * len(tables.derived["coupling"]),
+    scratch=lambda tables: _SUMS_PER_GROUP * len(bounds_of(tables).coupling),
+    most_droplets=MOST_DROPLETS_ONE_BY_ONE,
+    follows_each_collision=True,
+    narrowest_bin=0.16,  # as with 4 bins per doubling: it has no limit of stability
 )

@@ -27,7 +27,7 @@ def rate_times_volume(tables: Tables, larger: Bins, smaller: Bins, masses: tuple
     """With the kernel at these two masses."""
 
     def halves(bins: Bins, mass: Floats) -> Floats:
-        lower, upper = tables.box.mass_edges[bins.number], tables.box.mass_edges[bins.number + 1]
+        lower, upper = tables.grid.mass_edges[bins.number], tables.grid.mass_edges[bins.number + 1]
         return (mass - lower) * (2 / (upper - lower))
 
     kernel = tables.kernel_between(

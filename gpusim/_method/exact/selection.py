@@ -4,9 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusim._method.exact.bounds import GROUP_WIDTH, Bounds
 from gpusim._method.randomness import Draw
+from gpusim._model.bounds import GROUP_WIDTH, Bounds
+from gpusim._model.model import Tables
 from gpusim.physics._water import Floats, Indices
+
+
+def bounds_of(tables: Tables) -> Bounds:
+    assert tables.bounds, "these are another algorithm's tables"
+    return tables.bounds
 
 
 def ceiling(counts: Floats) -> Floats:

@@ -1,29 +1,26 @@
-"""The event loop: each step makes one proposal in every realization of a unit."""
+"""The event loop: each step makes one proposal in every realization."""
 
 import numpy as np
 
 from gpusim._method.exact import collision
-from gpusim._method.exact.bounds import Bounds
 from gpusim._method.exact.collision import Bins
-from gpusim._method.exact.selection import Selector
+from gpusim._method.exact.selection import Selector, bounds_of
 from gpusim._method.outputs import note_milestones
 from gpusim._method.randomness import Draw, draw_proposal
-from gpusim._method.stepping import running_members
-from gpusim._method.unit import COUNT, MASS, Unit
+from gpusim._method.state import COUNT, MASS, State
 from gpusim._quantities import COLLISION_KINDS
 from gpusim.physics._water import Floats, Indices
 
 
 class EventLoop:
-    def __init__(self, unit: Unit) -> None:
-        self._unit, self._model, self._box = unit, unit.model, unit.model.tables.box
-        self._counts, self._masses = unit.bins[..., COUNT], unit.bins[..., MASS]
-        self._ledgers = unit.ledgers
-        self._selector = Selector(Bounds.of(self._model.tables.derived), self._counts)
+    def __init__(self, state: State) -> None:
+        self._state, self._model, self._grid = state, state.model, state.model.tables.grid
+        self._counts, self._masses = state.bins[..., COUNT], state.bins[..., MASS]
+        self._ledgers = state.ledgers
+        self._selector = Selector(bounds_of(self._model.tables), self._counts)
 
-    def step(self) -> bool:
-        """False once every realization has halted or reached the unit's next output time."""
-        members, until = running_members(self._unit), self._unit.until
+    def step(self, until: float) -> bool:
+        members = self._state.running(until)
         if members.size:
             self._ledgers["advanced_to"][self._propose(members, until)] = until
         return bool(members.size)
@@ -31,9 +28,11 @@ class EventLoop:
     def _propose(self, members: Indices, until: Floats | float) -> Indices:
         """Makes one proposal in each. Returns those that have halted, or have none before `until`."""
         ledgers = self._ledgers
-        draw = draw_proposal(self._model.seed, self._unit.first + members, ledgers["proposals"][members])
+        draw = draw_proposal(self._state.seed, self._state.first + members, ledgers["proposals"][members])
         with np.errstate(divide="ignore", over="ignore"):
-            clock = ledgers["clock"][members] + draw.wait * (self._box.volume / self._selector.total(members))
+            clock = ledgers["clock"][members] + draw.wait * (
+                self._grid.volume / self._selector.total(members)
+            )
         # A proposal beyond that time is left for later, untouched.
         due = clock <= until
         ledgers["clock"][members[due]] = clock[due]
@@ -43,7 +42,7 @@ class EventLoop:
 
     def _try_proposal(self, members: Indices, draw: Draw) -> None:
         """Draws both droplets, and takes them out only if the proposal is accepted."""
-        edges, removal = self._box.mass_edges, self._model.removal
+        edges, removal = self._grid.mass_edges, self._model.removal
         larger, smaller, threshold = self._selector.propose(members, draw)
         first, second = self._read(members, larger), self._read(members, smaller)
         larger_mass, first_left, larger_failed = collision.remove_droplet(
@@ -68,14 +67,14 @@ class EventLoop:
     def _merge(
         self, members: Indices, larger: Indices, smaller: Indices, larger_mass: Floats, smaller_mass: Floats
     ) -> None:
-        edges, mass = self._box.mass_edges, larger_mass + smaller_mass
+        edges, mass = self._grid.mass_edges, larger_mass + smaller_mass
         product = collision.product_bin(edges, larger, smaller, mass)
-        stays = product < self._box.bins
+        stays = product < self._grid.bins
         receiver = self._read(members[stays], product[stays])
         self._write(members[stays], collision.add_droplet(edges, receiver, mass[stays]))
         self._ledgers["outflow"][members[~stays]] += mass[~stays]
         self._selector.update(members, larger, smaller, np.where(stays, product, larger))
-        kind = np.count_nonzero(np.stack([larger, smaller, product]) >= self._box.rain_bin, axis=0)
+        kind = np.count_nonzero(np.stack([larger, smaller, product]) >= self._grid.rain_bin, axis=0)
         self._tally(members, kind, mass, smaller_mass)
 
     def _tally(self, members: Indices, kind: Indices, product_mass: Floats, smaller_mass: Floats) -> None:
@@ -83,7 +82,7 @@ class EventLoop:
             self._ledgers[name][members[kind == index]] += 1
         self._ledgers["autoconversion"][members] += product_mass * (kind == 1)
         self._ledgers["accretion"][members] += smaller_mass * (kind == 2)
-        note_milestones(self._unit, members, kind > 0)
+        note_milestones(self._state, members, kind > 0)
 
     def _halt_as_unphysical(self, members: Indices, bins: Indices) -> None:
         self._ledgers["unphysical_time"][members] = self._ledgers["clock"][members]

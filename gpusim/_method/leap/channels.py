@@ -37,9 +37,9 @@ _SLIVER, _UNREACHABLE = 0.25, 1e30
 
 def cell_table(tables: Tables) -> NDArray[np.void]:
     """What is fixed about each pair of bins, as the lower triangle by rows."""
-    edges, bins = tables.box.mass_edges, tables.box.bins
+    edges, bins = tables.grid.mass_edges, tables.grid.bins
     larger, smaller = np.tril_indices(bins)
-    nodes = nodes_of_pairs(tables.cells) / tables.box.volume
+    nodes = nodes_of_pairs(tables.cells) / tables.grid.volume
     cells = np.zeros(len(larger), CELL)
     cells["kernel"] = biquadratics(nodes)
     cells["midway"] = parabola_through(*nodes[1]).T

@@ -11,11 +11,12 @@ from gpusim._method.algorithm import Algorithm, Simulator
 from gpusim._method.exact import EXACT
 from gpusim._method.leap import LEAP
 from gpusim._method.processes.simulators import OpenEventLoop, OpenLeaper
-from gpusim._method.processes.tables import derive_process_tables, process_tables
+from gpusim._method.processes.tables import derive_process_rates, process_tables, source_rates
 from gpusim._method.records import record_type
+from gpusim._method.state import State
 from gpusim._method.stepping import packed_growth
-from gpusim._method.unit import Unit
 from gpusim._method.workspace import STEP_FIELDS
+from gpusim._model.cloud import Cloud
 from gpusim._model.model import Model, Tables
 
 _PROCESSES = {
@@ -28,20 +29,19 @@ _FEWEST_STEPS = 200
 _FILLING_SECONDS = 1000.0  # not time.end, or an extended run would differ from an unbroken one
 
 
-def _with_processes(closed: Algorithm, simulator: Callable[[Unit], Simulator]) -> Algorithm:
-    def derive(case: Case, tables: Tables) -> dict[str, NDArray]:
-        box, own = tables.box, derive_process_tables(case, tables.box, tables.kernel)
+def _with_processes(closed: Algorithm, simulator: Callable[[State], Simulator]) -> Algorithm:
+    def derive(case: Case, tables: Tables) -> Tables:
+        tables = replace(tables, processes=derive_process_rates(case, tables.grid, tables.kernel))
         # The algorithm's tables should suit a box that its sources have filled.
-        counts = box.counts + own["process_bins"][:-1, 0] * _FILLING_SECONDS
-        filled = replace(box, counts=counts, masses=counts * box.mass_edges[1:])
-        return own | closed.derive(case, replace(tables, box=filled).with_derived(own))
+        counts = tables.cloud.counts + source_rates(tables) * _FILLING_SECONDS
+        filled = Cloud(counts, counts * tables.grid.mass_edges[1:])
+        return replace(closed.derive(case, replace(tables, cloud=filled)), cloud=tables.cloud)
 
     def cost(tables: Tables, duration: float) -> float:
-        processes, box = process_tables(tables), tables.box
-        arrivals = processes.process_bins["source_rate"][:-1] * duration
-        filled = replace(box, counts=box.counts + arrivals, masses=box.masses + arrivals * box.mass_edges[1:])
-        steps = max(processes.least_pace * duration, _FEWEST_STEPS)
-        return closed.cost(replace(tables, box=filled), duration) + _COST_OF_A_BIN * steps * box.bins
+        grid, cloud, arrivals = tables.grid, tables.cloud, source_rates(tables) * duration
+        filled = Cloud(cloud.counts + arrivals, cloud.masses + arrivals * grid.mass_edges[1:])
+        steps = max(process_tables(tables).least_pace * duration, _FEWEST_STEPS)
+        return closed.cost(replace(tables, cloud=filled), duration) + _COST_OF_A_BIN * steps * grid.bins
 
     def arrays(tables: Tables) -> dict[str, NDArray]:
         own = {
@@ -49,7 +49,7 @@ def _with_processes(closed: Algorithm, simulator: Callable[[Unit], Simulator]) -
             for name, each in process_tables(tables)._asdict().items()
             if isinstance(each, np.ndarray)
         }
-        return closed.arrays(tables) | own | {"growth": packed_growth(tables)}
+        return closed.arrays(tables) | own | {"growth": packed_growth(tables, closed.narrowest_bin)}
 
     def numbers(model: Model) -> dict[str, float]:
         fields = process_tables(model.tables)._asdict()
@@ -60,6 +60,7 @@ def _with_processes(closed: Algorithm, simulator: Callable[[Unit], Simulator]) -
 
     return Algorithm(
         name=f"{closed.name} with processes",
+        family=closed.family,
         entry=f"advance_open_{closed.name}",
         device_source=f"processes/open_{closed.name}.cu",
         stream_version=closed.stream_version,
@@ -69,7 +70,8 @@ def _with_processes(closed: Algorithm, simulator: Callable[[Unit], Simulator]) -
         record=record_type(closed.record, **_PROCESSES),
         arrays=arrays,
         numbers=numbers,
-        scratch=lambda tables: max(closed.scratch(tables), STEP_FIELDS * (tables.box.bins + 1)),
+        scratch=lambda tables: max(closed.scratch(tables), STEP_FIELDS * (tables.grid.bins + 1)),
+        most_droplets=closed.most_droplets,
         always_in_vectors=closed.always_in_vectors,
     )
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpusim._method.exact import EXACT
 from gpusim._method.exact.simulation import EventLoop
 from gpusim._method.functions import ordered_sum
 from gpusim._method.leap import Leaper
@@ -9,6 +10,7 @@ from gpusim._method.leap.collisions import collide_all
 from gpusim._method.leap.prediction import find_tendencies, predicted
 from gpusim._method.processes.splitting import blank_totals, half_step, process_pace
 from gpusim._method.processes.tables import process_tables
+from gpusim._method.state import State
 from gpusim._method.stepping import (
     StepTotals,
     add_totals,
@@ -17,18 +19,16 @@ from gpusim._method.stepping import (
     end_of_step,
     end_step,
     growth_table,
-    running_members,
     step_length,
 )
-from gpusim._method.unit import Unit
 from gpusim._method.workspace import Workspace
-from gpusim.physics._water import Floats, Indices
+from gpusim.physics._water import Floats
 
 
 class OpenLeaper(Leaper):
-    def __init__(self, unit: Unit) -> None:
-        super().__init__(unit)
-        self._processes = process_tables(unit.model.tables)
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._processes = process_tables(state.model.tables)
 
     def _leap(self, bins: Workspace) -> StepTotals:
         census, totals = bins.census(), blank_totals(bins)
@@ -45,25 +45,27 @@ class OpenLeaper(Leaper):
 class OpenEventLoop(EventLoop):
     """Follows every collision of one step at a time. Members wait for each other between steps."""
 
-    def __init__(self, unit: Unit) -> None:
-        super().__init__(unit)
-        self._processes, self._growth = process_tables(unit.model.tables), growth_table(unit.model.tables)
-        self._is_through = np.zeros(unit.size, bool)  # with its step's collisions
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._processes, self._growth = (
+            process_tables(state.model.tables),
+            growth_table(state.model.tables, EXACT.narrowest_bin),
+        )
+        self._is_through = np.zeros(state.size, bool)  # with its step's collisions
 
-    def step(self) -> bool:
-        ledgers, until, members = self._ledgers, self._unit.until, running_members(self._unit)
+    def step(self, until: float) -> bool:
+        ledgers, members = self._ledgers, self._state.running(until)
         if (between := members[ledgers["step_length"][members] == 0]).size:
-            self._begin(between)
+            self._begin(Workspace(self._state, between, until))
         elif (busy := members[~self._is_through[members]]).size:
             self._is_through[self._propose(busy, end_of_step(ledgers[busy], until))] = True
             ledgers["advanced_to"][busy[ledgers["halted"][busy] == 1]] = until
         elif members.size:
-            self._end(members)
+            self._end(Workspace(self._state, members, until))
         return bool(members.size)
 
-    def _begin(self, members: Indices) -> None:
-        bins = Workspace(self._unit, members)
-        census = bins.census()
+    def _begin(self, bins: Workspace) -> None:
+        members, census = bins.members, bins.census()
         pace = coalescence_pace(bins, self._growth, census, self._collection_at_midpoints(bins))
         begin_step(
             bins, census, step_length(bins, np.maximum(pace, process_pace(self._processes, bins, census)))
@@ -73,11 +75,12 @@ class OpenEventLoop(EventLoop):
         self._selector.reload(members)
         self._is_through[members] = False
 
-    def _end(self, members: Indices) -> None:
-        self._half_step(bins := Workspace(self._unit, members), 1)
+    def _end(self, bins: Workspace) -> None:
+        members = bins.members
+        self._half_step(bins, 1)
         # The proposal that overshot is known to wait long, and so cannot be used again.
         self._ledgers["proposals"][members] += 1
-        self._ledgers["advanced_to"][members] = end_of_step(self._ledgers[members], self._unit.until)
+        self._ledgers["advanced_to"][members] = end_of_step(self._ledgers[members], bins.until)
         end_step(bins)
 
     def _half_step(self, bins: Workspace, half: int) -> None:
@@ -92,4 +95,4 @@ class OpenEventLoop(EventLoop):
         for index in np.flatnonzero(counts.any(axis=0)).tolist():
             own = kernel[index, index] * (0.5 * (counts[:, index] - 1))
             rates[:, index] = ordered_sum(kernel[index, index + 1 :] * counts[:, index + 1 :], own)
-        return rates / self._box.volume * counts, rates / self._box.volume * bins.masses[:, :-1]
+        return rates / self._grid.volume * counts, rates / self._grid.volume * bins.masses[:, :-1]

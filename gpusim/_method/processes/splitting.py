@@ -41,7 +41,7 @@ def process_pace(tables: ProcessTables, bins: Workspace, census: Census) -> Floa
     if tables.water_rate:
         # How fast droplets grow then depends on their number, so a source may add only a tenth to that.
         supply = tables.source_droplets
-        paces.append(10 * divided(supply, census.number + 0.01 * bins.unit.until * supply))
+        paces.append(10 * divided(supply, census.number + 0.01 * bins.until * supply))
     return np.max(paces, axis=0)
 
 

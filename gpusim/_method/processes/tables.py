@@ -12,10 +12,9 @@ from gpusim._case.open_box import air_of, squared_radius_rate
 from gpusim._case.spectrum import source_spectra
 from gpusim._errors import InputError
 from gpusim._method.parabolas import biquadratics, nodes_of_pairs, parabola_through
-from gpusim._model.box import Box
-from gpusim._model.grid import TAIL_SHARE, describe_range, range_keys
+from gpusim._model.grid import TAIL_SHARE, Grid, describe_range, range_keys
 from gpusim._model.kernel_table import nodes_of
-from gpusim._model.model import Tables
+from gpusim._model.model import ProcessRates, Tables
 from gpusim.physics import fall_speed, mass_of_radius, radius_of_mass
 from gpusim.physics._breakup import (
     spontaneous_fragments,
@@ -23,7 +22,7 @@ from gpusim.physics._breakup import (
     straub_coalescence_efficiency,
     straub_fragments,
 )
-from gpusim.physics._water import Floats
+from gpusim.physics._water import Floats, Indices
 
 # An area is a mass to the power 2/3, so that condensation adds the same to each.
 AREA_PER_SQUARED_RADIUS = float(mass_of_radius(1.0)) ** (2 / 3)
@@ -46,87 +45,90 @@ BREAKUP_CELL = np.dtype(
 )
 
 
-def derive_process_tables(case: Case, box: Box, kernel: Floats) -> dict[str, NDArray]:
-    """By the names that they are stored under."""
-    nodes, table = nodes_of(box.mass_edges), np.zeros(box.bins + 1, PROCESS_BIN)
+def derive_process_rates(case: Case, grid: Grid, kernel: Floats) -> ProcessRates:
+    nodes, table = nodes_of(grid.mass_edges), np.zeros(grid.bins + 1, PROCESS_BIN)
     bins, radii, fallout = table[:-1], radius_of_mass(nodes), case.fallout
-    droplets, water = _sources(case, box)
+    droplets, water = _sources(case, grid)
     bins["source_rate"] = droplets.sum(axis=0)
     means = np.divide(
-        water.sum(axis=0), bins["source_rate"], out=np.zeros(box.bins), where=droplets.any(axis=0)
+        water.sum(axis=0), bins["source_rate"], out=np.zeros(grid.bins), where=droplets.any(axis=0)
     )
-    bins["source_mass"] = np.clip(means, box.mass_edges[:-1], box.mass_edges[1:])
+    bins["source_mass"] = np.clip(means, grid.mass_edges[:-1], grid.mass_edges[1:])
     falls = (
-        fall_speed(radii, air_of(vars(case))) / fallout.depth
+        fall_speed(radii, air_of(case)) / fallout.depth
         if fallout.depth
         else np.full_like(nodes, fallout.rate or 0)
     )
     bursts = spontaneous_rate(radii) * bool(case.breakup.spontaneous)
     for name, rates in (("fall_rate", falls), ("burst_rate", bursts)):
         bins[name] = parabola_through(rates[:-1:2], rates[1::2], rates[2::2]).T
-    table["lower_area"] = areas = np.cbrt(box.mass_edges) ** 2
+    table["lower_area"] = areas = np.cbrt(grid.mass_edges) ** 2
     bins["source_area"] = np.clip(np.cbrt(bins["source_mass"]) ** 2, areas[:-1], areas[1:])
     bins["middle_radius"], bins["middle_area"] = np.cbrt(nodes[1::2]), np.cbrt(nodes[1::2]) ** 2
     bins["middle_fall_rate"] = falls[1::2]
     bins["middle_bursts"] = _FRAGMENTS_OF_A_BURST * np.minimum(bursts[1::2], _FASTEST_BURSTS_FOLLOWED)
 
     fragment_mass = float(mass_of_radius(case.breakup.fragment_radius or 0))
-    area_rate = squared_radius_rate(vars(case)) * AREA_PER_SQUARED_RADIUS
-    water_rate = (case.condensation.water_rate or 0) * box.volume
-    least_pace = _pace_of_sources(bins, water, box, kernel)
+    area_rate = squared_radius_rate(case) * AREA_PER_SQUARED_RADIUS
+    water_rate = (case.condensation.water_rate or 0) * grid.volume
+    least_pace = _pace_of_sources(bins, water, grid, kernel)
     if least_pace * case.time.end > _MOST_STEPS * case.method.step_scale and case.time.stop == "end":
         raise InputError(
             f"Droplets from [source] collide or fall out within {10 / least_pace:.3g} s, so time.end "
             "would take over the limit of a million steps. Lower it, or source.concentration, or the "
             "rate at which [fallout] takes them."
         )
-    derived = {
-        "process_bins": table.view(np.float64).reshape(len(table), -1),
-        "process_numbers": np.array([area_rate, water_rate, fragment_mass, least_pace]),
-    }
+    derived = ProcessRates(
+        table.view(np.float64).reshape(len(table), -1),
+        np.array([area_rate, water_rate, fragment_mass, least_pace]),
+    )
     if case.breakup.spontaneous:
-        counts, masses = spontaneous_fragments(nodes[1::2], box.mass_edges)
+        counts, masses = spontaneous_fragments(nodes[1::2], grid.mass_edges)
         each = np.divide(
             masses, counts, out=np.broadcast_to(nodes[1::2], counts.shape).copy(), where=counts > 0
         )
-        derived["burst_fragments"] = np.stack([counts.cumsum(axis=1) / nodes[1::2, None], each], axis=2)
+        derived = derived._replace(
+            burst_fragments=np.stack([counts.cumsum(axis=1) / nodes[1::2, None], each], axis=2)
+        )
     if case.breakup.collisional == "constant":
-        if not box.mass_edges[0] <= fragment_mass / 2 < fragment_mass < box.mass_edges[-1]:
+        if not grid.mass_edges[0] <= fragment_mass / 2 < fragment_mass < grid.mass_edges[-1]:
             raise InputError(
                 f"breakup.fragment_radius lies off the grid, or too near its start: it covers "
-                f"{describe_range(box.mass_edges)}. See {range_keys(case)}."
+                f"{describe_range(grid.mass_edges)}. See {range_keys(case)}."
             )
-        derived["coalescence_efficiency"] = np.full_like(kernel, case.breakup.coalescence_efficiency or 0)
-    elif case.breakup.collisional == "straub":
-        derived["coalescence_efficiency"] = straub_coalescence_efficiency(
-            nodes[:, None], nodes, air_of(vars(case))
-        )
-        derived |= _straub_classes(
-            case, box, (kernel * derived["coalescence_efficiency"] < kernel)[1::2, 1::2]
+        efficiency = np.full_like(kernel, case.breakup.coalescence_efficiency or 0)
+        return derived._replace(coalescence_efficiency=efficiency)
+    if case.breakup.collisional == "straub":
+        efficiency = straub_coalescence_efficiency(nodes[:, None], nodes, air_of(case))
+        fragments, lengths = _straub_classes(case, grid, (kernel * efficiency < kernel)[1::2, 1::2])
+        return derived._replace(
+            coalescence_efficiency=efficiency, pair_fragments=fragments, pair_fragment_classes=lengths
         )
     return derived
 
 
-def _sources(case: Case, box: Box) -> tuple[Floats, Floats]:
+def _sources(case: Case, grid: Grid) -> tuple[Floats, Floats]:
     """The droplets and the water that enter the box per second, as [source, bin]."""
-    number, water = np.zeros((2, len(case.source), box.bins))
+    number, water = np.zeros((2, len(case.source), grid.bins))
     starts_at_zero = not (case.grid.min_radius or case.grid.radius_edges or case.grid.unit_radius)
     for index, (label, (spectrum, seconds)) in enumerate(source_spectra(case).items()):
-        parts = spectrum.split(box.mass_edges)
+        parts = spectrum.split(grid.mass_edges)
         if starts_at_zero:
             for amounts in parts:  # the first bin takes all that is smaller
                 amounts[:2] = 0, amounts[:2].sum()
         if any(amounts[[0, -1]].sum() > TAIL_SHARE * amounts.sum() for amounts in parts):
             raise InputError(
                 f"Part of the spectrum in [{label}] lies off the grid, which covers "
-                f"{describe_range(box.mass_edges)}: see {label}.max_radius, and {range_keys(case)}."
+                f"{describe_range(grid.mass_edges)}: see {label}.max_radius, and {range_keys(case)}."
             )
         number[index], water[index] = parts.number[1:-1] / seconds, parts.water[1:-1] / seconds
-    is_kept = number * box.volume > _RAREST_ARRIVALS * np.minimum(number.sum(axis=1)[:, None] * box.volume, 1)
-    return number * is_kept * box.volume, water * is_kept * box.volume
+    is_kept = number * grid.volume > _RAREST_ARRIVALS * np.minimum(
+        number.sum(axis=1)[:, None] * grid.volume, 1
+    )
+    return number * is_kept * grid.volume, water * is_kept * grid.volume
 
 
-def _pace_of_sources(bins: NDArray[np.void], water: Floats, box: Box, kernel: Floats) -> float:
+def _pace_of_sources(bins: NDArray[np.void], water: Floats, grid: Grid, kernel: Floats) -> float:
     """Steps per second that even an empty box needs, for what its sources are about to put in.
 
     An output holds the last half step's arrivals, none of which has fallen out. So each source's water
@@ -135,26 +137,24 @@ def _pace_of_sources(bins: NDArray[np.void], water: Floats, box: Box, kernel: Fl
     rates = bins["source_rate"]
     if not rates.any():
         return 0.0
-    colliding = math.sqrt(rates @ kernel[1::2, 1::2] @ rates / (2 * rates.sum() * box.volume))
+    colliding = math.sqrt(rates @ kernel[1::2, 1::2] @ rates / (2 * rates.sum() * grid.volume))
     falling = [float(each @ bins["middle_fall_rate"] / each.sum()) for each in water if each.any()]
     return 10 * max([colliding, *falling])
 
 
-def _straub_classes(case: Case, box: Box, can_break: NDArray[np.bool_]) -> dict[str, NDArray]:
+def _straub_classes(case: Case, grid: Grid, can_break: NDArray[np.bool_]) -> tuple[Floats, Indices]:
     """Each class is (fragments so far, their mass each, their bin), and each pair has so many classes."""
-    middles, classes, lengths = nodes_of(box.mass_edges)[1::2], [], []
+    middles, classes, lengths = nodes_of(grid.mass_edges)[1::2], [], []
     for larger, mass in enumerate(middles):
         smaller = middles[: larger + 1]
-        counts, masses = straub_fragments(
-            np.full_like(smaller, mass), smaller, box.mass_edges, air_of(vars(case))
-        )
+        counts, masses = straub_fragments(np.full_like(smaller, mass), smaller, grid.mass_edges, air_of(case))
         is_kept = (counts > _FEWEST_FRAGMENTS) & can_break[larger, : larger + 1, None]
         through = (counts * is_kept).cumsum(axis=1)
         classes.append(
             np.column_stack([through[is_kept], masses[is_kept] / counts[is_kept], is_kept.nonzero()[1]])
         )
         lengths.append(is_kept.sum(axis=1))
-    return {"pair_fragments": np.concatenate(classes), "pair_fragment_classes": np.concatenate(lengths)}
+    return np.concatenate(classes), np.concatenate(lengths)
 
 
 class ProcessTables(NamedTuple):
@@ -177,40 +177,52 @@ class ProcessTables(NamedTuple):
     end_breaking_bin: int
 
 
+def _rates_of(tables: Tables) -> ProcessRates:
+    assert tables.processes, "these are a closed box's tables"
+    return tables.processes
+
+
+def source_rates(tables: Tables) -> Floats:
+    """The droplets that enter each bin per second."""
+    return _rates_of(tables).process_bins[:-1, 0]
+
+
 @lru_cache(maxsize=2)
 def process_tables(tables: Tables) -> ProcessTables:
-    derived, box = tables.derived, tables.box
-    bins = np.ascontiguousarray(derived["process_bins"]).view(PROCESS_BIN)[:, 0]
-    area_rate, water_rate, fragment_mass, least_pace = derived["process_numbers"].tolist()
-    pair_classes = _classes(derived.get("pair_fragments", np.zeros((0, 3))))
+    derived, grid = _rates_of(tables), tables.grid
+    bins = np.ascontiguousarray(derived.process_bins).view(PROCESS_BIN)[:, 0]
+    area_rate, water_rate, fragment_mass, least_pace = derived.process_numbers.tolist()
+    pair_classes = _classes(derived.pair_fragments)
     cells = (
         _breakup_cells(tables, pair_classes, fragment_mass)
-        if "coalescence_efficiency" in derived
+        if derived.coalescence_efficiency is not None
         else np.zeros(0, BREAKUP_CELL)
     )
-    breaking = np.concatenate(np.tril_indices(box.bins if cells.size else 0))[
+    breaking = np.concatenate(np.tril_indices(grid.bins if cells.size else 0))[
         np.tile(cells["rate"].any(axis=(1, 2)), 2)
     ]
     return ProcessTables(
         bins,
         cells,
         pair_classes,
-        _classes(derived.get("burst_fragments", np.zeros((0, 2)))),
+        _classes(derived.burst_fragments),
         area_rate,
         water_rate,
         fragment_mass,
         least_pace,
         math.fsum(bins["source_rate"]),
-        int(np.searchsorted(box.mass_edges[1:], fragment_mass, "right")),
+        int(np.searchsorted(grid.mass_edges[1:], fragment_mass, "right")),
         bool(bins["source_rate"].any()),
         bool(bins["fall_rate"].any()),
-        "burst_fragments" in derived,
-        int(breaking.min(initial=box.bins)),
+        derived.burst_fragments is not None,
+        int(breaking.min(initial=grid.bins)),
         int(breaking.max(initial=-1)) + 1,
     )
 
 
-def _classes(columns: Floats) -> NDArray[np.void]:
+def _classes(columns: Floats | None) -> NDArray[np.void]:
+    if columns is None:
+        return np.zeros(0, FRAGMENT_CLASS)
     classes = np.zeros(columns.shape[:-1], FRAGMENT_CLASS)
     for name, values in zip(("through", "mass", "bin"), np.moveaxis(columns, -1, 0), strict=False):
         classes[name] = values
@@ -218,15 +230,14 @@ def _classes(columns: Floats) -> NDArray[np.void]:
 
 
 def _breakup_cells(tables: Tables, classes: NDArray[np.void], fragment_mass: float) -> NDArray[np.void]:
-    box = tables.box
-    nodes = nodes_of_pairs(tables.collision_cells - tables.cells) / box.volume
-    cells, (larger, smaller) = np.zeros(nodes.shape[2], BREAKUP_CELL), np.tril_indices(box.bins)
+    grid = tables.grid
+    nodes = nodes_of_pairs(tables.collision_cells - tables.cells) / grid.volume
+    cells, (larger, smaller) = np.zeros(nodes.shape[2], BREAKUP_CELL), np.tril_indices(grid.bins)
     cells["rate"] = biquadratics(nodes)
-    if fragment_mass:
-        middles = nodes_of(box.mass_edges)[1::2]
+    if (lengths := _rates_of(tables).pair_fragment_classes) is None:
+        middles = nodes_of(grid.mass_edges)[1::2]
         fragments = np.maximum((middles[larger] + middles[smaller]) / fragment_mass, 1)
     else:
-        lengths = tables.derived["pair_fragment_classes"]
         cells["end_class"] = ends = lengths.cumsum()
         cells["first_class"] = ends - lengths
         fragments = 1 + np.append(0, classes["through"])[ends] * (lengths > 0)

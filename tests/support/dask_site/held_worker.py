@@ -7,7 +7,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from gpusim._ensemble.doing.worker import Worker
+from gpusim._ensemble.worker import Worker
 
 
 def _advance_unless_held(worker, advance=Worker._advance):

@@ -1,6 +1,5 @@
 """Factorised upper bounds on a kernel table, in the form that kernels/exact/bounds.hpp describes."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,16 +22,6 @@ class Bounds:
     inner: Floats
     same_bin: Floats
     coupling: Floats  # [larger group, smaller group], zero on and above the diagonal
-
-    @classmethod
-    def of(cls, arrays: Mapping[str, NDArray]) -> "Bounds":
-        row, column, inner, same_bin = arrays["bound_factors"].T
-        return cls(arrays["group_start"], row, column, inner, same_bin, arrays["coupling"])
-
-    def arrays(self) -> dict[str, NDArray]:
-        """As they are stored."""
-        factors = np.stack([self.row, self.column, self.inner, self.same_bin], axis=1)
-        return {"group_start": self.group_start, "bound_factors": factors, "coupling": self.coupling}
 
     @property
     def group_of(self) -> Indices:

@@ -1,6 +1,7 @@
 """What a case should cost in time, memory and disk, and how it is cut into units."""
 
 import math
+from collections.abc import Collection
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +9,8 @@ from numpy.typing import NDArray
 
 from gpusim._case import Case
 from gpusim._method import ALGORITHMS
-from gpusim._method.unit import unit_bytes
+from gpusim._method.recording import recording_bytes
+from gpusim._method.state import state_bytes
 from gpusim._model.model import Tables
 from gpusim._quantities import LEDGER, MILESTONES
 from gpusim._storage.plan import Plan, kept_realizations
@@ -28,17 +30,21 @@ _VECTOR_COLLISIONS = 3e8
 # A GPU runs a whole unit at once, however dear. Small units idle its lanes and are slow to save.
 _LEAST_FOR_A_GPU = 256
 # Beside its arrays, a unit has the copies that wait to be saved.
-MEMORY_PER_UNIT_BYTE = 2
+_MEMORY_PER_UNIT_BYTE = 2
 # The arrays by time and bin that assembly holds at its peak.
 _ASSEMBLY_ARRAYS = 16
 # What HDF5 and the file system add to a file.
 _RESULT_OVERHEAD, _PART_OVERHEAD = 48_000, 8_000
 
 
+def unit_bytes(bins: int, outputs: int, size: int, kept: int, series: Collection[str] = ()) -> int:
+    return state_bytes(bins, size) + recording_bytes(bins, outputs, size, kept, series)
+
+
 def realization_cost(tables: Tables, end: float, outputs: int) -> float:
     """In exact collisions, to two digits, so that unlike machines agree. It steers how work is shared out."""
     collisions = ALGORITHMS[tables.algorithm].cost(tables, end)
-    return float(f"{collisions + tables.box.bins * outputs / 10:.1e}")
+    return float(f"{collisions + tables.grid.bins * outputs / 10:.1e}")
 
 
 def unit_boundaries(
@@ -67,16 +73,16 @@ def unit_boundaries(
 
 def result_bytes(case: Case, tables: Tables, outputs: int) -> int:
     """Before compression, which shrinks only the kept trajectories."""
-    box = tables.box
+    bins = tables.grid.bins
     each = 8 * (outputs * len(case.output.variables) + len(MILESTONES) + 1)
     if case.output.final_state:
         occupied = (
-            box.bins
+            bins
             if case.method.counts == "fractional" or tables.is_open
-            else min(box.bins, box.counts.sum() + 1)
+            else min(bins, tables.cloud.counts.sum() + 1)
         )
-        each += LEDGER.itemsize + 8 + box.bins // 8 + int(16 * occupied)
-    by_bin = 8 * outputs * box.bins * (6 + 2 * kept_realizations(case))
+        each += LEDGER.itemsize + 8 + bins // 8 + int(16 * occupied)
+    by_bin = 8 * outputs * bins * (6 + 2 * kept_realizations(case))
     return case.ensemble.realizations * each + by_bin + tables.kernel.nbytes // 2 + _RESULT_OVERHEAD
 
 
@@ -86,20 +92,24 @@ def parts_bytes(plan: Plan, bins: int, file_bytes: int) -> int:
     return file_bytes + plan.units * each + 8 * (2 * bins + 1) ** 2
 
 
-def largest_unit_bytes(plan: Plan, bins: int) -> int:
+def memory_of_unit(plan: Plan, number: int, bins: int) -> int:
+    series = plan.case.output.variables
+    return _MEMORY_PER_UNIT_BYTE * unit_bytes(
+        bins, len(plan.times), plan.size(number), plan.kept(number), series
+    )
+
+
+def memory_of_largest_unit(plan: Plan, bins: int) -> int:
     # Units differ only where the kept or the inherited realizations end.
     ends = [0, kept_realizations(plan.case), plan.base.realizations if plan.base else 0]
-    indices = np.minimum(np.searchsorted(plan.boundaries, ends), plan.units - 1)
-    return max(
-        unit_bytes(bins, len(plan.times), plan.size(each), plan.kept(each), plan.case.output.variables)
-        for each in indices
-    )
+    numbers = np.minimum(np.searchsorted(plan.boundaries, ends), plan.units - 1)
+    return max(memory_of_unit(plan, number, bins) for number in numbers)
 
 
 def least_memory(plan: Plan, bins: int) -> int:
     """The peak with one unit in flight, beyond what the program itself takes."""
     by_bin = 8 * len(plan.times) * bins
-    return MEMORY_PER_UNIT_BYTE * largest_unit_bytes(plan, bins) + _ASSEMBLY_ARRAYS * by_bin
+    return memory_of_largest_unit(plan, bins) + _ASSEMBLY_ARRAYS * by_bin
 
 
 def deal(costs: list[float], hands: int) -> list[int]:

@@ -1,6 +1,7 @@
 """Messages that may be lost: a closed pipe, a dropped terminal or a full log must not end a run."""
 
 import os
+import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TextIO, cast
@@ -30,6 +31,15 @@ class Forgiving:
         if name == "buffer":  # writing to it would go round this
             raise AttributeError(name)
         return getattr(self._stream, name)
+
+
+def tell(line: str) -> None:
+    print(line, file=Forgiving(sys.stderr), flush=True)
+
+
+def note(text: str) -> None:
+    """A notice, which bears on whether a result can be trusted."""
+    tell(f"Note: {text}")
 
 
 def drop_unwritable(stream: TextIO | None) -> None:

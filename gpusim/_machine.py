@@ -1,4 +1,4 @@
-"""How much more memory this process may take."""
+"""The cores and the memory that this process may take, which in a batch job or a container are not all."""
 
 import errno
 import math
@@ -12,10 +12,17 @@ from pathlib import Path
 _PROC, _CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
 
 
+def usable_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    quotas = _cgroup_limits("cpu", ("cpu.cfs_quota_us", "cpu.cfs_period_us"), "cpu.max")
+    return min([cores, *(-(-quota // period) for quota, period in quotas)])
+
+
 def spare_memory() -> float:
     """In bytes: the least that the machine, the control groups and the process's own limits leave."""
     used = _kilobyte_fields(_PROC / "self/status")
-    spare = [_of_machine(), *(limit - used.get("VmRSS", 0) for limit in _cgroup_limits())]
+    limits = _cgroup_limits("memory", ("memory.limit_in_bytes",), "memory.max")
+    spare = [_of_machine(), *(limit - used.get("VmRSS", 0) for (limit,) in limits)]
     for kind, field in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
         if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
             spare.append(limit - used.get(field, 0))
@@ -48,19 +55,22 @@ def _of_machine() -> float:
         return math.inf
 
 
-def _cgroup_limits() -> Iterator[int]:
-    """Of the process's groups and all above them, since Slurm limits the job and not the task."""
+def _cgroup_limits(controller: str, files: tuple[str, ...], unified_file: str) -> Iterator[list[int]]:
+    """The numbers in a controller's `files` (version 1) or its `unified_file` (version 2).
+
+    They are those of the process's groups and of all above them, since Slurm limits the job and not the task.
+    """
     lines: list[str] = []
     with suppress(OSError):
         lines = (_PROC / "self/cgroup").read_text(errors="replace").splitlines()
     for line in lines:
         _, controllers, name = line.split(":", 2)
-        if controllers and "memory" not in controllers.split(","):
+        if controllers and controller not in controllers.split(","):
             continue
-        root, file = (
-            (_CGROUPS / "memory", "memory.limit_in_bytes") if controllers else (_CGROUPS, "memory.max")
-        )
+        root, names = (_CGROUPS / controller, files) if controllers else (_CGROUPS, (unified_file,))
         group = Path(name.lstrip("/"))
         for each in (group, *group.parents):
-            with suppress(OSError, ValueError):  # "max" stands for no limit
-                yield int((root / each / file).read_text())
+            with suppress(OSError, ValueError):  # "max" stands for no limit, and so does -1
+                numbers = [int(word) for file in names for word in (root / each / file).read_text().split()]
+                if min(numbers) > 0:
+                    yield numbers

@@ -1,4 +1,4 @@
-"""Saves, restores and upgrades the state of realizations, in checkpoints and in results alike.
+"""Saves, restores and upgrades the state of realizations, in checkpoints, results and saved boxes alike.
 
 Everything is read by name. A ledger field that a file lacks takes its first value.
 """
@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._method import ALGORITHMS
-from gpusim._method.unit import COUNT, Unit
+from gpusim._method.state import COUNT, State
+from gpusim._model.model import Model
 from gpusim._quantities import BLANK_LEDGER, LEDGER
 from gpusim._storage.netcdf import checked_dataset
 from gpusim._storage.sealed import Arrays
@@ -24,22 +25,22 @@ _LEDGER_COLUMNS = {
 }
 
 
-class State(NamedTuple):
+class PackedState(NamedTuple):
     ledgers: NDArray[np.void]
     occupied: NDArray[np.uint8]  # one bit for each bin, set if it holds anything
     bins: Floats  # the count and mass of those that do
 
     @classmethod
-    def of(cls, unit: Unit) -> "State":
-        occupied = unit.bins[..., COUNT] > 0
-        bins = _as_items(unit.bins)[occupied].view(np.float64).reshape(-1, 2)
-        return cls(unit.ledgers.copy(), np.packbits(occupied, axis=1), bins)
+    def of(cls, state: State) -> "PackedState":
+        occupied = state.bins[..., COUNT] > 0
+        bins = _as_items(state.bins)[occupied].view(np.float64).reshape(-1, 2)
+        return cls(state.ledgers.copy(), np.packbits(occupied, axis=1), bins)
 
-    def restore(self, unit: Unit) -> None:
-        """Starts a blank unit from this state."""
-        occupied = np.unpackbits(self.occupied, axis=1, count=unit.bins.shape[1]).view(bool)
-        _as_items(unit.bins)[occupied] = _as_items(self.bins)
-        unit.ledgers[:], unit.started = self.ledgers, True
+    def unpacked(self, model: Model, seed: int, first: int) -> State:
+        occupied = np.unpackbits(self.occupied, axis=1, count=model.tables.grid.bins).view(bool)
+        bins = np.zeros((*occupied.shape, 2))
+        _as_items(bins)[occupied] = _as_items(self.bins)
+        return State(model, seed, first, bins, self.ledgers)
 
 
 def _as_items(bins: Floats) -> NDArray:
@@ -59,15 +60,15 @@ def _upgraded(columns: Mapping[str, NDArray], algorithm: str, stream_version: in
     return ledgers
 
 
-def state_in_part(arrays: Arrays, algorithm: str, stream_version: int) -> State:
+def state_in_part(arrays: Arrays, algorithm: str, stream_version: int) -> PackedState:
     """A finished part holds no bins unless the result is to."""
     ledgers = arrays["ledgers"]
     columns = {name: ledgers[name] for name in ledgers.dtype.names or ()}
     occupied, bins = arrays.get("occupied", np.empty((0, 0), np.uint8)), arrays.get("bins", np.empty((0, 2)))
-    return State(_upgraded(columns, algorithm, stream_version), occupied, bins)
+    return PackedState(_upgraded(columns, algorithm, stream_version), occupied, bins)
 
 
-def state_in_result(file: h5py.File, members: slice, algorithm: str) -> State:
+def state_in_result(file: h5py.File, members: slice, algorithm: str) -> PackedState:
     group = file["state"]
     columns = {
         column: values
@@ -76,7 +77,7 @@ def state_in_result(file: h5py.File, members: slice, algorithm: str) -> State:
     }
     occupied, start = group["occupied"][members], group["offset"][members.start]
     bins = group["bins"][start : start + _rows_each(occupied).sum()]
-    return State(_upgraded(columns, algorithm, file.attrs["stream_version"]), occupied, bins)
+    return PackedState(_upgraded(columns, algorithm, file.attrs["stream_version"]), occupied, bins)
 
 
 class StateWriter:
@@ -96,7 +97,7 @@ class StateWriter:
         self._bins = checked_dataset(group, "bins", (realizations * bins, 2), dtype="f8", maxshape=(None, 2))
         self._bins.resize(0, axis=0)
 
-    def write(self, members: slice, state: State) -> None:
+    def write(self, members: slice, state: PackedState) -> None:
         for name, dataset in self._ledgers.items():
             dataset[members] = np.column_stack([state.ledgers[column] for column in _LEDGER_COLUMNS[name]])
         start, lengths = len(self._bins), _rows_each(state.occupied)

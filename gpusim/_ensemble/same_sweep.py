@@ -5,7 +5,7 @@ from operator import add
 from pathlib import Path
 
 from gpusim._case import Case, Point, differences, sweep_points, value_at
-from gpusim._ensemble.deciding import matching
+from gpusim._ensemble import matching
 from gpusim._errors import InputError
 from gpusim._storage.parts import Parts
 from gpusim._storage.result_file import read_header

@@ -58,7 +58,7 @@ def conflicts(
         return ["time.end cannot be extended, because output.final_state is false"]
     if callable(wanted.collisions.kernel):
         tables = stored_tables()
-        if not np.allclose(tabulate_kernel(wanted, tables.box.mass_edges), tables.kernel, _SAME_KERNEL, 0):
+        if not np.allclose(tabulate_kernel(wanted, tables.grid.mass_edges), tables.kernel, _SAME_KERNEL, 0):
             return ["collisions.kernel is a function that now gives other values"]
     return []
 

@@ -1,4 +1,4 @@
-"""A case laid out on its grid."""
+"""The initial cloud of a case, laid out on the grid and in the volume that suit it."""
 
 import math
 from collections.abc import Iterable
@@ -11,31 +11,24 @@ from gpusim._case.method import check_size
 from gpusim._case.open_box import outlook_of, processes_of
 from gpusim._case.spectrum import initial_spectrum, source_spectra
 from gpusim._errors import InputError
-from gpusim._model.grid import POSSIBLE_MASSES, TAIL_SHARE, build_edges, describe_range, range_keys
+from gpusim._model.grid import POSSIBLE_MASSES, TAIL_SHARE, Grid, build_edges, describe_range, range_keys
 from gpusim.physics._spectra import Spectrum
 from gpusim.physics._water import MASS_TOLERANCE, Floats, mass_of_radius
 
-_SMALLEST_COUNT = 1e-30
+SMALLEST_COUNT = 1e-30
 _FINEST_FRAGMENT = 1e-6  # of the first bin's upper edge
 
 
 @dataclass(frozen=True, eq=False)
-class Box:
-    """The grid and the expected initial droplets, in SI units."""
+class Cloud:
+    """The droplets that a box is expected to start with."""
 
-    volume: float
-    mass_edges: Floats  # bins + 1 rising, positive masses
-    counts: Floats  # expected droplets in each bin
-    masses: Floats  # their mass: within [lower edge, upper edge] * count, and 0 where the count is
-    rain_bin: int  # the first bin that is rain; the number of bins if none is
-
-    @property
-    def bins(self) -> int:
-        return len(self.counts)
+    counts: Floats  # in each bin
+    masses: Floats  # kg: within [lower edge, upper edge] * count, and 0 where the count is
 
 
-def build_box(case: Case) -> Box:
-    """The grid, the volume and the expected droplets. Counts are fractional whatever method.counts is."""
+def lay_out(case: Case) -> tuple[Grid, Cloud]:
+    """The counts are fractional whatever method.counts is."""
     spectrum = initial_spectrum(case)
     sources = {label: each for label, (each, _) in source_spectra(case).items() if each.totals()[0] > 0}
     starts_empty = bool(sources) and spectrum.totals()[0] == 0
@@ -46,7 +39,7 @@ def build_box(case: Case) -> Box:
     number, water = np.zeros((2, len(edges) - 1)) if starts_empty else _on_grid(case, spectrum, edges)
     volume = _volume(case, math.fsum(number))
 
-    counts = _snap_counts(number * volume)
+    counts = snapped_counts(number * volume)
     means = np.divide(water, number, out=np.zeros_like(water), where=counts > 0)
     if edges[0] == 0:
         edges[0] = _edge_below(
@@ -56,7 +49,7 @@ def build_box(case: Case) -> Box:
     rain_bin = np.searchsorted(edges[:-1], mass_of_radius(case.rain.radius) * (1 - MASS_TOLERANCE))
     for array in (edges, counts, masses):
         array.flags.writeable = False
-    return Box(volume, edges, counts, masses, int(rain_bin))
+    return Grid(volume, edges, int(rain_bin)), Cloud(counts, masses)
 
 
 def _first_means(case: Case, sources: Iterable[Spectrum], upper_edge: float, initial: float) -> list[float]:
@@ -70,7 +63,7 @@ def _first_means(case: Case, sources: Iterable[Spectrum], upper_edge: float, ini
 
 def _check_sizes(label: str, spectrum: Spectrum) -> None:
     concentration, water = spectrum.totals()
-    if concentration < _SMALLEST_COUNT:
+    if concentration < SMALLEST_COUNT:
         raise InputError(f"The spectrum in [{label}] is empty: check its values and any {label}.max_radius.")
     possible = spectrum.split(np.array(POSSIBLE_MASSES)).water[1]
     if not (0 < water < math.inf and possible >= water * (1 - TAIL_SHARE)):
@@ -85,8 +78,8 @@ def _most_water(case: Case, spectrum: Spectrum) -> float:
     concentration, water = spectrum.totals()
     # A cut in number enlarges a box of so many droplets. A range that misses them is refused later.
     in_range = float(spectrum.split(limits).number[1])
-    if processes_of(vars(case)):
-        water = outlook_of(vars(case)).water
+    if processes_of(case):
+        water = outlook_of(case).water
     return water * _volume(case, in_range if in_range >= TAIL_SHARE * concentration else concentration)
 
 
@@ -106,18 +99,18 @@ def _volume(case: Case, concentration: float) -> float:
         return case.box.droplets / concentration
     droplets = case.box.volume * concentration
     check_size(
-        vars(case),
+        case,
         droplets,
         f"box.volume of {case.box.volume:.4g} m^3 would hold {droplets:.4g} droplets, which",
     )
     return case.box.volume
 
 
-def _snap_counts(counts: Floats) -> Floats:
+def snapped_counts(counts: Floats) -> Floats:
     """Rounding must not turn 20 droplets into 19.999..., of which the last could never collide."""
     whole = np.rint(counts)
     is_whole = (whole >= 1) & (np.abs(counts - whole) <= np.maximum(1e-9, 1e-14 * whole))
-    return np.where(is_whole, whole, np.where(counts < _SMALLEST_COUNT, 0.0, counts))
+    return np.where(is_whole, whole, np.where(counts < SMALLEST_COUNT, 0.0, counts))
 
 
 def _edge_below(mean_mass: float, upper_edge: float) -> float:

@@ -1,0 +1,1 @@
+"""Realizations in memory. `driver` takes them through time, for `Boxes` and for every run."""

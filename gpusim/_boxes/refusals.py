@@ -1,0 +1,138 @@
+"""Checks what users give their boxes, and says what is wrong with it."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusim._errors import InputError
+from gpusim._input.problems import shown
+from gpusim._machine import spare_memory
+from gpusim._method import ALGORITHMS
+from gpusim._method.state import state_bytes
+from gpusim._model.model import Model
+from gpusim._words import size_in_words
+from gpusim.physics._water import Indices
+
+_MOST_BOXES = 2**31 - 1
+_BYTES_NOT_WORTH_ASKING = 1e8
+_CHANCE_ALLOWANCE = 1.0001  # a box at the limit may draw more droplets than it expects
+_ROUNDING_ADVICE = (
+    "Round them at random, as with numpy's binomial or poisson, and scale the masses with them."
+)
+
+
+def check_room(model: Model, boxes: int, *, on_host: bool) -> None:
+    if boxes > _MOST_BOXES:
+        raise InputError(f"{boxes:,} boxes are over the limit of {_MOST_BOXES:,}.")
+    needed = 2 * state_bytes(model.tables.grid.bins, boxes)  # every change is made to a copy
+    if on_host and needed > _BYTES_NOT_WORTH_ASKING and needed > (spare := spare_memory()):
+        raise InputError(
+            f"{boxes:,} boxes need {size_in_words(needed)} of memory, but only {size_in_words(spare)} is "
+            "left. Take fewer, or use gpusim.run, which works through them in parts."
+        )
+
+
+def _array_of(given: Any, name: str) -> Any:
+    """One that is on a GPU stays there."""
+    if hasattr(given, "__cuda_array_interface__"):
+        import cupy
+
+        return cupy.asarray(given)
+    if np.ma.is_masked(given):
+        raise InputError(f"{name} has masked values. Fill them in.")
+    try:
+        return np.asarray(given)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array with rows of one length.") from None
+
+
+def checked_parents(given: Any, boxes: int) -> Indices:
+    indices = _array_of(given, "indices")
+    indices = np.atleast_1d(indices if isinstance(indices, np.ndarray) else indices.get())
+    if indices.dtype.kind == "b" and indices.shape == (boxes,):
+        indices = np.flatnonzero(indices)
+    if not indices.size:
+        raise InputError("indices chooses no box, and at least one is needed.")
+    if indices.dtype.kind not in "iu" or indices.ndim > 1:
+        raise InputError(
+            f"indices must be a list of whole numbers, or a mask with an item for each of the {boxes:,} "
+            f"boxes, not {shown(given)}."
+        )
+    if (outside := indices[(indices < 0) | (indices >= boxes)]).size:
+        raise InputError(f"indices has the index {outside[0]}, but the boxes run from 0 to {boxes - 1}.")
+    return indices.astype(np.intp)
+
+
+def checked_array(given: Any, name: str, shape: tuple[int, int]) -> Any:
+    array = _array_of(given, name)
+    if array.shape != shape:
+        raise InputError(f"{name} must have the shape (box, bin), which is {shape}, not {array.shape}.")
+    if array.dtype.kind not in "fiu":
+        raise InputError(f"{name} must hold real numbers, not values of type {array.dtype}.")
+    return array
+
+
+def check_may_set(model: Model) -> None:
+    if ALGORITHMS[model.tables.algorithm].numbers(model).get("shortest_step"):
+        raise InputError(
+            "This kernel gels, and leaping judges how near that is by the case's own droplets, so they "
+            'cannot be changed. Use algorithm = "exact" in [method].'
+        )
+
+
+def check_verdicts(
+    model: Model,
+    verdicts: NDArray[np.void],
+    counts: Any,
+    masses: Any,
+    present: Callable[[], NDArray[np.bool_]],
+) -> None:
+    if place := _first_place(verdicts["flawed_bin"]):
+        box, index = place
+        count, mass = float(counts[place]), float(masses[place])
+        lower, upper = model.tables.grid.mass_edges[index : index + 2]
+        flaw = (
+            _flaw(count, mass, lower, upper)
+            if present()[box]
+            else "the box has stopped, so its values must stay NaN"
+        )
+        raise InputError(f"In box {box}, bin {index}, {flaw}.")
+    algorithm, box = ALGORITHMS[model.tables.algorithm], int(verdicts["droplets"].argmax())
+    if (droplets := verdicts["droplets"][box]) > algorithm.most_droplets * _CHANCE_ALLOWANCE:
+        raise InputError(
+            f"Too many droplets: box {box} would hold {droplets:.4g}, over the limit of "
+            f"1e{math.log10(algorithm.most_droplets):.0f} for the {algorithm.family} algorithm."
+        )
+    if model.tables.is_open and (place := _first_place(verdicts["fractional_bin"])):
+        raise InputError(
+            f"In box {place[0]}, bin {place[1]}, the count is {float(counts[place]):.12g}, but the "
+            f"processes of an open box need whole droplets. {_ROUNDING_ADVICE}"
+        )
+
+
+def doubts_about_fractions(model: Model, verdicts: NDArray[np.void]) -> Iterator[str]:
+    if model.counts != "fractional" and _first_place(verdicts["fractional_bin"]):
+        yield (
+            "Some counts that were set are not whole. A bin with under one droplet cannot collide, so rain "
+            f"may come late. {_ROUNDING_ADVICE}"
+        )
+
+
+def _first_place(bins: NDArray) -> tuple[int, int] | None:
+    box = int(np.argmax(bins >= 0))
+    return (box, int(bins[box])) if bins[box] >= 0 else None
+
+
+def _flaw(count: float, mass: float, lower: float, upper: float) -> str:
+    for name, value in (("count", count), ("mass", mass)):
+        if not math.isfinite(value):
+            return f"the {name} is {'NaN' if math.isnan(value) else 'infinite'}, and must be finite"
+        if value < 0:
+            return f"the {name} is negative: {value:.6g}"
+    if not count:
+        return f"there is a mass of {mass:.6g} kg, but the count is 0"
+    edges = f"{lower:.7g} to {upper:.7g} kg"
+    return f"the mean mass of {mass / count:.7g} kg lies outside the bin, whose edges run from {edges}"

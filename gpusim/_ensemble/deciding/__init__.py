@@ -1,1 +1,0 @@
-"""Finds out what requests need, from their cases and from what is on disk. Nothing here writes."""

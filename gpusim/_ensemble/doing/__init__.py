@@ -1,1 +1,0 @@
-"""Publishes plans, computes their work units, and assembles the results."""

@@ -1,0 +1,90 @@
+"""A work unit: consecutive realizations of a job, which are computed and saved together."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from gpusim._backends import Backend
+from gpusim._boxes.driver import Driver
+from gpusim._ensemble.job import Job
+from gpusim._ensemble.sizing import memory_of_unit
+from gpusim._method.recording import Recording
+from gpusim._method.state import State
+from gpusim._model.model import Model
+from gpusim._storage.packed_state import state_in_result
+from gpusim._storage.unit_file import Effort
+from gpusim.physics._water import Floats
+
+
+@dataclass(eq=False)
+class Checkpoint:
+    """How far a unit has come, in memory."""
+
+    model: Model
+    times: Floats
+    recording: Recording
+    host_bytes: int
+    state: State | None = None  # None before it has started, and while a backend holds it
+    clock: float = 0.0
+    effort: Effort = field(default_factory=Effort)
+
+    @property
+    def share_done(self) -> float:
+        return self.clock / (self.times[-1] or 1.0)
+
+
+class Unit(NamedTuple):
+    job: Job
+    number: int
+
+    @property
+    def size(self) -> int:
+        return self.job.plan.size(self.number)
+
+    @property
+    def cost(self) -> float:
+        return self.size * self.job.plan.cost
+
+    @property
+    def streams(self) -> tuple[int, int]:
+        """Its seed, and its first realization."""
+        ensemble = self.job.plan.case.ensemble
+        assert ensemble.seed is not None
+        return ensemble.seed, ensemble.first + self.job.plan.members(self.number).start
+
+    def load(self) -> Checkpoint:
+        """From its newest checkpoint, or else from the end of the result that is being extended."""
+        job, number, plan = *self, self.job.plan
+        model, inherited = Model.of(plan.case, job.held_tables()), plan.inherited_outputs(number)
+        bins, times = model.tables.grid.bins, plan.times[inherited:]
+        recording = Recording.blank(
+            bins, len(times), self.size, plan.kept(number), plan.case.output.variables
+        )
+        loaded = Checkpoint(model, times, recording, memory_of_unit(plan, number, bins))
+        if saved := job.parts.checkpoint(number, job.notice):
+            saved.replay(recording)
+            loaded.state = saved.state.unpacked(model, *self.streams)
+            loaded.clock, loaded.effort = saved.clock, saved.effort
+        elif inherited:
+            with job.base() as base:
+                state = state_in_result(base, plan.members(number), plan.algorithm)
+            loaded.state, loaded.clock = (
+                state.unpacked(model, *self.streams),
+                float(plan.times[inherited - 1]),
+            )
+        return loaded
+
+    def put_on(self, backend: Backend, loaded: Checkpoint) -> Driver:
+        """Raises MemoryError, with nothing changed, if it does not fit."""
+        resident = (
+            backend.write(loaded.state)
+            if loaded.state
+            else backend.start(loaded.model, *self.streams, self.size)
+        )
+        driver = Driver(backend, resident, loaded.times, loaded.recording)
+        loaded.state, loaded.effort.backends = None, sorted({*loaded.effort.backends, backend.name})
+        return driver
+
+
+def units_of(job: Job) -> list[Unit]:
+    """Finished or not."""
+    return [Unit(job, number) for number in range(job.plan.units) if job.plan.needs_computing(number)]

@@ -1,0 +1,41 @@
+"""All that there is to know of some realizations at one moment."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusim._model.model import Model
+from gpusim._quantities import LEDGER
+from gpusim.physics._water import Floats, Indices
+
+# The last axis of the bins.
+COUNT, MASS = 0, 1
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Member k draws the random numbers of realization `first + k` under `seed`."""
+
+    model: Model
+    seed: int
+    first: int
+    bins: Floats  # [member, bin, (count, mass)]
+    ledgers: NDArray[np.void]
+
+    @property
+    def size(self) -> int:
+        return len(self.ledgers)
+
+    def running(self, until: float) -> Indices:
+        """The members that have neither halted nor reached that time."""
+        return np.flatnonzero((self.ledgers["halted"] == 0) & (self.ledgers["advanced_to"] < until))
+
+
+def is_present(ledgers: NDArray[np.void], time: float) -> NDArray[np.bool_]:
+    """Whether each member's bins are those of this time, which they are not if it halted before."""
+    return (ledgers["halted"] == 0) | (ledgers["clock"] >= time)
+
+
+def state_bytes(bins: int, size: int) -> int:
+    return size * (16 * bins + LEDGER.itemsize)

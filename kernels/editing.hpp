@@ -1,0 +1,89 @@
+// Copies a realization on a GPU, and gives it other droplets. gpusim/_method/editing.py explains the rules.
+#pragma once
+
+#include "outputs.hpp"
+
+namespace gpusim {
+
+constexpr double kSmallestCount = 1e-30, kEdgeTolerance = 1e-6;
+
+// What a realization's new bins were found to be. Each bin is the first of its kind, or -1.
+struct Verdict {
+    double droplets;
+    int flawed_bin, fractional_bin;
+};
+
+// A unit that is to be filled from another, at `until`.
+struct EditedUnit : Unit {
+    const Bin* old_bins;
+    const Ledger* old_ledgers;
+    const i64* parents;             // [realization], for taking
+    const double *counts, *masses;  // [realization][bin], for refilling
+    Verdict* verdicts;              // [realization], likewise
+};
+
+GPUSIM_INLINE void restart_clock(const Unit& unit, Ledger& ledger) {
+    ledger.clock = unit.until;
+    ++ledger.proposals;
+}
+
+GPUSIM_INLINE void take(const EditedUnit& unit, int member) {
+    const i64 parent = unit.parents[member];
+    for (int index = 0; index < unit.bin_count; ++index)
+        unit.bins_of(member)[index] = unit.old_bins[parent * unit.bin_count + index];
+    Ledger& ledger = unit.ledgers[member] = unit.old_ledgers[parent];
+    if (is_present(unit, ledger)) restart_clock(unit, ledger);
+}
+
+GPUSIM_INLINE bool is_sound(double lower, double upper, Bin bin) {
+    const double least = lower * (bin.count < kSmallestCount ? 0.0 : bin.count) * (1.0 - kEdgeTolerance);
+    const double most = upper * greater(bin.count, kSmallestCount) * (1.0 + kEdgeTolerance);
+    return bin.count >= 0.0 && bin.count < infinity() && bin.mass >= least && bin.mass <= most;
+}
+
+GPUSIM_INLINE Bin snapped(double lower, double upper, Bin bin) {
+    if (bin.count < kSmallestCount) return {0.0, 0.0};
+    const double whole = rint(bin.count);
+    const double count =
+        whole >= 1.0 && fabs(bin.count - whole) <= greater(1e-9, 1e-14 * whole) ? whole : bin.count;
+    return {count, lesser(greater(bin.mass, lower * count), upper * count)};
+}
+
+GPUSIM_INLINE void forget_present_milestones(const Unit& unit, Ledger& ledger) {
+    if (ledger.first_raindrop_time == unit.until && ledger.autoconversion + ledger.accretion == 0.0) {
+        ledger.first_raindrop_time = not_a_number();
+        if (unit.stop_rule == kAtFirstRaindrop) ledger.halted = 0;
+    }
+    if (ledger.rain_onset_time == unit.until) {
+        ledger.rain_onset_time = not_a_number();
+        if (unit.stop_rule == kAtOnset) ledger.halted = 0;
+    }
+}
+
+GPUSIM_INLINE void refill(const EditedUnit& unit, int member) {
+    Ledger& ledger = unit.ledgers[member] = unit.old_ledgers[member];
+    const bool takes_bins = is_present(unit, ledger);
+    Verdict verdict = {0.0, -1, -1};
+    double added = 0.0;
+    for (int index = 0; index < unit.bin_count; ++index) {
+        const i64 place = i64(member) * unit.bin_count + index;
+        const double lower = unit.edges[index], upper = unit.edges[index + 1];
+        const Bin old = unit.old_bins[place], given = {unit.counts[place], unit.masses[place]};
+        const Bin bin = unit.bins[place] = takes_bins ? snapped(lower, upper, given) : old;
+        const bool is_fine = takes_bins ? is_sound(lower, upper, given)
+                                        : given.count != given.count && given.mass != given.mass;
+        if (!is_fine && verdict.flawed_bin < 0) verdict.flawed_bin = index;
+        if (takes_bins && bin.count != floor(bin.count) && verdict.fractional_bin < 0)
+            verdict.fractional_bin = index;
+        verdict.droplets += bin.count;
+        added += bin.mass - old.mass;
+    }
+    unit.verdicts[member] = verdict;
+    if (!takes_bins) return;
+    ledger.set_water += added;
+    restart_clock(unit, ledger);
+    forget_present_milestones(unit, ledger);
+    judge_milestones(unit, unit.bins_of(member), ledger);
+}
+
+}  // namespace gpusim
