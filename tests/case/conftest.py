@@ -1,8 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
-from gpusim._case import Case
-from gpusim._errors import InputError
+from gpusim import Case, InputError
 
 CASE_FILE = """\
 # Droplets of 9.3 µm

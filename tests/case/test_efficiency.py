@@ -6,7 +6,7 @@ import pytest
 from gpusim._case import case_from_json, differences
 from gpusim._input.contents import Efficiency
 from gpusim._model.kernel_table import tabulate_kernel
-from gpusim.physics._water import mass_of_radius
+from gpusim.physics import mass_of_radius
 
 BY_RATIO = Efficiency((1e-5, 2e-5), ((0.1, 0.2), (0.3, 1.4)), ratio=(0.5, 1.0))
 BY_PAIR = Efficiency((1e-5, 2e-5), ((0.1, 0.2), (0.2, 0.3)), collected_radius=(1e-5, 2e-5))

@@ -7,7 +7,8 @@ import netCDF4
 import numpy as np
 import pytest
 
-from gpusim._case import Case, case_from_json, differences, notices, provenance, read_case, sweep_points
+from gpusim import Case
+from gpusim._case import case_from_json, differences, notices, provenance, read_case, sweep_points
 
 SAMPLES = Path(__file__).parents[1] / "data" / "instruments"
 RECORD = {"skip_columns": 1, "edges": [4, 8, 12, 16, 20]}

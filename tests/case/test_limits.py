@@ -13,7 +13,7 @@ READ_UNDER_CAP = """
 import json, resource, sys
 resource.setrlimit(resource.RLIMIT_AS, (10**9, 10**9))
 from gpusim._case import read_case
-from gpusim._errors import InputError
+from gpusim import InputError
 for path, settings in json.load(sys.stdin):
     try:
         print("accepted", read_case(path, settings))

@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gpusim import InputError
 from gpusim._case import case_from_json, read_case, sweep_points
 from gpusim._case.keys import keys_of
 from gpusim._case.schema import KEYS_OF_DISTRIBUTION, TABLES
-from gpusim._errors import InputError
 from gpusim.physics._catalogue import KERNELS
 
 pytestmark = pytest.mark.filterwarnings("error")

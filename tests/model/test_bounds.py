@@ -7,11 +7,10 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from gpusim._method import build_tables
-from gpusim._model.bounds import GROUP_WIDTH, WORST_SLACK, Bounds, fit_bounds
 from gpusim._method.exact.selection import ceiling
-from gpusim._model.kernel_table import by_bins
+from gpusim._model.bounds import GROUP_WIDTH, WORST_SLACK, fit_bounds
+from gpusim._model.kernel_table import by_bins, nodes_of
 from tests.support.boxes import case_with
-from tests.support.units import nodes_of
 
 AWKWARD_KERNELS = {
     "step": lambda x, y: np.where(np.maximum(x, y) > 37, 1e9, 1e-9),
@@ -63,7 +62,7 @@ def test_awkward_kernels(name, bins):
 @pytest.mark.parametrize("name", ["hall", "long", "long-polynomial", "geometric", "golovin", "brownian"])
 def test_named_kernels(name, grid):
     tables = build_tables(case_with(collisions={"kernel": name}, grid=grid))
-    assert_sound(Bounds.of(tables.derived), tables.cells)
+    assert_sound(tables.bounds, tables.cells)
 
 
 @st.composite

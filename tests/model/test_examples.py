@@ -1,26 +1,19 @@
-import tomllib
-
 import pytest
 
-from gpusim._case import Case
-from gpusim._errors import InputError
-from gpusim._examples import example_names, example_text
+from gpusim import InputError, example, examples
+from gpusim._examples import example_text
 from gpusim._method import build_tables
 from gpusim._method.advice import advise
 from tests.support.boxes import box_of
 
 
-def example(name):
-    return Case(**tomllib.loads(example_text(name)))
-
-
 def test_the_standard_cases_are_shipped():
     names = "alfonso-raga any-volume cloud-chamber collins dziekan-pawlowska equilibrium-rain golovin hall"
     names += " hall-small les-cell long parcel seeded-parcel turbulent-cloud volume-sweep"
-    assert example_names() == names.split()
+    assert list(examples()) == names.split()
 
 
-@pytest.mark.parametrize("name", example_names())
+@pytest.mark.parametrize("name", examples())
 def test_an_example_is_described_seeded_and_needs_no_advice(name):
     first_line = example_text(name).splitlines()[0]
     assert first_line.startswith("# ")
@@ -37,4 +30,4 @@ def test_collins_case_starts_with_a_bin_of_between_one_and_two_droplets():
 
 def test_an_unknown_name_is_answered_with_the_list():
     with pytest.raises(InputError, match=r"'hal'.*hall-small"):
-        example_text("hal")
+        example("hal")

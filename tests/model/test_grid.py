@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gpusim._errors import InputError
+from gpusim import InputError
 from gpusim.physics import mass_of_radius, radius_of_mass
 from tests.support.boxes import CLOUD, box_with, equal_droplets
 

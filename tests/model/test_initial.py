@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gpusim._errors import InputError
+from gpusim import InputError
 from gpusim._input.contents import Measured
 from gpusim.physics import mass_of_radius, radius_of_mass
 from tests.support.boxes import CLOUD, box_with, equal_droplets

@@ -72,11 +72,11 @@ def test_a_stored_function_keeps_its_steps(tmp_path):
 def test_the_named_kernels_share_every_node_of_a_geometric_grid(kernel, per_doubling):
     assert not build_tables(
         case_with(collisions={"kernel": kernel}, grid={"bins_per_doubling": per_doubling})
-    ).has_steps
+    ).steps
 
 
 def test_longs_step_is_seen_where_it_lies_on_an_edge():
     tables = build_tables(
         case_with(collisions={"kernel": "long"}, grid={"radius_step": "1 um", "max_radius": "80 um"})
     )
-    assert tables.derived["step_edges"].tolist() == [50]
+    assert tables.steps.step_edges.tolist() == [50]

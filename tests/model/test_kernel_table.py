@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gpusim import physics
-from gpusim._errors import InputError
+from gpusim import InputError, physics
 from gpusim._model.kernel_table import nodes_of, tabulate_kernel, tabulated_function
 from gpusim.physics import mass_of_radius
 from tests.support.boxes import box_with, case_with

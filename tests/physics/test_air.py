@@ -3,7 +3,7 @@ import pint
 import pytest
 import xarray as xr
 
-from gpusim._errors import InputError
+from gpusim import InputError
 from gpusim.physics import Air
 
 

@@ -4,9 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gpusim import physics
-from gpusim._case import Case
-from gpusim._errors import InputError
+from gpusim import Case, InputError, physics
 from gpusim._model.kernel_table import tabulate_kernel
 from gpusim.physics._catalogue import KERNELS
 from gpusim.physics._efficiency import turbulent_enhancement
