@@ -1,14 +1,12 @@
 """Leaping in boxes too large for any other check: its means, and its spread."""
 
-from contextlib import closing
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
 import gpusim
-from gpusim._backends.cpu import CpuBackend
 from gpusim._validation.huge_box import count_laws
-from gpusim._validation.running_units import blank_unit, finish
 from scripts.validation.bott import BOTT_ONSET, largest_difference, rain_fraction
 from scripts.validation.estimates import Estimate, event_time, mean_of, spread_of
 from scripts.validation.study import Study, example, reference, until
@@ -139,18 +137,23 @@ def scaled_spread(spread: Estimate, droplets: float) -> Estimate:
     return Estimate(*np.multiply(spread, np.sqrt(droplets / 1e6)))
 
 
+def with_step_scale(case: gpusim.Case, step_scale: float) -> gpusim.Case:
+    """No case can ask for more than 1, so this goes round its checks. Only Boxes should be given it."""
+    changed = copy(case)
+    vars(changed)["method"] = replace(case.method, step_scale=step_scale)
+    return changed
+
+
 def _spread_with_too_long_a_step(study: Study, kernel: str, droplets: float) -> Estimate:
-    """No case can ask for this step, so the backend is driven directly."""
     case = study.seeded(
         f"too-long-{kernel}-{droplets:g}",
         until("onset", kernel, method=AUTO),
         _TOO_LONG_REALIZATIONS,
         {"box.droplets": droplets},
     )
-    unit = blank_unit(case, kept=0)
-    unit.model = replace(unit.model, step_scale=2)
-    with closing(CpuBackend(study.threads)) as backend:
-        return spread_of(finish(backend, unit).ledgers["rain_onset_time"])
+    boxes = gpusim.Boxes(with_step_scale(case, 2.0), "cpu", study.threads)
+    boxes.advance(until=case.time.end)
+    return spread_of(boxes["rain_onset_time"])
 
 
 def leap_spread(study: Study) -> Tables:
