@@ -7,8 +7,11 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from tests.support.budgets import assert_bins_are_physical, assert_budgets_close
-from tests.support.units import finish, planted_unit
+from gpusim._model.cloud import Cloud
+from gpusim.physics import radius_of_mass
+from tests.support.boxes import case_with, equal_droplets, geometric_grid, on_cpu
+from tests.support.budgets import assert_bins_are_physical, assert_budgets_close, followed
+from tests.support.faults import plant, rates_times
 
 FEW = st.one_of(
     st.sampled_from([0, 1e-30, 1e-15, 1 - 2**-53, 1, 1 + 2**-52, 1 + 1e-9, 2, 2 + 2**-51, 5, 20 - 1e-12, 20]),
@@ -32,20 +35,38 @@ def states(counts):
     return st.lists(st.tuples(counts, PLACES), min_size=1, max_size=24)
 
 
-def unit_from(algorithm, state, per_doubling, kernel, rain_share):
+def starting_from(counts, places):
+    """A case and `set` would both round the counts that are nearly whole, which are the hardest."""
+
+    def planted(model):
+        edges = model.tables.grid.mass_edges
+        means = np.clip(edges[:-1] + places * np.diff(edges), edges[:-1], edges[1:])
+        tables = replace(model.tables, cloud=Cloud(counts, counts * means))
+        return rates_times(1)(replace(model, tables=tables))  # which fits the bounds to that cloud
+
+    return planted
+
+
+def boxes_from(algorithm, state, per_doubling, kernel, rain_share):
     counts, places = np.array(state, float).T
     edges = 3.7e-12 * 2 ** (np.arange(len(counts) + 1) / per_doubling)
-    means = np.clip(edges[:-1] + places * np.diff(edges), edges[:-1], edges[1:])
-
-    def scaled(x, y):
-        """So that a droplet collides at most about once a second."""
-        values = kernel(x, y)
-        return values / max(values.max(), 1e-300) / max(counts.sum(), 1)
-
-    times, rain_bin = [0, *np.geomspace(1e-2, 1e2, 9)], round(rain_share * len(counts))
-    unit = planted_unit(edges, counts, means, times, scaled, rain_bin=rain_bin, removal="exponential")
-    unit.model = replace(unit.model, tables=replace(unit.model.tables, algorithm=algorithm))
-    return unit
+    nodes = np.append(edges, (edges[:-1] + edges[1:]) / 2)
+    # So that a droplet collides at most about once a second.
+    scale = max(kernel(nodes[:, None], nodes).max(), 1e-300) * max(counts.sum(), 1)
+    case = case_with(
+        initial=equal_droplets(float(radius_of_mass(nodes[-1])), 1),
+        box={"volume": 1.0},
+        collisions={"kernel": lambda x, y: kernel(x, y) / scale},
+        method={"algorithm": algorithm, "removal": "exponential", "counts": "fractional"},
+        time={"end": 1e2, "outputs": np.geomspace(1e-2, 1e2, 9).tolist()},
+        ensemble={"realizations": 8, "seed": 11},
+        **geometric_grid(edges, per_doubling, round(rain_share * len(counts))),
+    )
+    with pytest.MonkeyPatch.context() as patch:
+        plant(patch, starting_from(counts, places))
+        boxes = on_cpu(case)
+    assert (boxes.counts == counts).all()
+    return boxes
 
 
 @pytest.mark.parametrize(("algorithm", "counts"), [("exact", FEW), ("leap", FEW), ("leap", ANY)])
@@ -54,15 +75,11 @@ def unit_from(algorithm, state, per_doubling, kernel, rain_share):
     derandomize=True,
     database=None,
     deadline=None,
-    # A backend holds nothing from one example to the next.
-    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+    suppress_health_check=[HealthCheck.too_slow],
 )
 @given(st.data(), st.sampled_from([1, 2, 4, 32]), KERNELS, st.floats(0, 1))
-def test_bins_stay_physical_and_budgets_close(
-    cpu_backend, algorithm, counts, data, per_doubling, kernel, rain_share
-):
-    unit = finish(
-        cpu_backend, unit_from(algorithm, data.draw(states(counts)), per_doubling, kernel, rain_share)
-    )
-    assert_bins_are_physical(unit)
-    assert_budgets_close(unit)
+def test_bins_stay_physical_and_budgets_close(algorithm, counts, data, per_doubling, kernel, rain_share):
+    boxes = boxes_from(algorithm, data.draw(states(counts)), per_doubling, kernel, rain_share)
+    seen = followed(boxes)
+    assert_bins_are_physical(boxes, seen)
+    assert_budgets_close(boxes, seen)

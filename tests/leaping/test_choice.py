@@ -1,19 +1,16 @@
 """What `auto` chooses, the defaults that follow it, and what leaping refuses."""
 
-import tomllib
-
 import numpy as np
 import pytest
 
 import gpusim
 from gpusim._case import case_from_json, sweep_points
-from gpusim._examples import example_text
 from gpusim._method import build_tables
 from gpusim._method.leap import step_at_gelation
+from gpusim._model.model import Model
 from tests.support.boxes import CLOUD, case_with, equal_droplets
 from tests.support.commands import command
 from tests.support.runs import ON_CPU, case_file, run
-from tests.support.units import blank_unit
 
 AUTO, LEAP = {"algorithm": "auto"}, {"algorithm": "leap"}
 PAPERS, FOLLOWING = ("clamped", "fractional", 8), ("exponential", "rounded", 4)
@@ -79,7 +76,7 @@ def test_defaults_follow_through_set_and_the_run_states_its_choice(tmp_path):
 
 
 def test_the_shipped_sweep_crosses_the_threshold():
-    points = sweep_points(gpusim.Case(**tomllib.loads(example_text("any-volume"))))
+    points = sweep_points(gpusim.example("any-volume"))
     assert [build_tables(point.case).algorithm for point in points] == ["exact"] * 4 + ["leap"] * 6
 
 
@@ -126,5 +123,5 @@ def test_no_end_of_the_grid_makes_falling_drops_look_like_a_gel(kernel, gels, pe
     collisions = {"kernel": kernel} | ({"coefficient": 1e11} if gels else {})
     for radius in 4.1e-3 * 2 ** (np.arange(0, per_doubling) / (3 * per_doubling)):
         grid = {"bins_per_doubling": per_doubling, "min_radius": "20 um", "max_radius": float(radius)}
-        case = case_with(collisions=collisions, grid=grid, method=LEAP, ensemble={"seed": 1}, **HUGE)
-        assert (step_at_gelation(blank_unit(case).model) > 0) == gels
+        case = case_with(collisions=collisions, grid=grid, method=LEAP, **HUGE)
+        assert (step_at_gelation(Model.of(case, build_tables(case))) > 0) == gels

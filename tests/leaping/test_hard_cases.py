@@ -1,18 +1,23 @@
 """Leaping against every collision, on the same grid and law, where a time step is most likely to go wrong."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from gpusim._validation.measurement import STANDARD_ERRORS, Measurement
-from tests.support.boxes import CLOUD, case_with, equal_droplets
-from tests.support.budgets import assert_bins_are_physical, assert_budgets_close
-from tests.support.faults import failures, rates_times
-from tests.support.units import blank_unit, finish, observed
+from tests.support.boxes import CLOUD, case_with, equal_droplets, on_cpu
+from tests.support.budgets import assert_bins_are_physical, assert_budgets_close, followed
+from tests.support.faults import failures, plant, rates_times
 
 # Of a total's change since the start, for the length of the steps.
 ALLOWANCE = 0.02
+TOTALS = (
+    "number_concentration",
+    "rain_number_concentration",
+    "rain_water_content",
+    "autoconversion",
+    "accretion",
+    "outflow",
+)
 DRIZZLY = CLOUD | {"radius": "14 um"}
 BROWNIAN = {"collisions": {"kernel": "brownian"}}
 
@@ -30,7 +35,7 @@ def hard(droplets, end, realizations=64, **tables):
     return {
         "box": {"droplets": droplets},
         "time": {"end": end, "every": end / 2},
-        "ensemble": {"realizations": realizations, "seed": 5},
+        "ensemble": {"realizations": realizations},
         "grid": {"bins_per_doubling": 2},
     } | tables
 
@@ -81,19 +86,18 @@ CASES = {
 }
 
 
-def finished(backend, name, algorithm, fault=lambda model: model):
+def boxes_of(name, algorithm):
     method = {"algorithm": algorithm, "removal": "exponential", "counts": "rounded"}
-    unit = blank_unit(case_with(**CASES[name] | {"method": method | CASES[name].get("method", {})}))
+    case = case_with(**CASES[name] | {"method": method | CASES[name].get("method", {})})
     # Another seed for each, so that the two samples are independent from the start.
-    unit.model = fault(replace(unit.model, seed=unit.model.seed + (algorithm == "leap")))
-    return finish(backend, unit)
+    return on_cpu(case.replace({"ensemble.seed": 5 + (algorithm == "leap")}))
 
 
 def compared(leaping, exact):
     measurements = []
-    for name in ("number", "rain_number", "rain_water", "autoconversion", "accretion", "outflow"):
-        ours, known = (observed(unit, name)[1:] - observed(unit, name)[0] for unit in (leaping, exact))
-        errors = np.sqrt((ours.var(axis=1, ddof=1) + known.var(axis=1, ddof=1)) / exact.size)
+    for name in TOTALS:
+        ours, known = (seen[name][1:] - seen[name][0] for seen in (leaping, exact))
+        errors = np.sqrt((ours.var(axis=1, ddof=1) + known.var(axis=1, ddof=1)) / known.shape[1])
         measurements += [
             Measurement(name, expected, found, STANDARD_ERRORS * error + ALLOWANCE * abs(expected))
             for expected, found, error in zip(known.mean(axis=1), ours.mean(axis=1), errors, strict=True)
@@ -102,17 +106,18 @@ def compared(leaping, exact):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_leaping_agrees_with_every_collision(cpu_backend, name):
-    leaping, exact = (finished(cpu_backend, name, algorithm) for algorithm in ("leap", "exact"))
-    assert leaping.ledgers["steps"].mean() > 10
-    assert not failures(compared(leaping, exact))
-    for unit in (leaping, exact):
-        assert_bins_are_physical(unit)
-        assert_budgets_close(unit)
+def test_leaping_agrees_with_every_collision(name):
+    leaping, exact = (boxes_of(name, algorithm) for algorithm in ("leap", "exact"))
+    histories = followed(leaping), followed(exact)
+    assert leaping._now.ledgers["steps"].mean() > 10  # which nothing public tells
+    assert not failures(compared(*histories))
+    for boxes, seen in zip((leaping, exact), histories, strict=True):
+        assert_bins_are_physical(boxes, seen)
+        assert_budgets_close(boxes, seen)
 
 
 @pytest.mark.parametrize("name", ["a seeded cloud", "one Brownian mode", "outflow", "six hours"])
-def test_rates_that_are_a_quarter_too_high_fail(cpu_backend, name):
-    assert failures(
-        compared(finished(cpu_backend, name, "leap", rates_times(1.25)), finished(cpu_backend, name, "exact"))
-    )
+def test_rates_that_are_a_quarter_too_high_fail(name, monkeypatch):
+    exact = followed(boxes_of(name, "exact"))
+    plant(monkeypatch, rates_times(1.25))
+    assert failures(compared(followed(boxes_of(name, "leap")), exact))

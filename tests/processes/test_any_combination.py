@@ -5,11 +5,10 @@ import itertools
 import numpy as np
 import pytest
 
-from gpusim._method.state import COUNT, MASS
+from tests.support.boxes import on_cpu
+from tests.support.budgets import ROUNDING, followed
 from tests.support.open_boxes import open_case
-from tests.support.units import observed, simulate
 
-ROUNDING = 1e-12
 COMBINATIONS = list(
     itertools.product(
         (False, True),
@@ -76,38 +75,36 @@ def random_case(algorithm, source, fallout, condensation, collisional, spontaneo
     )
 
 
-def faults_of(unit):
-    edges, bins = unit.model.tables.grid.mass_edges, unit.trajectories
-    counts, masses = bins[..., COUNT], bins[..., MASS]
+def faults_of(edges, seen):
+    counts, masses = seen["counts"], seen["masses"]
     water, injected, condensed, fallout, outflow = (
-        observed(unit, name) for name in ("water", "injected", "condensed", "fallout", "outflow")
+        seen[name] for name in ("water_content", "injected", "condensed", "fallout", "outflow")
     )
     entered = water[0] + injected + condensed
     holds = {
-        "finite": np.isfinite(bins),
+        "finite": np.isfinite([counts, masses]),
         "whole counts": (counts >= 0) & (counts == np.floor(counts)),
         "means in their bins": (masses >= edges[:-1] * counts * (1 - ROUNDING))
         & (masses <= edges[1:] * counts * (1 + ROUNDING)),
         "budget": abs(water + fallout + outflow - entered) <= ROUNDING * entered,
-        "totals rise": np.diff([injected, condensed, fallout, outflow, observed(unit, "breakups")], axis=1)
-        >= 0,
+        "totals rise": np.diff([injected, condensed, fallout, outflow, seen["breakups"]], axis=1) >= 0,
     }
     return [name for name, each in holds.items() if not each.all()]
 
 
 @pytest.mark.parametrize("algorithm", ["exact", "leap"])
-def test_every_combination_keeps_the_budget_and_the_bins(algorithm, cpu_backend):
+def test_every_combination_keeps_the_budget_and_the_bins(algorithm):
     random, acted = np.random.default_rng(13), []
     for combination in COMBINATIONS:
         case = random_case(algorithm, *combination, random)
-        unit = simulate(cpu_backend, case)
-        assert not faults_of(unit), case
-        acted.append([unit.ledgers[name].any() for name in ("injected", "fallout", "condensed", "breakups")])
+        seen = followed(boxes := on_cpu(case))
+        assert not faults_of(boxes.mass_edges, seen), case
+        acted.append([seen[name].any() for name in ("injected", "fallout", "condensed", "breakups")])
     # Half of the cases or more have each process on, but the smallest boxes see no breakup.
     assert (np.mean(acted, axis=0) > 1 / 3).all()
 
 
-def test_a_trace_of_lost_water_would_be_found(cpu_backend):
-    unit = simulate(cpu_backend, open_case("leap", fallout={"rate": 0.01}))
-    observed(unit, "fallout")[-1, 0] *= 1 - 1e-11
-    assert faults_of(unit) == ["budget"]
+def test_a_trace_of_lost_water_would_be_found():
+    seen = followed(boxes := on_cpu(open_case("leap", fallout={"rate": 0.01})))
+    seen["fallout"][-1, 0] *= 1 - 1e-11
+    assert faults_of(boxes.mass_edges, seen) == ["budget"]

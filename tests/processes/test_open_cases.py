@@ -9,9 +9,9 @@ import gpusim
 from gpusim._case import case_from_json, sweep_points
 from gpusim._method import build_tables
 from gpusim._method.advice import advise
-from tests.support.boxes import CLOUD
+from gpusim._validation.histories import at_the_end, history
+from tests.support.boxes import CLOUD, on_cpu
 from tests.support.open_boxes import HAZE, PROCESSES, open_case
-from tests.support.units import observed, simulate
 
 CLOSED = open_case("exact", grid={})
 FED = CLOSED.replace(source=HAZE)
@@ -62,14 +62,14 @@ CONSTANT = CLOSED.replace(**PROCESSES["constant breakup"])
 )
 def test_an_error_names_its_key(case, changes, message):
     with pytest.raises(gpusim.InputError, match=message):
-        build_tables(case.replace(changes))
+        on_cpu(case.replace(changes))
 
 
-def test_a_water_rate_that_is_left_with_no_droplets_ends_in_an_error(cpu_backend):
+def test_a_water_rate_that_is_left_with_no_droplets_ends_in_an_error():
     grid = {"bins_per_doubling": 1, "max_radius": "12 um"}
     case = open_case("leap", grid=grid, box={"droplets": 1e15}, condensation={"water_rate": 1e-4})
     with pytest.raises(gpusim.GpusimError, match=r"too short.*\[condensation\]"):
-        simulate(cpu_backend, case)
+        at_the_end(on_cpu(case))
 
 
 def test_only_a_grid_too_coarse_for_the_narrowed_spectrum_gets_a_notice():
@@ -123,19 +123,19 @@ def test_removing_a_key_leaves_nothing_behind():
         ),
     ],
 )
-def test_a_sweeps_control_does_nothing_by_the_same_method(case, key, values, total, cpu_backend):
+def test_a_sweeps_control_does_nothing_by_the_same_method(case, key, values, total):
     control, other = (point.case for point in sweep_points(case.replace(sweep={key: values})))
     assert (control.method, control.output) == (other.method, other.output)
-    assert not observed(simulate(cpu_backend, control), total).any()
-    assert observed(simulate(cpu_backend, other), total).any()
+    assert not history(on_cpu(control), total)[0].any()
+    assert history(on_cpu(other), total)[0].any()
 
 
 @pytest.mark.parametrize("grid", [{}, {"radius_step": "2 um"}])
-def test_several_sources_and_a_measured_one_add_up(grid, tmp_path, cpu_backend):
+def test_several_sources_and_a_measured_one_add_up(grid, tmp_path):
     (tmp_path / "probe.csv").write_text("diameter,count\n5,1\n10,3\n15,2\n")
     keys = {"size": "diameter", "size_unit": "um", "values": "per-bin", "values_unit": "cm^-3"}
     measured = {"distribution": "table", "file": str(tmp_path / "probe.csv"), "per": "1 min", **keys}
     tables = {"initial": None, "box": {"volume": 1.0}, "collisions": {"kernel": "none"}, "grid": grid}
     case = open_case("exact", source=[HAZE, measured], **tables).replace({"source.1.per": "2 s"})
     expected = 60 * (2e6 + 6e6 / 2)
-    assert abs(observed(simulate(cpu_backend, case), "number")[-1] - expected).max() < 5 * np.sqrt(expected)
+    assert abs(at_the_end(on_cpu(case))["number_concentration"] - expected).max() < 5 * np.sqrt(expected)

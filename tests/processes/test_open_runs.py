@@ -27,9 +27,9 @@ def test_a_run_stopped_between_outputs_continues_on_another_backend(algorithm, t
     monkeypatch.setattr(numpy_backend, "SLICE_SECONDS", 1e-12)
     case, stopped = busy_case(algorithm), []
     with pytest.MonkeyPatch.context() as patch:
-        after_each_slice(patch, lambda _, worker: stopped.append([each.unit for each in worker._flying]))
+        after_each_slice(patch, lambda _, worker: stopped.append(next(iter(worker._running.values()))))
         run_partly(case, tmp_path / "stopped.h5", slices=4, backend="numpy")
-    ledgers = stopped[-1][0].ledgers
+    ledgers = stopped[-1].read().ledgers
     assert 0 < ledgers["clock"].max() < 4
     # Only the exact algorithm can be stopped within a step.
     assert ledgers["step_length"].any() == (algorithm == "exact")

@@ -1,7 +1,7 @@
 """Small cases with processes beside coalescence."""
 
-from gpusim._case import Case
-from tests.support.boxes import CLOUD
+from gpusim import Case
+from tests.support.cases import CLOUD
 
 RAIN = {"distribution": "exponential", "water_content": "4 g/m^3", "radius": "1.5 mm"}
 HAZE = {"distribution": "lognormal", "radius": "1 um", "geometric_std": 1.3, "concentration": "2 cm^-3"}

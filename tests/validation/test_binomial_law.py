@@ -3,6 +3,7 @@
 import pytest
 
 from gpusim._validation.exact_laws import binomial_law
+from tests.support.boxes import on_cpu
 from tests.support.faults import failures, plant, rates_times
 
 
@@ -16,16 +17,16 @@ from tests.support.faults import failures, plant, rates_times
         pytest.param({"method": {"counts": "rounded", "removal": "unclamped"}}, id="unclamped"),
     ],
 )
-def test_small_boxes(cpu_backend, tables):
-    assert not failures(binomial_law(cpu_backend, **tables))
+def test_small_boxes(tables):
+    assert not failures(binomial_law(on_cpu, **tables))
 
 
-def test_a_rate_that_is_2_percent_high_fails_in_a_small_box(cpu_backend, monkeypatch):
-    plant(monkeypatch, cpu_backend, rates_times(1.02))
-    assert failures(binomial_law(cpu_backend))
+def test_a_rate_that_is_2_percent_high_fails_in_a_small_box(monkeypatch):
+    plant(monkeypatch, rates_times(1.02))
+    assert failures(binomial_law(on_cpu))
 
 
 @pytest.mark.parametrize("factor", [1, 1.003])
-def test_a_large_box_tells_the_right_rate_from_one_that_is_slightly_high(cpu_backend, factor, monkeypatch):
-    plant(monkeypatch, cpu_backend, rates_times(factor))
-    assert bool(failures(binomial_law(cpu_backend, 128, box={"droplets": 65536}))) == (factor != 1)
+def test_a_large_box_tells_the_right_rate_from_one_that_is_slightly_high(factor, monkeypatch):
+    plant(monkeypatch, rates_times(factor))
+    assert bool(failures(binomial_law(on_cpu, 128, box={"droplets": 65536}))) == (factor != 1)

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from gpusim import _validation as checks
-from gpusim._backends.cpu import CpuBackend
-from gpusim._backends.cuda import CudaBackend
 from gpusim._cli import main
 from gpusim._validation.agreement import same_bits_as_numpy
 from gpusim._validation.measurement import Measurement
+from tests.support.boxes import on_cpu
+from tests.support.cases import small_case
 from tests.support.faults import doubled_same_bin_rate, failures, no_clamp, plant, rates_times
 
 
@@ -38,16 +38,16 @@ def test_every_backend_passes(backend_name, capsys):
     [(doubled_same_bin_rate, "in one bin, still apart"), (no_clamp, "lightest droplet removed")],
 )
 def test_a_planted_fault_fails(fault, row, capsys, monkeypatch):
-    plant(monkeypatch, CpuBackend, fault)
+    plant(monkeypatch, fault)
     code, output, errors = validate(capsys, "--backend", "cpu")
     assert code == 1
     assert re.search(f"{row}.*FAILED", output)
     assert f"{output.count('FAILED')} of " in errors
 
 
-def test_a_fault_in_the_last_bits_fails(cpu_backend, monkeypatch):
-    plant(monkeypatch, cpu_backend, rates_times(1 + 1e-15))
-    assert len(failures(same_bits_as_numpy(cpu_backend))) == 5
+def test_a_fault_in_the_last_bits_fails(monkeypatch):
+    plant(monkeypatch, rates_times(1 + 1e-15))
+    assert len(failures(same_bits_as_numpy(on_cpu))) == 5
 
 
 def test_a_figure_that_is_missing_fails():
@@ -58,13 +58,13 @@ def test_by_default_every_gpu_is_checked(cuda_double, capsys, monkeypatch):
     cuda_double.devices = 2
     opened = []
 
-    def fails_on_the_second(backend):
-        opened.append(backend)
+    def fails_on_the_second(start):
+        opened.append((start(small_case()).backend, start.keywords["device"]))
         return [Measurement("backends so far", 1, len(opened), 0)]
 
     monkeypatch.setattr(checks, "CHECKS", {"Counting": fails_on_the_second})
     code, output, _ = validate(capsys)
-    assert [type(backend) for backend in opened] == [CudaBackend] * 2
+    assert opened == [("cuda", 0), ("cuda", 1)]
     assert code == 1
     assert re.search(r"^GPU 0 .* ok$.*^GPU 1 .* FAILED$", output, re.DOTALL | re.MULTILINE)
 

@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gpusim._method.state import COUNT, MASS, Unit
+from gpusim import physics
+from gpusim._validation.histories import at_the_end
 from gpusim._validation.measurement import Measurement, mean_of
+from tests.support.boxes import MASS_UNIT, on_cpu, planted_case
+from tests.support.cases import CLOUD, small_case
 from tests.support.direct_method import direct_method, pair_rates
 from tests.support.faults import doubled_same_bin_rate, failures, plant, rates_times
 from tests.support.statistics import SIGNIFICANCE, fit_probability
-from tests.support.cases import CLOUD, small_case
-from tests.support.units import blank_unit, finish, planted_unit
 
 KERNELS = {
     "smooth": lambda x, y: (x * y) ** 4,
@@ -21,7 +22,7 @@ KERNELS = {
 }
 
 
-def first_events(backend, kernel, fault=lambda model: model):
+def first_events(kernel):
     """The chances of so poor a fit of the pairs, and of the waits, as the first events show.
 
     On this grid every product flows out. That counts as a first raindrop, at which the realization stops.
@@ -31,30 +32,35 @@ def first_events(backend, kernel, fault=lambda model: model):
         [0, 0, 0.4, 0.99, 1, 1, 1.5, 1.99, 2, 2.5, 4, 4.01, 16.5, 33, *range(3, 16)]
     )
     means = edges[:-1] + np.diff(edges) * generator.random(len(counts))
-    unit = planted_unit(edges, counts, means, [0, 1e3], kernel, 150_000, kept=0, stop="first-raindrop")
-    (rates,) = pair_rates(unit.model.tables, counts[None], (counts * means)[None])
-    unit.model = fault(unit.model)
-    finish(backend, unit)
-    lost = counts - unit.bins[..., COUNT] > 0.5
+    time = {"end": 1e3, "stop": "first-raindrop"}
+    boxes = on_cpu(planted_case(edges, counts, means, kernel, 150_000, time=time))
+    (rates,) = pair_rates(
+        boxes, boxes.case.collisions.kernel, counts[None], (counts * means)[None] * MASS_UNIT
+    )
+    # A box that has stopped shows NaN, so only its private state tells which pair it was.
+    lost = counts - at_the_end(boxes)._saved().state.bins[..., 0] > 0.5
     larger, smaller = len(counts) - 1 - lost[:, ::-1].argmax(axis=1), lost.argmax(axis=1)
     found = np.bincount(larger * len(counts) + smaller, minlength=rates.size)
-    waits = unit.ledgers["first_raindrop_time"] * rates.sum()
+    waits = boxes["first_raindrop_time"] * rates.sum()
     return fit_probability(found, rates / rates.sum()), stats.kstest(waits, "expon").pvalue
 
 
 @pytest.mark.parametrize("name", KERNELS)
-def test_each_pair_is_chosen_at_its_own_rate(cpu_backend, name):
-    assert min(first_events(cpu_backend, KERNELS[name])) > SIGNIFICANCE
+def test_each_pair_is_chosen_at_its_own_rate(name):
+    assert min(first_events(KERNELS[name])) > SIGNIFICANCE
 
 
-def test_wrong_rates_show_in_the_pairs_and_in_the_waits(cpu_backend):
-    assert first_events(cpu_backend, KERNELS["smooth"], doubled_same_bin_rate)[0] < SIGNIFICANCE
-    assert first_events(cpu_backend, KERNELS["smooth"], rates_times(1.03))[1] < SIGNIFICANCE
+@pytest.mark.parametrize(
+    ("fault", "where"), [(doubled_same_bin_rate, 0), (rates_times(1.03), 1)], ids=["pairs", "waits"]
+)
+def test_wrong_rates_show_in_the_pairs_and_in_the_waits(fault, where, monkeypatch):
+    plant(monkeypatch, fault)
+    assert first_events(KERNELS["smooth"])[where] < SIGNIFICANCE
 
 
 @cache
 def oracle(kernel):
-    """A blank unit, and the direct method's end state on its tables."""
+    """A case, and the direct method's end state."""
     case = small_case(
         initial=CLOUD | {"radius": "14 um"},
         box={"droplets": 45},
@@ -62,8 +68,7 @@ def oracle(kernel):
         grid={"bins_per_doubling": 2, "min_radius": "6 um", "max_radius": "45 um"},
         time={"end": {"golovin": 900, "hall": 1500}[kernel]},
     )
-    unit = blank_unit(case)
-    return unit, direct_method(unit.model.tables, unit.times[-1], 5000, seed=3)
+    return case, direct_method(on_cpu(case), getattr(physics, kernel), 5000, seed=3)
 
 
 def difference(name, ours, theirs):
@@ -85,21 +90,21 @@ def figures(counts, masses, outflow):
     }
 
 
-def against_the_oracle(backend, kernel):
-    blank, (counts, masses) = oracle(kernel)
-    unit = finish(backend, Unit.blank(blank.model, blank.times, 0, 30_000, kept=0))
-    assert unit.ledgers["proposals"].mean() > 10
+def against_the_oracle(kernel):
+    case, (counts, masses) = oracle(kernel)
+    boxes = at_the_end(on_cpu(case, 30_000))
+    assert boxes["collisions"].mean() > 10
     theirs = figures(counts[:, :-1], masses[:, :-1], masses[:, -1])
-    ours = figures(unit.bins[..., COUNT], unit.bins[..., MASS], unit.ledgers["outflow"])
+    ours = figures(boxes.counts, boxes.masses, boxes["outflow"] * boxes.volume)
     return [difference(name, ours[name], theirs[name]) for name in ours]
 
 
 @pytest.mark.parametrize("kernel", ["golovin", "hall"])
-def test_whole_runs_end_in_the_same_states(cpu_backend, kernel):
-    assert not failures(against_the_oracle(cpu_backend, kernel))
+def test_whole_runs_end_in_the_same_states(kernel):
+    assert not failures(against_the_oracle(kernel))
 
 
 @pytest.mark.parametrize("kernel", ["golovin", "hall"])
-def test_a_wrong_rate_shows_in_whole_runs(cpu_backend, kernel, monkeypatch):
-    plant(monkeypatch, cpu_backend, rates_times(1.1))
-    assert failures(against_the_oracle(cpu_backend, kernel))
+def test_a_wrong_rate_shows_in_whole_runs(kernel, monkeypatch):
+    plant(monkeypatch, rates_times(1.1))
+    assert failures(against_the_oracle(kernel))

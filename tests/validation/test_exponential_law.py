@@ -5,18 +5,18 @@ from dataclasses import replace
 import pytest
 
 from gpusim._validation import single_droplets
+from gpusim._validation.histories import at_the_end, example_case
 from gpusim._validation.measurement import STANDARD_ERRORS
-from gpusim._validation.running_units import example_case
 from scripts.validation.estimates import Estimate, mean_of, spread_of
 from scripts.validation.study import reference
+from tests.support.boxes import on_cpu
 from tests.support.faults import failures, plant
-from tests.support.units import simulate
 
 REFERENCE = reference("droplet_reference")
 
 
 @pytest.mark.parametrize(("row", "size"), [(0, 20_000), (1, 4000), (2, 600)])
-def test_onset_is_within_three_thousandths_and_its_spread_within_two_hundredths(cpu_backend, row, size):
+def test_onset_is_within_three_thousandths_and_its_spread_within_two_hundredths(row, size):
     known = REFERENCE[row]
     case = example_case(
         "hall",
@@ -24,7 +24,7 @@ def test_onset_is_within_three_thousandths_and_its_spread_within_two_hundredths(
         method={"algorithm": "auto"},
         time={"end": 1e7, "stop": "onset"},
     )
-    times = simulate(cpu_backend, case, size=size, kept=0).ledgers["rain_onset_time"]
+    times = at_the_end(on_cpu(case, size))["rain_onset_time"]
     spread = spread_of(times)
     for found, expected, aim in (
         (mean_of(times), Estimate(known["onset_mean_s"], known["onset_sem_s"]), 0.3),
@@ -39,6 +39,6 @@ def test_the_figures_of_gpusim_validate_are_the_references():
     assert known == (1000, single_droplets.ONSET_MEAN, single_droplets.ONSET_SPREAD)
 
 
-def test_the_papers_law_on_that_grid_fails(cpu_backend, monkeypatch):
-    plant(monkeypatch, cpu_backend, lambda model: replace(model, removal="clamped"))
-    assert failures(single_droplets.onset_of_a_thousand(cpu_backend))
+def test_the_papers_law_on_that_grid_fails(monkeypatch):
+    plant(monkeypatch, lambda model: replace(model, removal="clamped"))
+    assert failures(single_droplets.onset_of_a_thousand(on_cpu))

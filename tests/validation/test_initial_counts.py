@@ -4,20 +4,20 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gpusim._method.state import COUNT, MASS
 from gpusim._validation.measurement import STANDARD_ERRORS, mean_and_variance_of, share_of
+from tests.support.boxes import MASS_UNIT, geometric_grid, on_cpu, planted_case
 from tests.support.faults import failures
 from tests.support.statistics import SIGNIFICANCE, fit_probability
-from tests.support.units import finish, planted_unit
 
 
-def drawn(backend, rule, expected, size):
+def drawn(start, rule, expected, size):
     """[realization, bin]. Every bin must have kept its mean mass."""
-    edges = np.arange(1.0, len(expected) + 2)
-    unit = planted_unit(edges, expected, edges[:-1] + 0.25, [0], size=size, kept=0, counts=rule)
-    counts = finish(backend, unit).bins[..., COUNT]
-    np.testing.assert_allclose(unit.bins[..., MASS], counts * (edges[:-1] + 0.25), rtol=1e-15)
-    return counts
+    edges = 2.0 ** np.arange(len(expected) + 1)
+    means, grid = 1.25 * edges[:-1], geometric_grid(edges * MASS_UNIT, 1, len(expected))
+    method = {"algorithm": "leap", "counts": rule}  # only leaping accepts the largest boxes
+    boxes = start(planted_case(edges, expected, means, np.add, size, method=method, **grid))
+    np.testing.assert_allclose(boxes.masses, boxes.counts * means * MASS_UNIT, rtol=1e-15)
+    return boxes.counts
 
 
 def poisson_fit(counts, mean):
@@ -27,8 +27,8 @@ def poisson_fit(counts, mean):
 
 
 @pytest.mark.parametrize("mean", [0.02, 1, 7.3, 29.99, 30, 31.5, 1000.5, 1e7, 1e12])
-def test_poisson_counts_are_poisson_and_independent(cpu_backend, mean):
-    counts = drawn(cpu_backend, "poisson", [mean, 0, mean, 1e-30], 50_000)
+def test_poisson_counts_are_poisson_and_independent(mean):
+    counts = drawn(on_cpu, "poisson", [mean, 0, mean, 1e-30], 50_000)
     assert (counts == np.floor(counts)).all()
     assert not counts[:, 1::2].any()
     sample = counts[:, ::2].ravel()
@@ -39,15 +39,15 @@ def test_poisson_counts_are_poisson_and_independent(cpu_backend, mean):
 
 
 @pytest.mark.parametrize("mean", [1e15, 1e17, 9e17])
-def test_poisson_counts_keep_their_variance_in_the_largest_boxes(backend, mean):
-    deviations = (drawn(backend, "poisson", [mean], 20_000)[:, 0] - mean) / np.sqrt(mean)
+def test_poisson_counts_keep_their_variance_in_the_largest_boxes(start, mean):
+    deviations = (drawn(start, "poisson", [mean], 20_000)[:, 0] - mean) / np.sqrt(mean)
     assert not failures(mean_and_variance_of("count", deviations, 0, 1))
     assert failures(mean_and_variance_of("count", deviations, 0, 1.1))
 
 
-def test_rounded_counts_are_unbiased_and_keep_every_running_total(backend):
+def test_rounded_counts_are_unbiased_and_keep_every_running_total(start):
     expected = np.array([0.3, 0, 2.5, 7, 0.01, 0.99, 1e9 + 0.25, 1e-30, 0.6])
-    counts = drawn(backend, "rounded", expected, 20_000)
+    counts = drawn(start, "rounded", expected, 20_000)
     extra, fractions = counts - np.floor(expected), expected % 1
     assert np.isin(extra, [0, 1]).all()
     assert (np.abs(counts.cumsum(axis=1) - expected.cumsum()) < 1).all()
@@ -61,10 +61,10 @@ def test_rounded_counts_are_unbiased_and_keep_every_running_total(backend):
     assert failures(shares(fractions * 0.93))
 
 
-def test_fractions_that_add_up_to_a_whole_number_always_give_it(backend):
-    assert (drawn(backend, "rounded", [0.1] * 30, 2000).sum(axis=1) == 3).all()
+def test_fractions_that_add_up_to_a_whole_number_always_give_it(start):
+    assert (drawn(start, "rounded", [0.1] * 30, 2000).sum(axis=1) == 3).all()
 
 
-def test_fractional_counts_are_the_expected_ones(backend):
+def test_fractional_counts_are_the_expected_ones(start):
     expected = [0.3, 0, 1e-30, 1e12]
-    assert (drawn(backend, "fractional", expected, 3) == expected).all()
+    assert (drawn(start, "fractional", expected, 3) == expected).all()

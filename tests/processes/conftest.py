@@ -1,1 +1,0 @@
-from tests.support.backends import cpu_backend  # noqa: F401
