@@ -22,11 +22,12 @@ To change this page, edit the docstrings and run `python scripts/api_reference.p
 TOPICS = {
     "Cases": ["Case", "load_case", "example", "examples"],
     "Running a case": ["run", "resume", "sweep", "dry_run", "Forecast"],
+    "Your own loop": ["Boxes", "open_boxes"],
     "Results": ["open_result", "Result", "open_sweep", "SweepResult", "compare", "Comparison"],
     "Errors": ["GpusimError", "InputError", "Stopped"],
 }
 RETURNED = {"Forecast": Forecast, "SweepResult": SweepResult}  # public, but never imported by users
-CONSTRUCTED = (gpusim.Case, gpusim.physics.Air)
+CONSTRUCTED = (gpusim.Case, gpusim.Boxes, gpusim.physics.Air)
 
 
 def reference() -> str:

@@ -19,7 +19,7 @@ _STATE = ("water_content", "rain_water_content", "number_concentration", "rain_n
 _NARROWEST_SHAPE = 10  # the turbulent fit turns negative at 11.8, and has a pole at 71
 
 
-class Cloud(NamedTuple):
+class BulkState(NamedTuple):
     """What a bulk scheme knows, in SI."""
 
     water: Floats
@@ -29,21 +29,21 @@ class Cloud(NamedTuple):
     relative_variance: float  # of droplet mass; 1 / (nu + 1) for a gamma spectrum
 
 
-def kessler(cloud: Cloud) -> tuple[Floats, Floats]:
+def kessler(cloud: BulkState) -> tuple[Floats, Floats]:
     """Like the other schemes, gives autoconversion and accretion in kg m^-3 s^-1."""
     density = cloud.air_density
     water, rain = cloud.water / density, cloud.rain_water / density
     return density * 1e-3 * np.maximum(water - 5e-4, 0), density * 2.2 * water * rain**0.875
 
 
-def khairoutdinov_kogan(cloud: Cloud) -> tuple[Floats, Floats]:
+def khairoutdinov_kogan(cloud: BulkState) -> tuple[Floats, Floats]:
     density = cloud.air_density
     water, rain = cloud.water / density, cloud.rain_water / density
     volume_each = _ratio(np.array(1e6), cloud.concentration)  # cm^3
     return density * 1350 * water**2.47 * volume_each**1.79, density * 67 * (water * rain) ** 1.15
 
 
-def seifert_beheng(cloud: Cloud) -> tuple[Floats, Floats]:
+def seifert_beheng(cloud: BulkState) -> tuple[Floats, Floats]:
     """At their reference air density of 1.225 kg/m^3."""
     rain_share = _ratio(cloud.rain_water, cloud.water + cloud.rain_water)
     similarity = 400 * rain_share**0.7 * (1 - rain_share**0.7) ** 3
@@ -58,7 +58,7 @@ def seifert_beheng(cloud: Cloud) -> tuple[Floats, Floats]:
 
 
 def seifert_nuijens_stevens(
-    dissipation: float, reynolds_number: float, cloud: Cloud
+    dissipation: float, reynolds_number: float, cloud: BulkState
 ) -> tuple[Floats, Floats]:
     """Seifert and Beheng's rates, corrected for turbulence as by Seifert, Nuijens and Stevens (2010)."""
     rate = min(1e4 * dissipation, 600)  # cm^2/s^3
@@ -78,7 +78,7 @@ def _ratio(numerator: Floats, denominator: Floats) -> Floats:
 
 class Scheme(NamedTuple):
     title: str
-    rates: Callable[[Cloud], tuple[Floats, Floats]]
+    rates: Callable[[BulkState], tuple[Floats, Floats]]
     rain_radius: float | None
 
 
@@ -116,7 +116,7 @@ def bulk_rates(file: h5py.File, case: Case) -> dict[str, Any]:
     def rates(rows: slice) -> Floats:
         """[realization, source, process, time], where the first source is the ensemble."""
         water, rain, number, rain_number = (file[name][rows] for name in _STATE)
-        cloud = Cloud(
+        cloud = BulkState(
             np.maximum(water - rain, 0), rain, np.maximum(number - rain_number, 0), density, relative_variance
         )
         predicted = np.array([scheme.rates(cloud) for scheme in schemes.values()])

@@ -18,7 +18,7 @@ from gpusim._boxes.view import View, read_only
 from gpusim._case import Case, draw_seed, output_times, require_case
 from gpusim._errors import GpusimError, InputError
 from gpusim._input.units import parse_duration
-from gpusim._method import build_tables
+from gpusim._method import ALGORITHMS, build_tables
 from gpusim._method.advice import mishaps_in_words, notices_about
 from gpusim._model.model import Model
 from gpusim._options import Options, parse_options
@@ -90,6 +90,11 @@ class Boxes:
     def backend(self) -> str:
         """The name of the backend that holds them."""
         return self._now.backend.name
+
+    @property
+    def algorithm(self) -> str:
+        """The one that runs, "exact" or "leap"."""
+        return ALGORITHMS[self._now.resident.model.tables.algorithm].family
 
     @property
     def time(self) -> float:

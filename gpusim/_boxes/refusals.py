@@ -16,7 +16,6 @@ from gpusim._model.model import Model
 from gpusim._words import size_in_words
 from gpusim.physics._water import Indices
 
-_MOST_BOXES = 2**31 - 1
 _BYTES_NOT_WORTH_ASKING = 1e8
 _CHANCE_ALLOWANCE = 1.0001  # a box at the limit may draw more droplets than it expects
 _ROUNDING_ADVICE = (
@@ -25,8 +24,6 @@ _ROUNDING_ADVICE = (
 
 
 def check_room(model: Model, boxes: int, *, on_host: bool) -> None:
-    if boxes > _MOST_BOXES:
-        raise InputError(f"{boxes:,} boxes are over the limit of {_MOST_BOXES:,}.")
     needed = 2 * state_bytes(model.tables.grid.bins, boxes)  # every change is made to a copy
     if on_host and needed > _BYTES_NOT_WORTH_ASKING and needed > (spare := spare_memory()):
         raise InputError(

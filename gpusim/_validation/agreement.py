@@ -8,11 +8,12 @@ from gpusim._validation.histories import Starter, example_case, history
 from gpusim._validation.measurement import Measurement
 
 _SIZE, _SKIPPED = 100, 3
+# Each exact case has an event after the start, whose time shows the last bits of the clock.
 _CASES: dict[str, tuple[str, dict[str, object]]] = {
     "Hall kernel, rounded counts": ("hall-small", {"box": {"droplets": 400}}),
     "Golovin kernel, Poisson counts": (
         "golovin",
-        {"box": {"droplets": 800}, "method": {"counts": "poisson"}},
+        {"box": {"droplets": 800}, "method": {"counts": "poisson"}, "rain": {"radius": "100 um"}},
     ),
     "fractional counts, outflow": ("collins", {"grid": {"radius_step": "1 um", "max_radius": "50 um"}}),
     "the exponential law": ("hall-small", {"box": {"droplets": 400}, "method": {"algorithm": "auto"}}),

@@ -13,8 +13,8 @@ from cases import END, SHIMA_DECAY_RATE, Timing, per_collision, standard_case
 from gpusim._backends.compiled import describe, table_arrays
 from gpusim._backends.sources import kernels_folder
 from gpusim._method import build_tables
-from gpusim._method.state import Unit
-from gpusim._model.model import Model
+from gpusim._model.model import Model, Tables
+from gpusim._quantities import LEDGER
 
 
 class Baselines:
@@ -48,9 +48,9 @@ class Baselines:
 
     def floor(self, collisions: int) -> Timing:
         """On a box too large to run short, with pairs drawn by their initial rates."""
-        unit, record, _arrays = _one_realization(1e11)
-        counts = unit.model.tables.cloud.counts
-        rates = np.tril(unit.model.tables.kernel[1::2, 1::2] * np.outer(counts, counts), -1)
+        tables, record, _arrays = _one_realization(1e11)
+        counts = tables.cloud.counts
+        rates = np.tril(tables.kernel[1::2, 1::2] * np.outer(counts, counts), -1)
         drawn = np.random.default_rng(1).choice(rates.size, 4096, p=rates.ravel() / rates.sum())
         pairs = np.column_stack(np.unravel_index(drawn, rates.shape)).astype(np.int32)
         arguments = record.ctypes, pairs.ctypes, len(pairs), ctypes.c_int64(collisions)
@@ -70,11 +70,11 @@ def count_error(droplets: int, final_counts: np.ndarray) -> str:
     return f"{final_counts.mean() / expected - 1:+.1%} ± {standard_error / expected:.1%}"
 
 
-def _one_realization(droplets: float) -> tuple[Unit, np.ndarray, dict[str, np.ndarray]]:
-    """A unit, its record, and the arrays that the record points to."""
+def _one_realization(droplets: float) -> tuple[Tables, np.ndarray, dict[str, np.ndarray]]:
+    """Its tables, its record, and the arrays that the record points to."""
     case = standard_case("golovin", droplets, 1)
-    unit = Unit.blank(Model.of(case, build_tables(case)), np.array([END]), 0, 1, 0)
-    arrays = table_arrays(unit.model.tables) | unit.arrays()
-    record = describe(unit, {name: array.ctypes.data for name, array in arrays.items()})
-    record["until"] = END
-    return unit, record, arrays
+    tables = build_tables(case)
+    arrays = table_arrays(tables) | {"bins": np.zeros((tables.grid.bins, 2)), "ledgers": np.zeros(1, LEDGER)}
+    record = describe(Model.of(case, tables), {name: array.ctypes.data for name, array in arrays.items()})
+    record["seed"], record["size"], record["until"] = case.ensemble.seed, 1, END
+    return tables, record, arrays

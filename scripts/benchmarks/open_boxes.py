@@ -2,14 +2,12 @@
 
 import functools
 import time
-from contextlib import closing
 
 from cases import Timing, standard_case
 from timing import in_turn, print_ratios, print_timings
 
 import gpusim
-from gpusim._backends.cpu import CpuBackend
-from gpusim._validation.running_units import blank_unit, finish
+from gpusim._case import output_times
 
 REALIZATIONS = 16
 AIMS = {"parcel": "2 or less", "cloud-chamber": "2 or less", "equilibrium-rain": "5 or less"}
@@ -17,11 +15,12 @@ AIMS = {"parcel": "2 or less", "cloud-chamber": "2 or less", "equilibrium-rain":
 
 def time_step(case: gpusim.Case) -> Timing:
     """Without the tables and the files. The remark is the number of steps."""
-    unit = blank_unit(case, size=REALIZATIONS, kept=0)
-    with closing(CpuBackend(threads=1)) as backend:
-        began = time.process_time()
-        steps = finish(backend, unit).ledgers["steps"]
-        return Timing(1e9 * (time.process_time() - began) / steps.sum(), f"{steps.mean():,.0f}")
+    boxes = gpusim.Boxes(case.replace({"ensemble.realizations": REALIZATIONS}), "cpu", threads=1)
+    began = time.process_time()
+    for output in output_times(case):
+        boxes.advance(until=output)
+    seconds, steps = time.process_time() - began, boxes._now.ledgers["steps"]  # which users have no need of
+    return Timing(1e9 * seconds / steps.sum(), f"{steps.mean():,.0f}")
 
 
 def open_boxes() -> None:

@@ -22,6 +22,7 @@ from cases import (
 )
 
 import gpusim
+from gpusim._ensemble import worker
 from gpusim._storage.parts import Parts
 
 ONE_THREAD = ("--threads", "1")
@@ -92,7 +93,10 @@ def checkpoints() -> list[Row]:
         return wrapper
 
     case, began = standard_case("hall", 1e5, 8192), time.perf_counter()
-    with mock.patch.multiple(Parts, snapshot=timed(Parts.snapshot), save=timed(Parts.save)):
+    with (
+        mock.patch.object(worker, "snapshot_of", timed(worker.snapshot_of)),
+        mock.patch.object(Parts, "save", timed(Parts.save)),
+    ):
         gpusim.run(case, backend="cpu", threads=1, batch=8192, checkpoint_every=10, quiet=True)
     share = sum(spent) / (time.perf_counter() - began)
     return [["checkpoints of 8,192 realizations every 10 s, share of the time", f"{share:.1%}", "under 5%"]]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gpusim
-from gpusim._analysis.bulk import SCHEMES, Cloud, seifert_nuijens_stevens
+from gpusim._analysis.bulk import SCHEMES, BulkState, seifert_nuijens_stevens
 from tests.support.cases import CLOUD
 
 # With qc = 1e-3, qr = 1e-4, 100 droplets per cm^3 and nu = 1, in kg/m^3/s.
@@ -25,7 +25,7 @@ BY_HAND = {
 @pytest.mark.parametrize("name", SCHEMES)
 def test_rates_worked_by_hand_and_with_no_cloud(name):
     water, rain, number = np.array([[1.225e-3, 1.225e-4, 1e8], [0, 1e-3, 0], [0, 0, 0]]).T
-    rates = np.array(SCHEMES[name].rates(Cloud(water, rain, number, 1.225, 0.5)))
+    rates = np.array(SCHEMES[name].rates(BulkState(water, rain, number, 1.225, 0.5)))
     np.testing.assert_allclose(rates[:, 0], BY_HAND[name], rtol=2e-5)
     assert not rates[:, 1:].any()
 
@@ -90,7 +90,7 @@ def test_one_stored_rate_is_not_mixed_with_the_running_totals(simulate):
 
 def test_the_turbulent_correction_worked_by_hand():
     # At nu = 1: A = 8.0649e-4, r0 = 13.0432 and s = 5.4659. The mean-mass radius is 14.3004 um.
-    cloud = Cloud(*np.array([[1.225e-3], [1.225e-4], [1e8]]), 1.225, 0.5)
+    cloud = BulkState(*np.array([[1.225e-3], [1.225e-4], [1e8]]), 1.225, 0.5)
     still = np.array(SCHEMES["seifert_beheng"].rates(cloud))
     gains = seifert_nuijens_stevens(0.0256, 1e4, cloud) / still
     np.testing.assert_allclose(gains[:, 0], [1 + 256 * 10 * (3.09e-4 + 8.0649e-4 * 0.94847), 1.2], rtol=1e-4)

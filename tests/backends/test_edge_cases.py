@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from gpusim._boxes.driver import advance_together
 from gpusim._method.state import COUNT
 from tests.support.cases import CLOUD, small_case
 from tests.support.units import blank_like, finish, observed, planted_unit, simulate
@@ -109,8 +110,9 @@ def test_a_kernel_that_is_zero_only_at_the_means_rejects_everything_and_can_be_i
     unit = planted_unit(
         edges, [20, 0, 0], 1.0, [0, 1e12], lambda x, y: 1.0 * (np.maximum(x, y) > 1.2), size=1
     )
-    cpu_backend.admit(unit)
-    while not unit.finished and unit.ledgers["proposals"][0] < 1e6:
-        cpu_backend.advance()
+    driver = unit.put_on(cpu_backend)
+    while not driver.is_finished and driver.read().ledgers["proposals"][0] < 1e6:
+        advance_together([driver])
+    unit.state = driver.read()
     assert unit.ledgers["proposals"][0] >= 1e6
     assert unit.bins[0, :, 0].tolist() == [20, 0, 0]

@@ -60,14 +60,15 @@ def test_a_step_that_fails_or_hangs_costs_only_its_own_section(script, tmp_path)
 
 
 def test_the_timings_try_four_batches_and_notice_other_bits(script, cuda_double, monkeypatch):
-    def fetch_wrongly(backend, unit, fetch=CudaBackend.fetch):
-        fetch(backend, unit)
-        unit.bins[0, 0] += 1
+    def read_wrongly(backend, resident, read=CudaBackend.read):
+        state = read(backend, resident)
+        state.bins[0, 0] += 1
+        return state
 
     timing_rows, case = script("gpu_timings")["timing_rows"], small_case(box={"droplets": 20})
     monkeypatch.setattr("gpusim._backends.launch.Launcher.resident_threads", lambda *_: 512)
     batches = [(row[1], row[-1]) for row in timing_rows(case, 100)[1:]]
     assert batches == [("512", "yes"), ("64", "yes"), ("256", "yes"), ("128", "yes")]
     assert timing_rows(case, 0)[-1][2] == "out of time"
-    monkeypatch.setattr(CudaBackend, "fetch", fetch_wrongly)
+    monkeypatch.setattr(CudaBackend, "read", read_wrongly)
     assert timing_rows(case, 100)[-1][-1] == "NO"

@@ -9,10 +9,10 @@ from gpusim._backends import SLICE_SECONDS, gpus
 from gpusim._backends import cuda as cuda_module
 from gpusim._backends.launch import BLOCK_SIZE, COMPILE_OPTIONS, Launcher, seats_for
 from gpusim._backends.sources import joined_source
+from gpusim._boxes.driver import drive_to_end
 from gpusim._method import ALGORITHMS
-from gpusim._quantities import LEDGER
-from tests.support.cuda_double.nvrtc import ARCHITECTURES, compile_cuda, resource_usage
 from tests.support.cases import small_case
+from tests.support.cuda_double.nvrtc import ARCHITECTURES, compile_cuda, resource_usage
 from tests.support.units import blank_like, blank_unit, finish
 
 
@@ -74,14 +74,12 @@ def test_units_of_one_realization_fill_their_blocks(cuda_double, cuda_backend):
 def test_the_device_is_full_at_the_threads_that_registers_allow(cuda_double, monkeypatch, registers, threads):
     cuda_double.multiprocessors, cuda_double.registers = 2, registers
     monkeypatch.setattr(gpus, "launcher_on", gpus.launcher_on.__wrapped__)
-    blank, units = blank_unit(small_case(), size=128), []
+    blank, courses = blank_unit(small_case(), size=128), []
     with closing(cuda_module.CudaBackend()) as backend:
-        while backend.has_room():
-            units.append(blank_like(blank))
-            backend.admit(units[-1])
-        assert blank.size * len(units) == 2 * threads
-        backend.release(units[0])
-        assert backend.has_room()
+        while backend.has_room(courses):
+            courses.append(blank_like(blank).put_on(backend).course)
+        assert blank.size * len(courses) == 2 * threads
+        assert backend.has_room(courses[1:])
 
 
 def test_wrong_arguments_never_reach_a_kernel(cuda_double):
@@ -115,17 +113,17 @@ def test_a_few_stragglers_do_not_lengthen_the_next_full_launch(cuda_backend, mon
     running, durations, launch = [], [], Launcher.launch
 
     def proposals():
-        ledgers = cuda_backend._residents[running[-1]].buffers["ledgers"].get()
-        return ledgers.view(LEDGER)["proposals"].sum()
+        return cuda_backend.read_ledgers(running[-1].course.resident)["proposals"].sum()
 
     def timed_launch(self, kernel, *arguments):
         before = proposals()
         launch(self, kernel, *arguments)
         durations.append((proposals() - before) * seconds_per_proposal)
 
+    drivers = [unit.put_on(cuda_backend) for unit in (straggler, crowd)]
     monkeypatch.setattr(Launcher, "launch", timed_launch)
-    monkeypatch.setattr(cuda_module.time, "perf_counter", lambda: sum(durations))
-    for unit in (straggler, crowd):
-        running.append(unit)
-        finish(cuda_backend, unit)
+    monkeypatch.setattr(cuda_module, "perf_counter", lambda: sum(durations))
+    for driver in drivers:
+        running.append(driver)
+        drive_to_end([driver])
     assert SLICE_SECONDS / 2 < max(durations) < 4 * SLICE_SECONDS

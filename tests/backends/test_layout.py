@@ -5,16 +5,16 @@ import pytest
 
 from gpusim._backends.sources import joined_source
 from gpusim._case import schema
-from gpusim._method import exact, leap, processes, records, unit
-from gpusim._model.bounds import GROUP_WIDTH
+from gpusim._ensemble.sizing import unit_bytes
+from gpusim._method import editing, exact, leap, processes, recording, records, state
 from gpusim._method.leap.channels import CELL
 from gpusim._method.processes import tables
-from gpusim._method.state import unit_bytes
 from gpusim._method.workspace import STEP_FIELDS
-from gpusim._quantities import BLANK_LEDGER, COLLISION_KINDS, LEDGER, OBSERVED
-from tests.support.probes import device_probe, host_probe
+from gpusim._model.bounds import GROUP_WIDTH
+from gpusim._quantities import BLANK_LEDGER, COLLISION_KINDS, FIRST_RATE, LEDGER, OBSERVED
 from tests.support.cases import small_case
-from tests.support.units import blank_unit
+from tests.support.probes import device_probe, host_probe
+from tests.support.units import simulate
 
 
 def doubles(names):
@@ -22,18 +22,21 @@ def doubles(names):
 
 
 RECORDS = {
-    "Bin": doubles(sorted(["count", "mass"], key=lambda name: getattr(unit, name.upper()))),
+    "Bin": doubles(sorted(["count", "mass"], key=lambda name: getattr(state, name.upper()))),
     "BinShape": exact.BIN_SHAPE,
     "BinPair": exact.BIN_PAIR,
     "Ledger": LEDGER,
     "Observation": doubles(OBSERVED),
-    "BinStatistics": doubles(unit.STATISTICS),
+    "BinStatistics": doubles(recording.STATISTICS),
     "InitialBin": records.INITIAL_BIN,
     "Progress": records.PROGRESS,
     "LeapUnit": leap.LEAP_UNIT,
     "Processes": records.record_type(**processes._PROCESSES),
     "FragmentClass": tables.FRAGMENT_CLASS,
     "Unit": records.UNIT,
+    "ObservedUnit": records.OBSERVED_UNIT,
+    "EditedUnit": records.EDITED_UNIT,
+    "Verdict": editing.VERDICT,
     "ExactUnit": exact.EXACT_UNIT,
 }
 KINDS = dict(zip(COLLISION_KINDS, ["kCloud", "kAutoconversion", "kAccretion", "kRain"], strict=True))
@@ -42,6 +45,7 @@ CONSTANTS = {
     "sizeof(BreakupCell)": tables.BREAKUP_CELL.itemsize,
     "kStepFields": STEP_FIELDS,
     "sizeof(Cell)": CELL.itemsize,
+    "kFirstRate": FIRST_RATE,
     "kGroupWidth": GROUP_WIDTH,
     **{f"k{law.title()}": index for index, law in enumerate(schema.REMOVAL_LAWS)},
     "kFractional": schema.COUNT_RULES.index("fractional"),
@@ -74,7 +78,7 @@ def expected_values():
 def test_python_and_cpp_agree_on_every_field(compiler, request, tmp_path):
     expected = expected_values()
     assignments = "".join(f"words[{index}] = {expression};\n" for index, expression in enumerate(expected))
-    source = f"""{joined_source("exact/records.hpp", "processes/records.hpp")}
+    source = f"""{joined_source("exact/records.hpp", "processes/records.hpp", "editing.hpp")}
         using namespace gpusim;
         template <class Other> char twice_if_real(Other);
         short twice_if_real(float);
@@ -86,7 +90,7 @@ def test_python_and_cpp_agree_on_every_field(compiler, request, tmp_path):
     assert dict(zip(expected, probe("describe", [0] * len(expected)).tolist(), strict=True)) == expected
 
 
-def test_the_size_of_a_unit_is_known_beforehand():
-    blank = blank_unit(small_case(), size=5, kept=2)
-    actual = sum(array.nbytes for array in blank.arrays().values())
-    assert unit_bytes(blank.model.tables.grid.bins, len(blank.times), 5, 2, blank.model.series) == actual
+def test_the_size_of_a_unit_is_known_beforehand(cpu_backend):
+    unit = simulate(cpu_backend, case := small_case(), size=5, kept=2)
+    actual = sum(array.nbytes for array in (unit.bins, unit.ledgers, *unit.recording.arrays().values()))
+    assert unit_bytes(unit.model.tables.grid.bins, len(unit.times), 5, 2, case.output.variables) == actual

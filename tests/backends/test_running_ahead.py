@@ -8,8 +8,9 @@ import pytest
 
 from gpusim._backends import gpus, launch, ring
 from gpusim._backends.sources import joined_source
-from tests.support.probes import device_probe
+from gpusim._boxes.driver import advance_together
 from tests.support.cases import CLOUD, small_case
+from tests.support.probes import device_probe
 from tests.support.units import assert_same_bits, blank_unit, finish, simulate
 
 WARP = 32
@@ -50,23 +51,22 @@ def test_python_and_cpp_agree_on_the_records(cuda):
     ("algorithm", "droplets", "stop"),
     [("exact", 2000, "end"), ("exact", 2000, "onset"), ("leap", 1e5, "onset")],
 )
-def test_a_unit_fetched_at_any_moment_goes_on_to_the_same_bits(
+def test_a_unit_read_at_any_moment_goes_on_to_the_same_bits(
     cuda_backend, cpu_backend, monkeypatch, algorithm, droplets, stop, slots
 ):
     monkeypatch.setattr(ring, "_MOST_SLOTS", slots)
     case = raining(algorithm, droplets, time={"end": 3600, "every": 120, "stop": stop})
     expected, unit = simulate(cpu_backend, case, size=5), blank_unit(case, size=5)
-    cuda_backend.admit(unit)
-    random, rewound = np.random.default_rng(3), 0
-    while not unit.finished:
-        cuda_backend.advance()
-        if not unit.finished and random.random() < 0.2:
-            cuda_backend.fetch(unit)
-            assert unit.ledgers["clock"].max() <= unit.until
-            assert unit.clock <= unit.until
-            rewound += cuda_backend._rings[unit].passed.max() > unit.recorded + 1
+    driver, random, rewound = unit.put_on(cuda_backend), np.random.default_rng(3), 0
+    while not driver.is_finished:
+        advance_together([driver])
+        if not driver.is_finished and random.random() < 0.2:
+            unit.state, until = driver.read(), unit.times[unit.recorded]
+            assert unit.ledgers["clock"].max() <= until
+            assert driver.course.clock <= until
+            rewound += driver.course.passed.max() > unit.recorded + 1
             assert_same_unit(finish(cpu_backend, copy.deepcopy(unit)), expected)
-    cuda_backend.fetch(unit)
+    unit.state = driver.read()
     assert_same_unit(unit, expected)
     assert rewound
 

@@ -8,11 +8,12 @@ import pytest
 
 from gpusim._backends import cpu
 from gpusim._backends.numpy_backend import NumpyBackend
-from gpusim._method.state import STATISTICS, Unit
+from gpusim._boxes.driver import advance_together
+from gpusim._method.recording import STATISTICS
 from gpusim.physics import mass_of_radius
 from tests.support.boxes import equal_droplets
 from tests.support.cases import CLOUD, small_case
-from tests.support.units import assert_same_bits, blank_like, blank_unit, finish, observed, relay
+from tests.support.units import Unit, assert_same_bits, blank_like, blank_unit, finish, observed, relay
 
 RAINDROP = mass_of_radius(40e-6)
 
@@ -97,9 +98,9 @@ def test_every_compiled_backend_agrees_with_numpy(compiled, name):
 
 
 def test_the_cases_reach_what_they_are_named_for():
-    assert len(on_numpy("chequered").model.tables.derived["coupling"]) > 100
+    assert len(on_numpy("chequered").model.tables.bounds.coupling) > 100
     assert (on_numpy("unclamped").ledgers["unphysical_bin"] >= 0).any()
-    assert on_numpy("a step on an edge").model.tables.has_steps
+    assert on_numpy("a step on an edge").model.tables.steps
     assert on_numpy("outflow").ledgers["outflow"].all()
     assert on_numpy("stop at onset").ledgers["halted"].any()
     assert on_numpy("stop at the first raindrop").ledgers["halted"].any()
@@ -134,11 +135,9 @@ def test_units_of_different_cases_share_launches(compiled):
     expected = [on_numpy(name) for name in CASES] + [on_numpy("poisson", 260)]
     units = [blank_like(unit) for unit in expected]
     # One joins late, when the others are at other outputs.
-    compiled.admit(units[0])
-    compiled.advance()
-    compiled.advance()
-    compiled.fetch(units[0])
-    compiled.release(units[0])
+    advance_together([driver := units[0].put_on(compiled)])
+    advance_together([driver])
+    units[0].state = driver.read()
     finish(compiled, *units)
     for unit, alone in zip(units, expected, strict=True):
         assert_same_bits(unit, alone)
@@ -182,7 +181,7 @@ def test_a_long_run_agrees_across_the_compiled_backends(compiled, cpu_backend, m
 def from_draw_number(backend, draw):
     unit = blank_like(on_numpy("golovin"))
     start = finish(backend, blank_like(unit, times=[0]))
-    unit.bins[:], unit.ledgers[:], unit.started = start.bins, start.ledgers, True
+    unit.state = start.state
     unit.ledgers["proposals"] = draw
     return finish(backend, unit)
 
@@ -197,7 +196,9 @@ def test_draw_numbers_use_all_64_bits(compiled, draw):
 
 def test_only_the_first_trajectories_are_kept(backend):
     expected = on_numpy("golovin")
-    unit = finish(backend, Unit.blank(expected.model, expected.times, 0, expected.size, kept=3))
+    unit = finish(
+        backend, Unit.blank(expected.model, expected.seed, 0, expected.size, expected.times, kept=3)
+    )
     np.testing.assert_array_equal(unit.trajectories, expected.trajectories[:, :3])
 
 

@@ -11,8 +11,7 @@ from pathlib import Path
 import pytest
 
 import gpusim
-from gpusim._api import _Keywords
-from gpusim._options import Options
+from gpusim._options import Keywords, Options
 from tests.support.commands import command
 from tests.support.manual import PAGES, blocks
 from tests.support.runs import case_file, names_in, quick_case, quick_sweep, run, sweep
@@ -23,7 +22,7 @@ OPTIONS = {each.name for each in fields(Options)}
 @pytest.mark.parametrize("function", [gpusim.run, gpusim.resume, gpusim.sweep])
 def test_every_option_is_named_typed_and_documented(function):
     assert inspect.signature(function).parameters.keys() >= OPTIONS
-    assert _Keywords.__annotations__.keys() == OPTIONS - {"shard"}
+    assert Keywords.__annotations__.keys() == OPTIONS - {"shard"}
     assert set(re.findall(r"^ +(\w+): ", gpusim.run.__doc__, re.MULTILINE)) >= OPTIONS
 
 

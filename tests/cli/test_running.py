@@ -10,8 +10,8 @@ from functools import partial
 import pytest
 
 import gpusim
+from gpusim._backends.cpu import CpuBackend
 from gpusim._ensemble import reporting
-from gpusim._method.state import Unit
 from tests.support.commands import Child, command
 from tests.support.runs import (
     ON_CPU,
@@ -186,14 +186,14 @@ def test_progress_comes_as_plain_lines_at_the_speed_of_this_run(run_words, tmp_p
     run_partly(quick_case({"ensemble.realizations": 4, "time.every": 180}), tmp_path / "out.h5", slices=6)
     seconds = [0]
     monkeypatch.setattr(reporting, "time", type("Clock", (), {"monotonic": lambda: seconds[-1]}))
-    monkeypatch.setattr(Unit, "note_output", ticking(seconds))
+    monkeypatch.setattr(CpuBackend, "record", ticking(seconds))
     lines = command(*run_words, *one_unit, *ON_CPU).err.splitlines()
     assert lines[2:4] == ["60% done after 2 min; about 7 min left", "70% done after 3 min; about 5 min left"]
 
 
 def ticking(seconds):
-    note_output = Unit.note_output
-    return lambda unit: seconds.append(seconds[-1] + 100) or note_output(unit)
+    record = CpuBackend.record
+    return lambda *given: seconds.append(seconds[-1] + 100) or record(*given)
 
 
 def on_a_terminal(monkeypatch, name):

@@ -16,10 +16,11 @@ import pytest
 import gpusim
 from gpusim._ensemble.dask_cluster import _bundles, _choice_for_local_workers
 from gpusim._ensemble.dask_tasks import choice_of_worker
+from gpusim._ensemble.job import Job
 from gpusim._ensemble.planning import new_plan
-from gpusim._ensemble.job import Job, tasks_of
-from gpusim._options import Options
+from gpusim._ensemble.unit import units_of
 from gpusim._method import build_tables
+from gpusim._options import Options
 from gpusim._storage.parts import Parts
 from tests.support.backends import three_closed_gpus  # noqa: F401
 from tests.support.commands import PATIENCE_SECONDS, wait_until
@@ -227,8 +228,9 @@ def test_without_dask_a_scheduler_is_refused_before_anything_is_written(tmp_path
 
 def test_a_gpu_worker_gets_many_units_in_each_task(tmp_path):
     case = quick_case({"ensemble.realizations": 1000})
-    plan = new_plan(case, build_tables(case))
-    tasks = [task for point in range(100) for task in tasks_of(Job(tmp_path / str(point), plan, print))]
+    job = Job(case, tmp_path)
+    job.parts = Parts(tmp_path, new_plan(case, build_tables(case)))
+    tasks = 100 * units_of(job)
     assert list(map(len, _bundles(tasks, on_gpus=True, workers=2))) == [50, 50]
     assert len(_bundles(tasks, on_gpus=False, workers=2)) == 100
 

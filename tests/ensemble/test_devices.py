@@ -233,19 +233,19 @@ def test_by_default_the_batch_fits_the_device(cuda_double, capsys):
     assert "Out of memory" not in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("step", ["_start", "_advance", "_record"])
+@pytest.mark.parametrize("step", ["start", "_advance", "_record"])
 def test_out_of_memory_within_a_slice_changes_no_bit(cuda, monkeypatch, capsys, step):
     backend = CudaBackend
     original, calls = getattr(backend, step), itertools.count()
 
     def short_once(*arguments):
-        if next(calls) == (0 if step == "_start" else 1):
+        if next(calls) == 1:
             raise MemoryError
         return original(*arguments)
 
     monkeypatch.setattr(backend, step, short_once)
     assert_same_result(run(quick_case(), backend="cuda"), run(quick_case()))
-    assert "a batch of 5 realizations" in capsys.readouterr().err
+    assert "going on with a batch of" in capsys.readouterr().err
 
 
 def test_a_unit_that_can_be_admitted_but_never_advanced_ends_the_run(cuda, monkeypatch):

@@ -7,7 +7,6 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import gpusim
-from gpusim._ensemble.job import Job
 from gpusim._method.exact import EXACT
 from gpusim._storage import parts
 from gpusim._storage.packed_state import state_in_result
@@ -127,8 +126,7 @@ def test_an_older_streams_checkpoint_continues_from_the_time_it_had_reached(tmp_
     path, unbroken = tmp_path / "out.h5", variables(run(quick_case()))
     run_partly(quick_case(), path, slices=6)
     next_release()
-    job = Job(path, parts.Parts.find(path).plan, print)
-    assert (job.load(1)[0].ledgers["clock"] == 600).all()
+    assert (parts.Parts.find(path).checkpoint(1, print).state.ledgers["clock"] == 600).all()
     assert "the bits will differ" in command("resume", path, *ON_CPU, "--quiet").err
     moments = variables(path)["second_moment"]
     np.testing.assert_array_equal(moments[:4], unbroken["second_moment"][:4])

@@ -9,7 +9,7 @@ import h5py
 import pytest
 
 import gpusim
-from gpusim._ensemble import decision, survey
+from gpusim._ensemble import checks, planning, worker
 from gpusim._storage.parts import Parts
 from gpusim._storage.sweep_folder import SweepFolder
 from tests.support.commands import Child, barrier, command
@@ -103,7 +103,7 @@ def test_a_shard_that_loses_some_plans_still_does_its_own_share(tmp_path, monkey
     assert len(saved(tmp_path / "points/*", "part-*")) == 4
 
 
-@pytest.mark.parametrize("moment", [(survey, "decide"), (SweepFolder, "create")])
+@pytest.mark.parametrize("moment", [(checks, "look_at"), (SweepFolder, "create")])
 @pytest.mark.parametrize("overwrite", [False, True])
 def test_an_unseeded_shard_adopts_the_seed_of_a_quicker_one(tmp_path, monkeypatch, moment, overwrite):
     case = quick_sweep({"ensemble.seed": None, "ensemble.realizations": 3})
@@ -114,7 +114,13 @@ def test_an_unseeded_shard_adopts_the_seed_of_a_quicker_one(tmp_path, monkeypatc
 
 @pytest.mark.parametrize(
     "moment",
-    [(survey, "decide"), (Parts, "publish"), (Parts, "saved"), (Parts, "snapshot"), (Parts, "restore")],
+    [
+        (checks, "look_at"),
+        (Parts, "publish"),
+        (Parts, "saved"),
+        (worker, "snapshot_of"),
+        (Parts, "checkpoint"),
+    ],
     ids=lambda moment: moment[1],
 )
 @pytest.mark.parametrize("options", [{}, {"overwrite": True}, {"shard": "0/2"}], ids=str)
@@ -135,7 +141,7 @@ def test_an_extension_that_is_overtaken_while_it_looks(tmp_path, monkeypatch):
     path, longer = tmp_path / "out.h5", quick_case({"time.end": 2400})
     run(quick_case(), path)
     run_partly(longer, path, slices=1)
-    let_a_rival_in(monkeypatch, decision, "_usable_result", lambda: run(longer, path))
+    let_a_rival_in(monkeypatch, planning, "_usable_result", lambda: run(longer, path))
     longest = quick_case({"time.end": 3000})
     assert_same_result(run(longest, path), run(longest))
 

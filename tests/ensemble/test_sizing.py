@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 
 from gpusim._ensemble import sizing
 from gpusim._method import build_tables
-from gpusim._method.state import unit_bytes
 from tests.support.runs import assert_same_result, quick_case, run, saved
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=50)
@@ -39,7 +38,7 @@ def test_bulky_trajectories_shrink_only_the_units_that_keep_them():
     boundaries = sizing.unit_boundaries(case, "exact", 360, 1000, 1e4, 0)
     assert len(boundaries) < 400
     for start, size in zip(boundaries, np.diff(boundaries), strict=False):
-        assert unit_bytes(360, 1000, size, np.clip(16 - start, 0, size)) < 64e6
+        assert sizing.unit_bytes(360, 1000, size, np.clip(16 - start, 0, size)) < 64e6
 
 
 @seeded

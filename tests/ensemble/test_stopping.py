@@ -12,6 +12,7 @@ import pytest
 import gpusim
 from gpusim._ensemble import stopping
 from gpusim._storage.parts import Parts
+from gpusim._storage.unit_file import snapshot_of
 from tests.support.commands import Child, command
 from tests.support.runs import (
     ON_CPU,
@@ -58,11 +59,13 @@ def test_a_second_interrupt_stops_at_once(tmp_path):
 
 def test_max_wall_and_checkpoint_every_follow_the_clock(tmp_path, monkeypatch):
     """Each slice takes a minute on a pretended clock."""
-    minutes, saves, save = [0], [], Parts.snapshot
+    minutes, saves, save = [0], [], snapshot_of
     clock = type("Clock", (), {"monotonic": staticmethod(lambda: 60.0 * minutes[-1])})
     monkeypatch.setattr(stopping, "time", clock)
     monkeypatch.setattr("gpusim._ensemble.worker.time", clock)
-    monkeypatch.setattr(Parts, "snapshot", lambda *given: saves.append(minutes[-1]) or save(*given))
+    monkeypatch.setattr(
+        "gpusim._ensemble.worker.snapshot_of", lambda *given: saves.append(minutes[-1]) or save(*given)
+    )
     after_each_slice(monkeypatch, lambda number, _: minutes.append(number))
     source = case_file(tmp_path, quick_case({"time.every": 10}))
     outcome = command("run", source, "-o", tmp_path / "out.h5", *ON_CPU, "--max-wall", "25min", expect=75)

@@ -8,7 +8,7 @@ import pytest
 
 import gpusim
 from gpusim._analysis.sweep_summary import write_sweep_summary
-from gpusim._ensemble import survey
+from gpusim._ensemble import checks
 from gpusim._storage.sweep_folder import SweepFolder, summary_notice
 from tests.support.commands import command
 from tests.support.runs import (
@@ -103,8 +103,10 @@ def test_new_work_starts_after_a_sample_of_the_finished_points_and_all_are_check
     folder, decided, before_work = tmp_path / "out", [], []
     sweep(over("ensemble.first", list(range(8))), folder)
     damage_result(SweepFolder(folder).result_paths()[3])
-    monkeypatch.setattr(survey, "_SAMPLED", 2)
-    monkeypatch.setattr(survey, "decide", lambda each, real=survey.decide: decided.append(each) or real(each))
+    monkeypatch.setattr(checks, "_SAMPLED", 2)
+    monkeypatch.setattr(
+        checks, "look_at", lambda each, real=checks.look_at: decided.append(each) or real(each)
+    )
     after_each_slice(monkeypatch, lambda *_: before_work.append(len(decided)))
     words = ("sweep", case_file(tmp_path, over("ensemble.first", list(range(9)))), "-o", folder, *ON_CPU)
     assert "1 of 9 points failed" in command(*words, expect=1).err

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import gpusim
-from gpusim._ensemble import survey
-from gpusim._ensemble import coordinator
+from gpusim._ensemble import checks, coordinator
 from gpusim._storage.parts import Parts
 from tests.support.commands import command
 from tests.support.file_steps import fill_disk_at_step
@@ -154,7 +153,7 @@ def test_tables_are_not_kept_for_points_that_are_waiting_done_or_failed(tmp_path
             fill_disk_at_step(monkeypatch, 0, ["write"])
         run_here(tasks, *arguments)
 
-    monkeypatch.setattr(survey, "_TABLE_BYTES_HELD", 0)
+    monkeypatch.setattr(checks, "_TABLE_BYTES_HELD", 0)
     monkeypatch.setattr(coordinator, "run_here", watched)
     command(
         "sweep", case_file(tmp_path, quick_sweep()), "-o", tmp_path / "out", *ON_CPU, expect=int(is_disk_full)

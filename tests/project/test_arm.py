@@ -4,13 +4,15 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from gpusim._backends.compiled import describe, table_arrays
 from gpusim._backends.cpu import CpuBackend
 from gpusim._backends.sources import kernels_folder
-from tests.support.probes import build_script
+from gpusim._quantities import LEDGER
 from tests.support.cases import CLOUD, small_case
+from tests.support.probes import build_script
 from tests.support.units import blank_unit, simulate
 
 COMPILER, EMULATOR = "aarch64-linux-gnu-g++", "qemu-aarch64"
@@ -23,15 +25,19 @@ def final_state_on_arm(case, folder, *flags):
     subprocess.run([COMPILER, *options, "-I", kernels_folder(), source, "-o", program], check=True)
 
     unit, memory, offsets = blank_unit(case), bytearray(1024), {}
-    for name, array in (table_arrays(unit.model.tables) | unit.arrays()).items():
+    state = {
+        "bins": np.zeros((unit.size, unit.model.tables.grid.bins, 2)),
+        "ledgers": np.zeros(unit.size, LEDGER),
+    }
+    for name, array in (table_arrays(unit.model.tables) | state).items():
         memory += bytes(-len(memory) % 64)
         offsets[name] = len(memory)
         memory += array.tobytes()
-    record = describe(unit, {name: 0xA5 << 56 | offset for name, offset in offsets.items()})
-    record["until"] = case.time.end
+    record = describe(unit.model, {name: 0xA5 << 56 | offset for name, offset in offsets.items()})
+    record["seed"], record["size"], record["until"] = unit.seed, unit.size, case.time.end
     memory[: record.nbytes] = record.tobytes()
     after = subprocess.run([EMULATOR, program], input=memory, capture_output=True, check=True).stdout
-    return [after[offsets[name] :][: getattr(unit, name).nbytes] for name in ("bins", "ledgers")]
+    return [after[offsets[name] :][: array.nbytes] for name, array in state.items()]
 
 
 @pytest.mark.skipif(

@@ -1,6 +1,7 @@
 """The package's shape: which way imports flow, and what is public."""
 
 import ast
+import graphlib
 import re
 import subprocess
 import sys
@@ -72,3 +73,29 @@ def test_the_help_imports_nothing_heavy():
     imported = {line.rpartition("|")[2].strip() for line in report.splitlines()}
     assert "typer" in imported
     assert not imported & {"numpy", "h5py", "pydantic", "rich", "cupy"}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    def imports_of(path):
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        for node in (each for each in ast.walk(tree) if isinstance(each, ast.ImportFrom)):
+            # A name is a module of the package, or else lies in the module or the package itself.
+            yield from (
+                name if (name := f"{node.module}.{each.name}") in paths else node.module
+                for each in node.names
+            )
+
+    paths = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    graph = {name: set(imports_of(path)) for name, path in paths.items()}
+    assert "gpusim._case.spectrum" in graph["gpusim._case.open_box"]
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_the_scripts_do_not_import_the_tests():
+    for path in (Path(__file__).parents[2] / "scripts").rglob("*.py"):
+        assert not re.search(r"^\s*(from|import) tests\b", path.read_text(encoding="utf-8"), re.MULTILINE), (
+            path
+        )

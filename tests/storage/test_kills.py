@@ -67,7 +67,7 @@ def test_fifty_kills_at_random_moments(tmp_path):
     paths = (tmp_path / f"{number}.h5" for number in itertools.count())
     path, kills, before = next(paths), 0, 0.0
     while kills < 50:
-        function = ("CompiledBackend.advance", "Parts.save")[kills % 2]
+        function = ("CpuBackend.advance", "Parts.save")[kills % 2]
         killer = partial(die_while, function=function, delay=chance.uniform(0, 0.02))
         child = Child("run", case_file(tmp_path, case), "-o", path, *ALWAYS_SAVING, prepare=[killer])
         outcome = child.finish(expect=None)

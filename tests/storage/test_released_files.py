@@ -1,5 +1,6 @@
 """Files of every format version, used with the very case files that made them."""
 
+import json
 import shutil
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 
 import gpusim
 from tests.support.commands import command
-from tests.support.format_samples import DATA
+from tests.support.format_samples import DATA, future_of
 from tests.support.runs import ON_CPU, assert_same_result, contents, point_files, variables, watch_units
 
 CASE_FILES = sorted(DATA.glob("format-*/*.toml"))
@@ -95,3 +96,9 @@ def test_a_sweep_extends_and_is_drawn(case_file):
     assert point_files(folder) == list(old)
     for path, before in old.items():
         assert_extends(variables(path), before)
+
+
+@pytest.mark.parametrize("path", sorted(DATA.glob("format-*/boxes.h5")), ids=lambda path: path.parent.name)
+def test_saved_boxes_go_on_to_the_same_bits(path, backend_name):
+    expected = json.loads(path.with_suffix(".json").read_text())
+    assert future_of(gpusim.open_boxes(path, backend_name)) == expected

@@ -3,6 +3,7 @@
 python -m tests.support.format_samples tests/data/format-N
 """
 
+import json
 import shutil
 import sys
 from pathlib import Path
@@ -32,5 +33,26 @@ def write_samples(folder):
             run_partly(case, unfinished, slices=10 if case.sweep else 6, runner=runner)
 
 
+def write_boxes(folder):
+    """Boxes that have been set and taken, and what a minute and a further `take` make of them."""
+    if (folder / "boxes.h5").exists():
+        return
+    boxes = gpusim.Boxes(gpusim.load_case(folder / "open.toml"))
+    boxes.advance(30)
+    boxes.set(2 * boxes.counts, 2 * boxes.masses)
+    boxes = boxes.take([0, 0, 3])
+    boxes.take([0])
+    boxes.save(folder / "boxes.h5")
+    (folder / "boxes.json").write_text(json.dumps(future_of(boxes)) + "\n")
+
+
+def future_of(boxes):
+    copies = boxes.take([2, 1])
+    for each in (boxes, copies):
+        each.advance(60)
+    return {name: [*boxes[name], *copies[name]] for name in ("collisions", "second_moment", "set_water")}
+
+
 if __name__ == "__main__":
     write_samples(Path(sys.argv[1]))
+    write_boxes(Path(sys.argv[1]))

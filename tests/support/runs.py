@@ -97,7 +97,7 @@ def watch_units(monkeypatch):
     seen, advance = set(), Worker._advance
 
     def watched(worker):
-        seen.update((flight.unit.model.seed, flight.unit.first) for flight in worker._flying)
+        seen.update(unit.streams for unit in worker._running)
         advance(worker)
 
     monkeypatch.setattr(Worker, "_advance", watched)

@@ -11,7 +11,7 @@ from gpusim._ensemble.worker import Worker
 
 
 def _advance_unless_held(worker, advance=Worker._advance):
-    if any((flight.unit.size, flight.unit.recorded) == (5, 2) for flight in worker._flying):
+    if any((unit.size, driver.course.done) == (5, 2) for unit, driver in worker._running.items()):
         with suppress(FileNotFoundError):
             Path(os.environ["HOLD"], str(os.getpid())).touch()
             time.sleep(0.02)

@@ -1,24 +1,19 @@
 """What can be counted of the CUDA kernels with no GPU: registers, spills, instructions and bytes.
 
-Needs the `test` extra, as it runs NVRTC's PTX on the tests' double. Nothing here is a timing.
+`scripts/benchmark gpu_kernel` runs this. It runs NVRTC's PTX on the double. Nothing here is a timing.
 """
 
 import math
-import sys
 from contextlib import closing
-from pathlib import Path
 from unittest.mock import patch
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
-
-from cases import print_table, standard_case
 
 from gpusim._backends.cuda import CudaBackend
 from gpusim._backends.launch import COMPILE_OPTIONS, Pacer, source_of
 from gpusim._method import ALGORITHMS
-from gpusim._validation.running_units import observed, simulate
+from scripts.benchmarks.cases import print_table, standard_case
 from tests.support import cuda_double
 from tests.support.cuda_double import nvrtc
+from tests.support.units import observed, simulate
 
 WARP = 32
 # By algorithm: what its work is counted in, and each case's kernel, droplets, bins per doubling and end.
