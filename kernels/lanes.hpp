@@ -41,6 +41,10 @@ GPUSIM_INLINE Doubles square_root(Doubles values) { return Doubles{sqrt(values[0
 template <class Real>
 using BitsOf = decltype(to_bits(Real{}));
 
+// An int, or a vector of whole numbers.
+template <class Real>
+using IndexOf = decltype((Real{} < Real{}) + 0);
+
 template <class Real>
 GPUSIM_INLINE Real every(double value) {
     return value - Real{};
@@ -50,6 +54,19 @@ template <class Condition, class Real>
 GPUSIM_INLINE Real where(Condition condition, Real value) {
     return condition ? value : Real{};
 }
+
+template <class Condition, class Real>
+GPUSIM_INLINE Real pick(Condition condition, Real if_true, Real if_false) {
+    return condition ? if_true : if_false;
+}
+
+#ifndef __CUDACC__
+// A CPU could not predict the condition, so it indexes instead of branching.
+GPUSIM_INLINE double pick(bool condition, double if_true, double if_false) {
+    const double values[] = {if_false, if_true};
+    return values[condition];
+}
+#endif
 
 template <class Real>
 GPUSIM_INLINE Real at_least(Real value, double least) {

@@ -3,6 +3,7 @@
 
 #ifdef __CUDACC__
 #define GPUSIM_INLINE __device__ __forceinline__
+#define GPUSIM_INLINE_LAMBDA
 #define GPUSIM_PHASE GPUSIM_INLINE
 #define GPUSIM_KEEP_LOOP _Pragma("unroll 1")
 #define GPUSIM_UNROLL _Pragma("unroll")
@@ -10,6 +11,7 @@
 #include <cmath>
 #include <cstring>
 #define GPUSIM_INLINE inline __attribute__((always_inline))
+#define GPUSIM_INLINE_LAMBDA __attribute__((always_inline))
 // A long part of a time step, which a CPU's compiler gives its registers to afresh.
 #define GPUSIM_PHASE __attribute__((noinline, flatten))
 #define GPUSIM_KEEP_LOOP

@@ -10,6 +10,7 @@
 // and is redone when a term changes. That makes its bits a function of the counts alone.
 #pragma once
 
+#include "../lanes.hpp"
 #include "records.hpp"
 
 namespace gpusim {
@@ -43,24 +44,19 @@ GPUSIM_INLINE Real self_weight(Real factor, Real ceiling) {
     return is_below(ceiling, 2.0) ? Real{} : factor * (ceiling - 1.0);
 }
 
-struct GroupSums {
-    double row = 0.0, column = 0.0, inner = 0.0;
-
-    GPUSIM_INLINE void add(const BinShape& shape, double ceiling, double self) {
-        inner += ceiling * (shape.inner * column + self);
-        row += shape.row * ceiling;
-        column += shape.column * ceiling;
-    }
-};
-
-struct Proposal {
-    int larger, smaller;  // bins
-    double threshold;     // accepted if V times the true rate exceeds this
-};
-
-// Rounding can point at a pair with no bound, about once in 1e16 proposals. That pair is rejected.
-GPUSIM_INLINE double threshold_of(double bound, double acceptance) {
-    return is_below(0.0, bound) ? bound * acceptance : infinity();
+// A bin's term of its group's inner sum. `column_below` is the column sum of the group's lower bins.
+template <class Real>
+GPUSIM_INLINE Real inner_term(const Real& factor, const Real& ceiling, const Real& self,
+                              const Real& column_below) {
+    return ceiling * (factor * column_below + self);
 }
+
+template <class Real>
+struct ProposalOf {
+    IndexOf<Real> larger, smaller;  // bins
+    Real threshold;                 // accepted if V times the true rate exceeds this
+};
+
+using Proposal = ProposalOf<double>;
 
 }  // namespace gpusim

@@ -1,9 +1,10 @@
 // The event loop of one GPU thread.
 #pragma once
 
+#include "../random.hpp"
 #include "../start.hpp"
 #include "bookkeeping.hpp"
-#include "device_selection.hpp"
+#include "device_sums.hpp"
 
 namespace gpusim {
 
@@ -38,14 +39,14 @@ GPUSIM_INLINE bool advance(const ExactUnit& unit, int member, double until, i64 
     Bin* bins = settled(unit.bins_of(member));
     const Stream own = stream_of(unit, member);
     Bookkeeper books(*settled(unit.ledgers + member), until);
-    ScanningSelector selector(unit, bins, member);
+    ScannedSums sums(unit, bins, member);
     bool arrived = false, total_is_stale = true;
-    double total = 0.0, mean_wait = 0.0;
+    double mean_wait = 0.0;
 
     for (int rounds = int(budget) / kProposalsPerRound + 1; rounds > 0 && !arrived; --rounds) {
         if (total_is_stale) {
-            total = selector.sum_total();
-            mean_wait = unit.volume / total;
+            sums.sum_total();
+            mean_wait = unit.volume / sums.total();
         }
         StaleGroups stale;
 #pragma unroll 1
@@ -56,7 +57,7 @@ GPUSIM_INLINE bool advance(const ExactUnit& unit, int member, double until, i64 
                 decode(stream.bits(books.proposals, kPair), stream.bits(books.proposals, kEvent));
             arrived = !books.tick(draw.wait * mean_wait);
             if (arrived) break;
-            const Proposal proposal = selector.propose(draw, total);
+            const Proposal proposal = propose(sums, draw);
             const Outcome outcome = collide(unit, bins, proposal, draw.larger_droplet, draw.smaller_droplet);
             if (outcome.verdict == kRejected) continue;
             arrived = !books.enter(unit, proposal, outcome);
@@ -69,7 +70,7 @@ GPUSIM_INLINE bool advance(const ExactUnit& unit, int member, double until, i64 
                 stale.push(unit, k);
         }
         total_is_stale = stale.any();
-        while (stale.any()) selector.sum_group(stale.pop());
+        while (stale.any()) sums.sum_group(stale.pop());
         if (arrived) {
             books.close(true);
             arrived = !goes_on(until);

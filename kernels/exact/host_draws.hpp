@@ -1,6 +1,8 @@
 // Random numbers for many proposals at once.
 #pragma once
 
+#include <array>
+
 #include "../random.hpp"
 #include "host_vectors.hpp"
 
@@ -35,6 +37,11 @@ struct alignas(64) DrawBatch {
     double groups[kSize], larger_bin[kSize], smaller_bin[kSize], acceptance[kSize];
     double larger_droplet[kSize], smaller_droplet[kSize], wait[kSize];
 
+    GPUSIM_INLINE Draw operator[](int index) const {
+        return {groups[index],         larger_bin[index],      smaller_bin[index], acceptance[index],
+                larger_droplet[index], smaller_droplet[index], wait[index]};
+    }
+
     __attribute__((noinline)) void fill(Stream stream, u64 first_draw) {
         alignas(64) u64 bits[4][kSize];
         fill_bits<kSize>(stream, first_draw, kPair, bits[0], bits[1]);
@@ -49,6 +56,19 @@ struct alignas(64) DrawBatch {
             smaller_droplet[index] = draw.smaller_droplet;
             wait[index] = draw.wait;
         }
+    }
+};
+
+// Takes draws [first, end) of a batch through one stage of the search before the next. The loops are short
+// and have no branch to mispredict, so many searches overlap.
+struct EachDraw {
+    int first, end;
+
+    template <class Stage>
+    GPUSIM_INLINE auto operator()(Stage stage) const {
+        std::array<decltype(stage(first)), DrawBatch::kSize> results;
+        for (int index = first; index < end; ++index) results[index] = stage(index);
+        return results;
     }
 };
 

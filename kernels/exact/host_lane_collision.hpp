@@ -2,10 +2,16 @@
 #pragma once
 
 #include "../random.hpp"
-#include "host_lane_bounds.hpp"
+#include "host_lane_sums.hpp"
 #include "host_lane_tables.hpp"
 
 namespace gpusim {
+
+struct LaneDraws {
+    Doubles groups, larger_bin, smaller_bin, acceptance, larger_droplet, smaller_droplet, wait;
+};
+
+using LaneProposals = ProposalOf<Doubles>;
 
 GPUSIM_INLINE LaneDraws draws_of(u64 seed, BitLanes realization, BitLanes proposal) {
     BitLanes bits[4];
@@ -119,16 +125,16 @@ struct LaneCollisions {
     }
 
     // Marks each group whose ceilings may have moved, once.
-    GPUSIM_INLINE void mark_stale_groups(Conditions collides, LaneBounds& bounds) const {
+    GPUSIM_INLINE void mark_stale_groups(Conditions collides, LaneSums& sums) const {
         const Conditions moves = collides & ~(stays & (count == larger.count));
         const Conditions gained = moves & (ceiling_of(count) != ceiling_of(count_before));
         const Conditions larger_lost = moves & (larger.rest <= floor_of(larger.count));
         const Conditions smaller_lost = collides & (smaller.rest <= floor_of(smaller.count));
         if (!in_any_lane(gained | larger_lost | smaller_lost)) return;
-        bounds.mark(larger.group, larger_lost | (gained & (group == larger.group)) |
-                                      (smaller_lost & (smaller.group == larger.group)));
-        bounds.mark(smaller.group, smaller_lost & (smaller.group != larger.group));
-        bounds.mark(group, gained & (group != larger.group));
+        sums.mark(larger.group, larger_lost | (gained & (group == larger.group)) |
+                                    (smaller_lost & (smaller.group == larger.group)));
+        sums.mark(smaller.group, smaller_lost & (smaller.group != larger.group));
+        sums.mark(group, gained & (group != larger.group));
     }
 };
 

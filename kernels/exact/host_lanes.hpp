@@ -17,7 +17,7 @@ class EventLanes {
           stride_(unit.bin_count + kGroupWidth),
           bins_(stride_ * kLanes),
           targets_(targets_of(unit)),
-          bounds_(unit, bins_.data(), stride_) {
+          sums_(unit, bins_.data(), stride_) {
         for (int lane = 0; lane < kLanes; ++lane) first_bins_[lane] = lane * stride_;
     }
 
@@ -31,7 +31,7 @@ class EventLanes {
         realization_[lane] = stream_of(unit_, member).realization;
         std::copy_n(unit_.bins_of(member), unit_.bin_count, &bins_[lane * stride_]);
         read_ledger(lane);
-        bounds_.mark_all(lane);
+        sums_.mark_all(lane);
     }
 
     // Takes some realization out before it has arrived.
@@ -46,8 +46,8 @@ class EventLanes {
         const unsigned before = occupied_;
         LaneDraws draws = draws_of(unit_.seed, realization_, proposals_);
         for (; budget > 0 && occupied_ == before; --budget) {
-            bounds_.refresh();
-            const LaneProposals proposals = bounds_.propose(draws);
+            sums_.refresh();
+            const LaneProposals proposals = search(draws);
             const LaneDraws next = draws_of(unit_.seed, realization_, proposals_ + 1);
             step(draws, proposals);
             draws = next;
@@ -55,10 +55,12 @@ class EventLanes {
     }
 
   private:
+    GPUSIM_PHASE LaneProposals search(const LaneDraws& draws) const { return propose(sums_, draws); }
+
     GPUSIM_PHASE void step(const LaneDraws& draws, const LaneProposals& proposals) {
         const ExactUnit& unit = unit_;
         Bin* bins = bins_.data();
-        const Doubles next = clock_ + draws.wait * (unit.volume / bounds_.total());
+        const Doubles next = clock_ + draws.wait * (unit.volume / sums_.total());
         const Conditions goes_on = (next <= unit.until) & is_occupied_;
         clock_ = goes_on ? next : clock_;
         proposals_ -= BitLanes(goes_on);
@@ -86,7 +88,7 @@ class EventLanes {
         accretion_ = collides ? accretion : accretion_;
         GPUSIM_UNROLL
         for (int each = 0; each < 4; ++each) collisions_[each] -= collides & (kind == each);
-        found.mark_stale_groups(collides, bounds_);
+        found.mark_stale_groups(collides, sums_);
 
         for (unsigned lanes = lanes_where(is_unusual); GPUSIM_RARELY(lanes); lanes &= lanes - 1)
             collide_alone(__builtin_ctz(lanes), draws, proposals);
@@ -108,7 +110,7 @@ class EventLanes {
         read_ledger(lane);
         if (!goes_on) return vacate(lane, true);
         for (int bin : {proposal.larger, proposal.smaller, lesser(outcome.bin, unit_.bin_count - 1)})
-            bounds_.mark(unit_.shapes[bin].group, lane);
+            sums_.mark(unit_.shapes[bin].group, lane);
     }
 
     void read_ledger(int lane) {
@@ -142,7 +144,7 @@ class EventLanes {
     const int stride_;
     std::vector<Bin> bins_;  // [lane][bin]
     const std::vector<Target> targets_;
-    LaneBounds bounds_;
+    LaneSums sums_;
     Indices first_bins_;
     int members_[kLanes];
     unsigned occupied_ = 0;

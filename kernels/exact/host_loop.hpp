@@ -12,7 +12,8 @@
 #include "../start.hpp"
 #include "bookkeeping.hpp"
 #include "host_collision.hpp"
-#include "host_selection.hpp"
+#include "host_draws.hpp"
+#include "host_sums.hpp"
 
 namespace gpusim {
 
@@ -52,11 +53,17 @@ class HostRunner {
     }
 
   private:
+    GPUSIM_INLINE auto propose_ahead(const DrawBatch& draws, int first, int end) const {
+        if (end > first + 1) return propose(sums_, draws, EachDraw{first, end});
+        // A single draw has nothing to overlap with, so its stages hand on their results in registers.
+        return EachDraw{first,
+                        first + 1}([&](int at) GPUSIM_INLINE_LAMBDA { return propose(sums_, draws[at]); });
+    }
+
     GPUSIM_INLINE bool run(Stream stream, Bookkeeper& books, i64 budget) {
         const ExactUnit unit = unit_;  // a copy, which the compiler knows that no store to a bin can change
         Bin* bins = bins_.data();
         DrawBatch draws;
-        ProposalBatch proposals;
         int next = DrawBatch::kSize;
         while (budget > 0) {
             if (sums_.total() == 0.0) return true;
@@ -67,16 +74,12 @@ class HostRunner {
             }
             const double mean_wait = unit.volume / sums_.total();
             const int first = next, end = lesser(next + look_ahead_.length(), DrawBatch::kSize);
-            if (end == first + 1) {  // spelt out, so that the compiler drops the loops
-                propose(unit, sums_, draws, first, first + 1, proposals);
-            } else {
-                propose(unit, sums_, draws, first, end, proposals);
-            }
+            const auto proposals = propose_ahead(draws, first, end);
             bool stale = false;
             while (next < end && !stale) {
                 const int index = next++;
                 if (!books.tick(draws.wait[index] * mean_wait)) return true;
-                const Proposal proposal = proposals[index];
+                const Proposal& proposal = proposals[index];  // a copy would stall on its separate stores
                 const Two offsets = {draws.larger_droplet[index], draws.smaller_droplet[index]};
                 Outcome outcome;
                 if (!collide_quickly(unit, bins, proposal, offsets, outcome)) {

@@ -1,21 +1,19 @@
-// The bounds of one realization on a CPU thread. It runs one realization at a time, so it can keep every
-// partial sum that a GPU thread would scan for.
+// The sums that a CPU thread searches when it runs one realization at a time. It can keep every partial sum
+// that a GPU thread would scan for.
 #pragma once
 
 #include <vector>
 
-#include "bounds.hpp"
-#include "host_vectors.hpp"
+#include "host_factors.hpp"
+#include "search.hpp"
 
 namespace gpusim {
 
-// A short group's spare lanes have zero factors, so its running sums stay at their totals there.
 struct GroupCache {
-    Eight larger_factor[2];  // row, inner
-    Eight column_factor, self_factor;
-    Eight ceiling, self, column;
-    Eight running_larger[2], running_column;
-    Eight column_below;
+    GroupFactors factors;
+    Eight ceiling = {}, self = {}, column = {};
+    Eight running_larger[2] = {}, running_column = {};
+    Eight column_below = {};
 };
 
 class CachedSums {
@@ -24,7 +22,6 @@ class CachedSums {
     CachedSums(const ExactUnit& unit, const Bin* bins)
         : unit_(unit),
           bins_(bins),
-          groups_(unit.coupling_stride),
           floors_(unit.bin_count + kGroupWidth),
           ceilings_(unit.bin_count + kGroupWidth),
           rows_(unit.coupling_stride),
@@ -32,15 +29,8 @@ class CachedSums {
           inners_(unit.coupling_stride),
           cumulative_(unit.coupling_stride / kGroupWidth + 1),
           reach_rows_(2 * highest_bit(greater(unit.coupling_stride, 16))) {
-        for (int bin = 0; bin < unit.bin_count; ++bin) {
-            const BinShape& shape = unit.shapes[bin];
-            GroupCache& cache = groups_[shape.group];
-            const int lane = bin - unit.group_start[shape.group];
-            cache.larger_factor[0][lane] = shape.row;
-            cache.larger_factor[1][lane] = shape.inner;
-            cache.column_factor[lane] = shape.column;
-            cache.self_factor[lane] = shape.self;
-        }
+        groups_.reserve(unit.group_count);
+        for (int group = 0; group < unit.group_count; ++group) groups_.push_back({{unit, group}});
         reach_.resize(unit.coupling_stride / kGroupWidth * reach_rows_);
         for (size_t row = 0; row < reach_.size(); ++row) {
             for (double& value : reach_[row].lanes) value = row % reach_rows_ ? infinity() : 0.0;
@@ -74,21 +64,14 @@ class CachedSums {
     }
 
     GPUSIM_INLINE double total() const { return cumulative_[blocks_][kGroupWidth - 1]; }
-    GPUSIM_INLINE const GroupCache& group(int index) const { return groups_[index]; }
-    GPUSIM_INLINE double row_sum(int group) const { return rows_[group]; }
 
-    // The first group whose running weight reaches the target.
-    GPUSIM_INLINE int group_reaching(double target) const {
-        int group = 0;
+    GPUSIM_INLINE FoundGroup<double> group_reaching(double target) const {
+        unsigned group = 0;
         for (int block = 1; block <= blocks_; ++block) group += count_below(cumulative_[block], target);
-        return group;
+        const double* cumulative = reinterpret_cast<const double*>(cumulative_.data());
+        return {int(group), cumulative[kGroupWidth - 1 + group], rows_[group]};
     }
 
-    GPUSIM_INLINE double weight_below(unsigned group) const {
-        return reinterpret_cast<const double*>(cumulative_.data())[kGroupWidth - 1 + group];
-    }
-
-    // `group` itself if the target lies beyond all the smaller groups.
     GPUSIM_INLINE int partner_reaching(unsigned group, double target) const {
         const double* column = &reach_[group / kGroupWidth * reach_rows_][group % kGroupWidth];
         size_t found = 0;
@@ -100,7 +83,34 @@ class CachedSums {
         for (size_t step = longest_step_; GPUSIM_RARELY(step > 16); step /= 2) try_step(step);
 #pragma GCC unroll 5
         for (size_t step = 16; step; step /= 2) try_step(step);
-        return lesser(unsigned(found / kGroupWidth), group);
+        return found / kGroupWidth;
+    }
+
+    struct Pair {
+        const GroupCache *own, *other;
+        const double* coupled;
+        bool inner;
+
+        GPUSIM_INLINE bool is_inner() const { return inner; }
+        GPUSIM_INLINE double larger_sum() const { return own->running_larger[inner][kGroupWidth - 1]; }
+        GPUSIM_INLINE double coupling() const { return *coupled; }
+        GPUSIM_INLINE double column_sum() const { return other->running_column[kGroupWidth - 1]; }
+
+        GPUSIM_INLINE LargerBin<double> larger_reaching(double target) const {
+            const int slot = count_below(own->running_larger[inner], target);
+            return {int(own->factors.first_bin) + slot, own->factors.larger[inner][slot], own->ceiling[slot],
+                    own->self[slot], own->column_below[slot]};
+        }
+
+        GPUSIM_INLINE SmallerBin<double> smaller_reaching(int, double scale, double target) const {
+            const unsigned slot = count_below(other->running_column * Eight::all(scale), target);
+            return {int(other->factors.first_bin + slot), other->column[slot % kGroupWidth]};
+        }
+    };
+
+    GPUSIM_INLINE Pair pair_of(int group, int partner) const {
+        return {&groups_[group], &groups_[partner], &unit_.coupling[partner * unit_.coupling_stride + group],
+                partner == group};
     }
 
   private:
@@ -117,18 +127,18 @@ class CachedSums {
 #pragma GCC unroll 8
             for (int lane = 0; lane < kLanes; ++lane) counts[lane] = bins[part * kLanes + lane].count;
             const Doubles ceiling = ceilings.vectors[part] = ceiling_of(counts);
-            selves.vectors[part] = self_weight(cache.self_factor.vectors[part], ceiling);
+            selves.vectors[part] = self_weight(cache.factors.self.vectors[part], ceiling);
             store(&floors_[start + part * kLanes], floor_of(counts));
             store(&ceilings_[start + part * kLanes], ceiling);
         }
         cache.ceiling = ceilings;
         cache.self = selves;
-        cache.column = cache.column_factor * ceilings;
+        cache.column = cache.factors.column * ceilings;
         cache.column_below = running_sum<false>(cache.column);
         cache.running_column = cache.column_below + cache.column;
-        cache.running_larger[0] = running_sum<true>(cache.larger_factor[0] * ceilings);
+        cache.running_larger[0] = running_sum<true>(cache.factors.larger[0] * ceilings);
         cache.running_larger[1] =
-            running_sum<true>(ceilings * (cache.larger_factor[1] * cache.column_below + selves));
+            running_sum<true>(inner_term(cache.factors.larger[1], ceilings, selves, cache.column_below));
         rows_[group] = cache.running_larger[0][kGroupWidth - 1];
         columns_[group] = cache.running_column[kGroupWidth - 1];
         inners_[group] = cache.running_larger[1][kGroupWidth - 1];

@@ -1,49 +1,32 @@
-// The bounds of one realization in each lane of a vector, and the proposals that they give. The sums run in
-// the order of bounds.hpp, down the lanes instead of across them.
+// The sums that a CPU thread searches when it has a realization in each lane of a vector. They run in the
+// order of bounds.hpp, down the lanes instead of across them.
 #pragma once
 
 #include <algorithm>
 #include <vector>
 
-#include "bounds.hpp"
+#include "host_factors.hpp"
 #include "host_places.hpp"
+#include "search.hpp"
 
 namespace gpusim {
 
 static_assert(kGroupWidth == kLanes, "A vector also holds one group of one realization.");
 
-struct LaneDraws {
-    Doubles groups, larger_bin, smaller_bin, acceptance, larger_droplet, smaller_droplet, wait;
-};
-
-struct LaneProposals {
-    Indices larger, smaller;
-    Doubles threshold;
-};
-
-class LaneBounds {
+class LaneSums {
   public:
     // Each lane's bins follow the last lane's after `stride` bins, and end in a group's width of zeros.
-    LaneBounds(const ExactUnit& unit, const Bin* bins, int stride)
+    LaneSums(const ExactUnit& unit, const Bin* bins, int stride)
         : unit_(unit),
           bins_(bins),
           stride_(stride),
-          factors_(unit.group_count),
           couplings_(unit.group_count * unit.coupling_stride + 1),
           terms_(unit.group_count * kLanes),
           sums_(unit.coupling_stride),
           stale_((unit.group_count + 4) * kLanes + 1) {
-        for (int bin = 0; bin < unit.bin_count; ++bin) {
-            const BinShape& shape = unit.shapes[bin];
-            Factors& factors = factors_[shape.group];
-            const int slot = bin - unit.group_start[shape.group];
-            factors.row[slot] = shape.row;
-            factors.inner[slot] = shape.inner;
-            factors.column[slot] = shape.column;
-            factors.self[slot] = shape.self;
-        }
+        factors_.reserve(unit.group_count);
         for (int group = 0; group < unit.group_count; ++group) {
-            factors_[group].first_bin = unit.group_start[group];
+            factors_.emplace_back(unit, group);
             for (int partner = 0; partner < group; ++partner) {
                 couplings_[group * unit.coupling_stride + partner] =
                     unit.coupling[partner * unit.coupling_stride + group];
@@ -82,9 +65,8 @@ class LaneBounds {
 
     GPUSIM_INLINE Doubles total() const { return total_; }
 
-    // A lane with no weight gets some pair of real bins.
-    GPUSIM_PHASE LaneProposals propose(const LaneDraws& draws) const {
-        const Doubles target = draws.groups * total_;
+    // A lane with no weight finds real groups and bins all the same.
+    GPUSIM_INLINE FoundGroup<Doubles> group_reaching(Doubles target) const {
         Indices group = {};
         Doubles below = {}, row = sums_[0].row;
         for (int each = 0; each < highest_; ++each) {
@@ -93,7 +75,10 @@ class LaneBounds {
             below = is_past ? sums_[each].running : below;
             row = is_past ? sums_[each + 1].row : row;
         }
-        const Doubles partner_target = (target - below) / row;
+        return {group, below, row};
+    }
+
+    GPUSIM_INLINE Indices partner_reaching(Indices group, Doubles target) const {
         const Places coupling_row(group * unit_.coupling_stride);
         Indices partner = {};
         Doubles reach = {};
@@ -103,75 +88,90 @@ class LaneBounds {
             GPUSIM_UNROLL
             for (int step = 0; step < 4; ++step) {
                 reach += couplings[step] * sums_[first + step].column;
-                partner = reach < partner_target ? partner + 1 : partner;
+                partner = reach < target ? partner + 1 : partner;
             }
         }
-        return choose_bins(draws, group, lesser(partner, group));
+        return partner;
     }
 
-  private:
-    // A short group's spare slots have zero factors.
-    struct Factors {
-        Doubles row, inner, column, self;
-        i64 first_bin;
+    // Each lane's two groups, transposed so that a vector holds one slot of them all.
+    class Pair {
+      public:
+        GPUSIM_INLINE Pair(const LaneSums& sums, Indices group, Indices partner)
+            : sums_(sums), group_(group), partner_(partner) {
+            const Places own((group * kLanes + sums.lanes_) * kTermsSize),
+                other((partner * kLanes + sums.lanes_) * kTermsSize);
+            const Indices factors_at = group * kFactorsSize;
+            const Places own_factors(is_inner() ? factors_at + kGroupWidth : factors_at);  // inner or row
+            own.read<kGroupWidth>(&sums.terms_[0].ceiling, ceilings_);
+            own.read<kGroupWidth>(&sums.terms_[0].self, selves_);
+            other.read<kGroupWidth>(&sums.terms_[0].column, columns_);
+            own_factors.read<kGroupWidth>(&sums.factors_[0].larger[0], factors_);
+            columns_below_[0] = Doubles{};
+            GPUSIM_UNROLL
+            for (int slot = 0; slot < kGroupWidth; ++slot) {
+                const Doubles term =
+                    ceilings_[slot] *
+                    (is_inner() ? factors_[slot] * columns_below_[slot] + selves_[slot] : factors_[slot]);
+                running_[slot] = slot ? running_[slot - 1] + term : term;
+                columns_below_[slot + 1] = slot ? columns_below_[slot] + columns_[slot] : columns_[slot];
+            }
+        }
+
+        GPUSIM_INLINE Conditions is_inner() const { return partner_ == group_; }
+        GPUSIM_INLINE Doubles larger_sum() const { return running_[kGroupWidth - 1]; }
+        GPUSIM_INLINE Doubles column_sum() const { return columns_below_[kGroupWidth]; }
+
+        GPUSIM_INLINE Doubles coupling() const {
+            return Places(group_ * sums_.unit_.coupling_stride + partner_).read_one(sums_.couplings_.data());
+        }
+
+        GPUSIM_INLINE LargerBin<Doubles> larger_reaching(Doubles target) const {
+            LargerBin<Doubles> found = {first_bin(group_), factors_[0], ceilings_[0], selves_[0], Doubles{}};
+            GPUSIM_UNROLL
+            for (int slot = 1; slot < kGroupWidth; ++slot) {
+                const auto is_past = running_[slot - 1] < target;
+                found.index = is_past ? found.index + 1 : found.index;
+                found.factor = is_past ? factors_[slot] : found.factor;
+                found.ceiling = is_past ? ceilings_[slot] : found.ceiling;
+                found.self = is_past ? selves_[slot] : found.self;
+                found.column_below = is_past ? columns_below_[slot] : found.column_below;
+            }
+            return found;
+        }
+
+        GPUSIM_INLINE SmallerBin<Doubles> smaller_reaching(Indices, Doubles scale, Doubles target) const {
+            SmallerBin<Doubles> found = {first_bin(partner_), columns_[0]};
+            GPUSIM_UNROLL
+            for (int slot = 1; slot < kGroupWidth; ++slot) {
+                const auto is_past = columns_below_[slot] * scale < target;
+                found.index = is_past ? found.index + 1 : found.index;
+                found.column = is_past ? columns_[slot] : found.column;
+            }
+            return found;
+        }
+
+      private:
+        GPUSIM_INLINE Indices first_bin(Indices group) const {
+            return Indices(Places(group * kFactorsSize).read_one(&sums_.factors_[0].first_bin));
+        }
+
+        const LaneSums& sums_;
+        Indices group_, partner_;
+        Doubles ceilings_[kGroupWidth], selves_[kGroupWidth], factors_[kGroupWidth], running_[kGroupWidth];
+        Doubles columns_[kGroupWidth], columns_below_[kGroupWidth + 1];  // the partner's
     };
+
+    GPUSIM_INLINE Pair pair_of(Indices group, Indices partner) const { return {*this, group, partner}; }
+
+  private:
     struct Terms {
         Doubles ceiling, self, column;
     };
     struct Sums {
         Doubles row, column, inner, running;
     };
-    static constexpr int kFactorsSize = sizeof(Factors) / 8, kTermsSize = sizeof(Terms) / 8;
-
-    GPUSIM_INLINE LaneProposals choose_bins(const LaneDraws& draws, Indices group, Indices partner) const {
-        const auto is_inner = partner == group;
-        const Places own((group * kLanes + lanes_) * kTermsSize),
-            other((partner * kLanes + lanes_) * kTermsSize);
-        const Indices factors_at = group * kFactorsSize;
-        const Places own_factors(is_inner ? factors_at + kGroupWidth : factors_at);  // inner or row
-        Doubles ceilings[8], selves[8], columns[8], factors[8], running[8], columns_below[9];
-        own.read<8>(&terms_[0].ceiling, ceilings);
-        own.read<8>(&terms_[0].self, selves);
-        other.read<8>(&terms_[0].column, columns);
-        own_factors.read<8>(&factors_[0].row, factors);
-        columns_below[0] = Doubles{};
-        GPUSIM_UNROLL
-        for (int slot = 0; slot < 8; ++slot) {
-            const Doubles each =
-                is_inner ? factors[slot] * columns_below[slot] + selves[slot] : factors[slot];
-            running[slot] = slot ? running[slot - 1] + ceilings[slot] * each : ceilings[slot] * each;
-            columns_below[slot + 1] = slot ? columns_below[slot] + columns[slot] : columns[slot];
-        }
-
-        const Doubles larger_target = draws.larger_bin * running[7];
-        Indices larger = Indices(Places(factors_at).read_one(&factors_[0].first_bin));
-        Doubles ceiling = ceilings[0], self = selves[0], factor = factors[0], column_below = {};
-        GPUSIM_UNROLL
-        for (int slot = 1; slot < 8; ++slot) {
-            const auto is_past = running[slot - 1] < larger_target;
-            larger = is_past ? larger + 1 : larger;
-            ceiling = is_past ? ceilings[slot] : ceiling;
-            self = is_past ? selves[slot] : self;
-            factor = is_past ? factors[slot] : factor;
-            column_below = is_past ? columns_below[slot] : column_below;
-        }
-
-        const Doubles coupling = Places(group * unit_.coupling_stride + partner).read_one(couplings_.data());
-        const Doubles scale = is_inner ? factor : factor * coupling;
-        const Doubles smaller_target =
-            draws.smaller_bin * (is_inner ? scale * column_below + self : scale * columns_below[8]);
-        Indices smaller = Indices(Places(partner * kFactorsSize).read_one(&factors_[0].first_bin));
-        Doubles column = columns[0];
-        GPUSIM_UNROLL
-        for (int slot = 1; slot < 8; ++slot) {
-            const auto is_past = columns_below[slot] * scale < smaller_target;
-            smaller = is_past ? smaller + 1 : smaller;
-            column = is_past ? columns[slot] : column;
-        }
-        const Doubles bound = ceiling * (smaller >= larger ? self : scale * column);
-        return {larger, lesser(smaller, larger),
-                bound > 0.0 ? bound * draws.acceptance : every<Doubles>(infinity())};
-    }
+    static constexpr int kFactorsSize = sizeof(GroupFactors) / 8, kTermsSize = sizeof(Terms) / 8;
 
     // Takes a vector's worth of stale groups, of any lanes.
     GPUSIM_PHASE void sum_groups(const i64* stale) {
@@ -180,13 +180,13 @@ class LaneBounds {
         GPUSIM_UNROLL
         for (int job = 0; job < kLanes; ++job) {
             const u64 group = u64(stale[job]) / kLanes, lane = u64(stale[job]) % kLanes;
-            const Factors& factors = factors_[group];
+            const GroupFactors& factors = factors_[group];
             const Bin* bins = bins_ + lane * stride_ + factors.first_bin;
             Terms& terms = terms_[stale[job]];
             const Doubles ceilings = ceiling_of(counts_of(bins));
-            terms = {ceilings, self_weight(factors.self, ceilings), factors.column * ceilings};
-
-            rows[job] = factors.row * ceilings;
+            terms = {ceilings, self_weight(factors.self.vectors[0], ceilings),
+                     factors.column.vectors[0] * ceilings};
+            rows[job] = factors.larger[0].vectors[0] * ceilings;
         }
         Indices jobs;
         std::memcpy(&jobs, stale, sizeof jobs);
@@ -197,10 +197,10 @@ class LaneBounds {
         own.read<8>(&terms_[0].ceiling, ceilings);
         own.read<8>(&terms_[0].self, selves);
         own.read<8>(&terms_[0].column, columns);
-        own_factors.read<8>(&factors_[0].inner, factors);
+        own_factors.read<8>(&factors_[0].larger[1], factors);
         GPUSIM_UNROLL
         for (int slot = 0; slot < 8; ++slot) {
-            inner += ceilings[slot] * (factors[slot] * column + selves[slot]);
+            inner += inner_term(factors[slot], ceilings[slot], selves[slot], column);
             row += row_terms[slot];
             column += columns[slot];
         }
@@ -248,11 +248,11 @@ class LaneBounds {
     const ExactUnit& unit_;
     const Bin* const bins_;
     const int stride_;
-    std::vector<Factors> factors_;   // [group]
-    std::vector<double> couplings_;  // [larger group][smaller group]
-    std::vector<Terms> terms_;       // [group][lane]
-    std::vector<Sums> sums_;         // [group]
-    std::vector<i64> stale_;         // indices into terms_
+    std::vector<GroupFactors> factors_;  // [group]
+    std::vector<double> couplings_;      // [larger group][smaller group]
+    std::vector<Terms> terms_;           // [group][lane]
+    std::vector<Sums> sums_;             // [group]
+    std::vector<i64> stale_;             // indices into terms_
     int stale_count_ = 0;
     int highest_ = 0;  // no lane has weight in any later group
     Indices lanes_;

@@ -1,8 +1,7 @@
-// Proposals for a GPU thread, which stores four numbers per group and scans for the rest.
+// The sums that a GPU thread searches. It stores four numbers per group and scans for the rest.
 #pragma once
 
-#include "../random.hpp"
-#include "bounds.hpp"
+#include "search.hpp"
 
 namespace gpusim {
 
@@ -14,9 +13,9 @@ GPUSIM_INLINE Item* settled(Item* address) {
     return address;
 }
 
-class ScanningSelector {
+class ScannedSums {
   public:
-    GPUSIM_INLINE ScanningSelector(const ExactUnit& unit, const Bin* bins, int member)
+    GPUSIM_INLINE ScannedSums(const ExactUnit& unit, const Bin* bins, int member)
         : unit_(unit), bins_(bins), scratch_(settled(unit.scratch + member)) {
         for (int group = 0; group < unit.group_count; ++group) sum_group(group);
     }
@@ -41,7 +40,7 @@ class ScanningSelector {
         }
     }
 
-    GPUSIM_INLINE double sum_total() {
+    GPUSIM_INLINE void sum_total() {
         double total = 0.0;
         // Four larger groups at a time share each load of a column sum. Coupling is zero on and above the
         // diagonal, so the terms past a group's own end add nothing.
@@ -62,11 +61,12 @@ class ScanningSelector {
                 at(first + lane, kCumulative) = total;
             }
         }
-        return total;
+        total_ = total;
     }
 
-    GPUSIM_INLINE Proposal propose(const Draw& draw, double total) const {
-        const double target = draw.groups * total;
+    GPUSIM_INLINE double total() const { return total_; }
+
+    GPUSIM_INLINE FoundGroup<double> group_reaching(double target) const {
         int group = bottom_;
         double below = 0.0;
         for (int high = top_ - 1; group < high;) {
@@ -79,46 +79,10 @@ class ScanningSelector {
                 high = middle;
             }
         }
-        const double row_sum = at(group, kRow);
-        const int partner = partner_group(group, (target - below) / row_sum);
-        const bool inner = partner == group;
-        const Row row = larger_bin(group, inner, draw.larger_bin * (inner ? at(group, kInner) : row_sum));
-
-        const BinShape& shape = unit_.shapes[row.bin];
-        const double scale = inner ? shape.inner : shape.row * coupling(partner, group);
-        const double span = inner ? scale * row.column_below + row.self : scale * at(partner, kColumn);
-        const double column_target = draw.smaller_bin * span;
-        double weight = row.self, column = 0.0;
-        const int end = inner ? row.bin : unit_.group_start[partner + 1];
-        const int smaller = scan(unit_.group_start[partner], end, [&](int bin, double ceiling) {
-            const double term = unit_.shapes[bin].column * ceiling;
-            column += term;
-            if (is_below(scale * column, column_target)) return false;
-            weight = scale * term;
-            return true;
-        });
-        return {row.bin, smaller, threshold_of(row.ceiling * weight, draw.acceptance)};
+        return {group, below, at(group, kRow)};
     }
 
-  private:
-    enum Field { kRow, kColumn, kInner, kCumulative, kFields };
-
-    struct Row {
-        int bin;
-        double ceiling, self, column_below;
-    };
-
-    // [group][field][realization], so that a warp's loads from one group lie side by side.
-    GPUSIM_INLINE double& at(int group, Field field) const {
-        return scratch_[u32(group * kFields + field) * u32(unit_.size)];
-    }
-
-    GPUSIM_INLINE const double& coupling(int partner, int group) const {
-        return unit_.coupling[partner * unit_.coupling_stride + group];
-    }
-
-    // `group` itself if the target lies beyond all the smaller groups.
-    GPUSIM_INLINE int partner_group(int group, double target) const {
+    GPUSIM_INLINE int partner_reaching(int group, double target) const {
         double reach = 0.0;
         int partner = bottom_;
         const double *coupled = &coupling(partner, group), *column = &at(partner, kColumn);
@@ -131,22 +95,72 @@ class ScanningSelector {
         return partner;
     }
 
-    // The target never exceeds the group's own sum, so the scan ends within the group.
-    GPUSIM_INLINE Row larger_bin(int group, bool inner, double target) const {
-        GroupSums sums;
-        Row row = {};
-        scan(unit_.group_start[group], unit_.group_start[group + 1], [&](int bin, double ceiling) {
-            const BinShape& shape = unit_.shapes[bin];
-            row = {bin, ceiling, 0.0, sums.column};
-            if (inner) {
-                row.self = self_weight(shape.self, ceiling);
-                sums.add(shape, ceiling, row.self);
-            } else {
-                sums.row += shape.row * ceiling;
-            }
-            return !is_below(inner ? sums.inner : sums.row, target);
-        });
-        return row;
+    struct Pair {
+        const ScannedSums& sums;
+        int group, partner;
+
+        GPUSIM_INLINE bool is_inner() const { return partner == group; }
+        GPUSIM_INLINE double larger_sum() const {
+            return is_inner() ? sums.at(group, kInner) : sums.at(group, kRow);
+        }
+        GPUSIM_INLINE double coupling() const { return sums.coupling(partner, group); }
+        GPUSIM_INLINE double column_sum() const { return sums.at(partner, kColumn); }
+
+        // The target never exceeds the group's own sum, so the scan ends within the group.
+        GPUSIM_INLINE LargerBin<double> larger_reaching(double target) const {
+            const ExactUnit& unit = sums.unit_;
+            GroupSums running;
+            LargerBin<double> found = {};
+            sums.scan(unit.group_start[group], unit.group_start[group + 1], [&](int bin, double ceiling) {
+                const BinShape& shape = unit.shapes[bin];
+                found = {bin, 0.0, ceiling, 0.0, running.column};
+                if (is_inner()) {
+                    found.self = self_weight(shape.self, ceiling);
+                    running.add(shape, ceiling, found.self);
+                } else {
+                    running.row += shape.row * ceiling;
+                }
+                return !is_below(is_inner() ? running.inner : running.row, target);
+            });
+            found.factor = is_inner() ? unit.shapes[found.index].inner : unit.shapes[found.index].row;
+            return found;
+        }
+
+        GPUSIM_INLINE SmallerBin<double> smaller_reaching(int larger, double scale, double target) const {
+            const ExactUnit& unit = sums.unit_;
+            double term = 0.0, running = 0.0;
+            const int end = is_inner() ? larger : unit.group_start[partner + 1];
+            const int found = sums.scan(unit.group_start[partner], end, [&](int bin, double ceiling) {
+                term = unit.shapes[bin].column * ceiling;
+                running += term;
+                return !is_below(scale * running, target);
+            });
+            return {found, term};
+        }
+    };
+
+    GPUSIM_INLINE Pair pair_of(int group, int partner) const { return {*this, group, partner}; }
+
+  private:
+    enum Field { kRow, kColumn, kInner, kCumulative, kFields };
+
+    struct GroupSums {
+        double row = 0.0, column = 0.0, inner = 0.0;
+
+        GPUSIM_INLINE void add(const BinShape& shape, double ceiling, double self) {
+            inner += inner_term(shape.inner, ceiling, self, column);
+            row += shape.row * ceiling;
+            column += shape.column * ceiling;
+        }
+    };
+
+    // [group][field][realization], so that a warp's loads from one group lie side by side.
+    GPUSIM_INLINE double& at(int group, Field field) const {
+        return scratch_[u32(group * kFields + field) * u32(unit_.size)];
+    }
+
+    GPUSIM_INLINE const double& coupling(int partner, int group) const {
+        return unit_.coupling[partner * unit_.coupling_stride + group];
     }
 
     // The first bin from `first` for which `is_found(bin, ceiling)`, or else `end`. Counts come from far
@@ -172,6 +186,7 @@ class ScanningSelector {
     const ExactUnit& unit_;
     const Bin* bins_;
     double* scratch_;
+    double total_ = 0.0;
     int bottom_ = 1 << 30, top_ = 0;  // the groups that have held a whole droplet
 };
 
