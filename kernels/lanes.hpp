@@ -32,9 +32,21 @@ GPUSIM_INLINE Doubles square_root(Doubles values) { return _mm256_sqrt_pd(values
 GPUSIM_INLINE Doubles lesser(Doubles a, Doubles b) { return _mm256_min_pd(a, b); }
 GPUSIM_INLINE Doubles greater(Doubles a, Doubles b) { return _mm256_max_pd(a, b); }
 #else
-GPUSIM_INLINE bool in_any_lane(Conditions lanes) { return lanes[0] | lanes[1]; }
-GPUSIM_INLINE Doubles whole_part(Doubles values) { return Doubles{floor(values[0]), floor(values[1])}; }
-GPUSIM_INLINE Doubles square_root(Doubles values) { return Doubles{sqrt(values[0]), sqrt(values[1])}; }
+GPUSIM_INLINE bool in_any_lane(Conditions lanes) {
+    i64 any = 0;
+    for (int lane = 0; lane < kLanes; ++lane) any |= lanes[lane];
+    return any;
+}
+
+GPUSIM_INLINE Doubles whole_part(Doubles values) {
+    for (int lane = 0; lane < kLanes; ++lane) values[lane] = floor(values[lane]);
+    return values;
+}
+
+GPUSIM_INLINE Doubles square_root(Doubles values) {
+    for (int lane = 0; lane < kLanes; ++lane) values[lane] = sqrt(values[lane]);
+    return values;
+}
 #endif
 #endif
 

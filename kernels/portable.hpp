@@ -39,7 +39,12 @@ GPUSIM_INLINE bool is_below(double a, double b) { return i64(to_bits(a)) < i64(t
 
 GPUSIM_INLINE double only_if(bool condition, double value) { return condition ? value : 0.0; }
 #else
+// A test defines this in a portable build, so that any processor can run the code for eight lanes.
 #if defined(__AVX512F__)
+#define GPUSIM_EIGHT_LANES
+#endif
+
+#if defined(GPUSIM_EIGHT_LANES)
 constexpr int kLanes = 8;
 #elif defined(__AVX2__)
 constexpr int kLanes = 4;

@@ -91,7 +91,8 @@ struct VectorProduct {
 #elif defined(__AVX2__)
         low = BitLanes(_mm256_mul_epu32(__m256i(words), _mm256_set1_epi64x(multiplier)));
 #else
-        low = BitLanes{u64(u32(words[0])) * multiplier, u64(u32(words[1])) * multiplier};
+        for (int lane = 0; lane < kLanes; ++lane) words[lane] = u64(u32(words[lane])) * multiplier;
+        low = words;
 #endif
         high = low >> 32;
     }

@@ -183,7 +183,7 @@ class LaneSums {
             const GroupFactors& factors = factors_[group];
             const Bin* bins = bins_ + lane * stride_ + factors.first_bin;
             Terms& terms = terms_[stale[job]];
-            const Doubles ceilings = ceiling_of(counts_of(bins));
+            const Doubles ceilings = ceiling_of(firsts_of(&bins->count));
             terms = {ceilings, self_weight(factors.self.vectors[0], ceilings),
                      factors.column.vectors[0] * ceilings};
             rows[job] = factors.larger[0].vectors[0] * ceilings;
@@ -218,12 +218,6 @@ class LaneSums {
             if (GPUSIM_RARELY((group > highest) & (occupied >> job))) highest = group;
         }
         highest_ = highest;
-    }
-
-    GPUSIM_INLINE static Doubles counts_of(const Bin* bins) {
-        Doubles halves[2];
-        std::memcpy(halves, bins, sizeof halves);
-        return _mm512_permutex2var_pd(halves[0], _mm512_setr_epi64(0, 2, 4, 6, 8, 10, 12, 14), halves[1]);
     }
 
     // The coupling is zero from the diagonal on, so four larger groups can share a loop.

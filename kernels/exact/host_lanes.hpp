@@ -23,6 +23,9 @@ class EventLanes {
 
     int occupied() const { return __builtin_popcount(occupied_); }
 
+    // Once every lane is vacant.
+    u64 proposals_made() const { return proposals_made_; }
+
     void admit(int member) {
         const int lane = __builtin_ctz(~occupied_);
         occupied_ |= 1 << lane;
@@ -31,6 +34,7 @@ class EventLanes {
         realization_[lane] = stream_of(unit_, member).realization;
         std::copy_n(unit_.bins_of(member), unit_.bin_count, &bins_[lane * stride_]);
         read_ledger(lane);
+        proposals_made_ -= proposals_[lane];
         sums_.mark_all(lane);
     }
 
@@ -136,6 +140,7 @@ class EventLanes {
     __attribute__((noinline)) void vacate(int lane, bool arrived) {
         Bookkeeper(write_ledger(lane), unit_.until).close(arrived);
         std::copy_n(&bins_[lane * stride_], unit_.bin_count, unit_.bins_of(members_[lane]));
+        proposals_made_ += proposals_[lane];
         occupied_ &= ~(1 << lane);
         is_occupied_[lane] = 0;
     }
@@ -148,6 +153,7 @@ class EventLanes {
     Indices first_bins_;
     int members_[kLanes];
     unsigned occupied_ = 0;
+    u64 proposals_made_ = 0;
     Conditions is_occupied_ = {};
     BitLanes realization_ = {}, proposals_ = {};
     Doubles clock_ = {}, autoconversion_ = {}, accretion_ = {}, milestone_ = {};

@@ -2,11 +2,8 @@
 #pragma once
 
 #include <algorithm>
+#include <atomic>
 #include <optional>
-
-#if defined(__AVX512F__)
-#include "host_lanes.hpp"
-#endif
 
 #include "../host_threads.hpp"
 #include "../start.hpp"
@@ -14,6 +11,10 @@
 #include "host_collision.hpp"
 #include "host_draws.hpp"
 #include "host_sums.hpp"
+
+#if defined(GPUSIM_EIGHT_LANES)
+#include "host_lanes.hpp"
+#endif
 
 namespace gpusim {
 
@@ -106,6 +107,11 @@ class HostRunner {
 
 constexpr i64 kProposalsBetweenClockReadings = 1 << 16;
 
+// Lanes change no bit of a result, so only this count, over the library's life, shows that they ran.
+inline std::atomic<u64> lane_proposals;
+
+GPUSIM_EXPORT u64 proposals_made_in_lanes() { return lane_proposals; }
+
 // One thread's share of a unit in one launch.
 class ExactShare {
   public:
@@ -121,7 +127,7 @@ class ExactShare {
         if (!arrived) publish(progress_.lagging_clock, unit_.ledgers[member].clock);
     }
 
-#if defined(__AVX512F__)
+#if defined(GPUSIM_EIGHT_LANES)
     // With fewer lanes in use, or more groups for them to scan, one realization at a time is quicker.
     static constexpr int kFewestLanes = 5, kMostGroups = 64;
 
@@ -141,6 +147,7 @@ class ExactShare {
         if (!lanes) return;
         run_while_at_least(kFewestLanes);
         while (lanes->occupied()) advance_alone(lanes->evict());
+        lane_proposals += lanes->proposals_made();
     }
 #endif
 
@@ -165,7 +172,7 @@ GPUSIM_EXPORT void advance_exact(const ExactUnit* units, int count, i64* cursors
     for (int index = 0; index < count; ++index) {
         const ExactUnit& unit = units[index];
         ExactShare share(unit, progress[index], deadline, in_time);
-#if defined(__AVX512F__)
+#if defined(GPUSIM_EIGHT_LANES)
         if (lesser<i64>(unit.size, for_each_thread) >= ExactShare::kFewestLanes &&
             unit.group_count <= ExactShare::kMostGroups) {
             share.advance_in_lanes(cursors + index);

@@ -1,5 +1,6 @@
 // Reading and writing at a different place for each lane. Neighbouring numbers are loaded together and then
-// transposed, which costs far less than a processor's gather instruction for each. It needs AVX-512.
+// transposed, which costs far less than a processor's gather instruction for each. Without AVX-512,
+// which only a test asks for, plain loops do the same.
 #pragma once
 
 #include "../lanes.hpp"
@@ -8,7 +9,28 @@ namespace gpusim {
 
 using Indices = Conditions;
 
+#if defined(__AVX512F__)
 GPUSIM_INLINE unsigned lanes_where(Conditions lanes) { return _mm512_movepi64_mask(__m512i(lanes)); }
+
+// The first of each pair of numbers.
+GPUSIM_INLINE Doubles firsts_of(const void* pairs) {
+    Doubles halves[2];
+    std::memcpy(halves, pairs, sizeof halves);
+    return _mm512_permutex2var_pd(halves[0], _mm512_setr_epi64(0, 2, 4, 6, 8, 10, 12, 14), halves[1]);
+}
+#else
+inline unsigned lanes_where(Conditions lanes) {
+    unsigned mask = 0;
+    for (int lane = 0; lane < kLanes; ++lane) mask |= unsigned(lanes[lane] != 0) << lane;
+    return mask;
+}
+
+inline Doubles firsts_of(const void* pairs) {
+    Doubles firsts = {};
+    for (int lane = 0; lane < kLanes; ++lane) firsts[lane] = static_cast<const double*>(pairs)[2 * lane];
+    return firsts;
+}
+#endif
 
 // For a whole number that is not negative.
 GPUSIM_INLINE Indices index_of(Doubles whole) {
@@ -42,6 +64,7 @@ class Places {
         return values[0];
     }
 
+#if defined(__AVX512F__)
     GPUSIM_INLINE void write_two(void* table, Doubles first, Doubles second) const {
         const Doubles pairs[2] = {_mm512_maskz_unpacklo_pd(0xFF, first, second),
                                   _mm512_maskz_unpackhi_pd(0xFF, first, second)};
@@ -81,6 +104,29 @@ class Places {
             values[odd + 2] = _mm512_maskz_shuffle_f64x2(0xFF, ab[odd], cd[odd], 0xDD);
         }
     }
+#else
+    void write_two(void* table, Doubles first, Doubles second) const {
+        for (int lane = 0; lane < kLanes; ++lane) {
+            const double pair[] = {first[lane], second[lane]};
+            std::memcpy(static_cast<double*>(table) + at_[lane], pair, sizeof pair);
+        }
+    }
+
+  private:
+    void read_two(const double* numbers, Doubles* values) const {
+        for (int lane = 0; lane < kLanes; ++lane) {
+            double pair[2];
+            std::memcpy(pair, numbers + at_[lane], sizeof pair);
+            values[0][lane] = pair[0];
+            values[1][lane] = pair[1];
+        }
+    }
+
+    void read_four(const double* numbers, Doubles* values) const {
+        read_two(numbers, values);
+        read_two(numbers + 2, values + 2);
+    }
+#endif
 
     alignas(Doubles) i64 at_[kLanes];
 };

@@ -58,7 +58,9 @@ GPUSIM_INLINE int count_below(const Eight& values, double target) {
 #else
     auto below = values.vectors[0] < target;
     for (int part = 1; part < Eight::kVectors; ++part) below += values.vectors[part] < target;
-    return -int(below[0] + below[1]);
+    int count = 0;
+    for (int lane = 0; lane < kLanes; ++lane) count -= below[lane];
+    return count;
 #endif
 }
 
