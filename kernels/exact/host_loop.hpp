@@ -57,8 +57,8 @@ class HostRunner {
     GPUSIM_INLINE auto propose_ahead(const DrawBatch& draws, int first, int end) const {
         if (end > first + 1) return propose(sums_, draws, EachDraw{first, end});
         // A single draw has nothing to overlap with, so its stages hand on their results in registers.
-        return EachDraw{first,
-                        first + 1}([&](int at) GPUSIM_INLINE_LAMBDA { return propose(sums_, draws[at]); });
+        const EachDraw only_first = {first, first + 1};
+        return only_first([&](int at) GPUSIM_INLINE_LAMBDA { return propose(sums_, draws[at]); });
     }
 
     GPUSIM_INLINE bool run(Stream stream, Bookkeeper& books, i64 budget) {
