@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <type_traits>
 
 #include "../random.hpp"
 #include "host_vectors.hpp"
@@ -64,9 +65,10 @@ struct alignas(64) DrawBatch {
 struct EachDraw {
     int first, end;
 
-    template <class Stage>
-    GPUSIM_INLINE auto operator()(Stage stage) const {
-        std::array<decltype(stage(first)), DrawBatch::kSize> results;
+    // With a deduced return type, Clang would copy the results.
+    template <class Stage, class Results = std::array<std::invoke_result_t<Stage, int>, DrawBatch::kSize>>
+    GPUSIM_INLINE Results operator()(Stage stage) const {
+        Results results;
         for (int index = first; index < end; ++index) results[index] = stage(index);
         return results;
     }
