@@ -30,7 +30,7 @@ GPUSIM_INLINE Two quantile_at(const double* quantiles, Two row, Two column) {
     return Two{quantile_at(quantiles, row[0], column[0]), quantile_at(quantiles, row[1], column[1])};
 }
 
-#ifdef __AVX512F__
+#ifdef GPUSIM_EIGHT_LANES
 // In exact/host_lane_tables.hpp. The templates below find only what is declared before them.
 GPUSIM_INLINE Doubles quantile_at(const double* quantiles, Doubles row, Doubles column);
 #endif

@@ -10,8 +10,8 @@ import gpusim
 
 BOXES, CALLS, IDLE_CALLS = 1000, 360, 2000
 CASES = {
-    "`exact`, 1e3 droplets": standard_case("hall", 1e3, BOXES),
-    "`exact`, 1e5 droplets": standard_case("hall", 1e5, BOXES),
+    "`exact`, 1e3 droplets": standard_case("hall", 1e3, BOXES, method={"counts": "rounded"}),
+    "`exact`, 1e5 droplets": standard_case("hall", 1e5, BOXES, method={"counts": "rounded"}),
     "`leap`, 1e12 droplets": standard_case("hall", 1e12, BOXES, 2, method={"algorithm": "leap"}),
 }
 

@@ -12,8 +12,9 @@ import pytest
 
 from gpusim._backends.cpu import CpuBackend, instruction_sets
 from tests.backends.test_same_bits import CASES, HALL, cloud
+from tests.support.cases import small_case
 from tests.support.probes import build_script
-from tests.support.units import assert_same_bits, blank_like, blank_unit, finish, relay, small_case
+from tests.support.units import assert_same_bits, blank_like, blank_unit, finish, relay
 
 TOO_MANY_GROUPS = ["function", "chequered", "32 bins per doubling"]
 # On a coarser grid, the kernels that split the groups leave few enough of them.

@@ -15,7 +15,6 @@ from gpusim._model.grid import Grid
 from gpusim._model.kernel_table import by_bins
 from gpusim._model.model import Model, Tables
 from gpusim._quantities import OBSERVED, SERIES
-from tests.support.cases import small_case  # noqa: F401
 
 
 @dataclass(eq=False)
