@@ -5,7 +5,7 @@
 
 namespace gpusim {
 
-constexpr double kSmallestCount = 1e-30, kEdgeTolerance = 1e-6;
+constexpr double kSmallestCount = 1e-30, kEdgeTolerance = 1e-6, kResidue = 1e-14;
 
 // What a realization's new bins were found to be. Each bin is the first of its kind, or -1.
 struct Verdict {
@@ -35,10 +35,12 @@ GPUSIM_INLINE void take(const EditedUnit& unit, int member) {
     if (is_present(unit, ledger)) restart_clock(unit, ledger);
 }
 
-GPUSIM_INLINE bool is_sound(double lower, double upper, Bin bin) {
-    const double least = lower * (bin.count < kSmallestCount ? 0.0 : bin.count) * (1.0 - kEdgeTolerance);
-    const double most = upper * greater(bin.count, kSmallestCount) * (1.0 + kEdgeTolerance);
-    return bin.count >= 0.0 && bin.count < infinity() && bin.mass >= least && bin.mass <= most;
+GPUSIM_INLINE bool is_sound(double lower, double upper, Bin bin, double former_mass) {
+    const double least = lower * bin.count * (1.0 - kEdgeTolerance),
+                 most = upper * bin.count * (1.0 + kEdgeTolerance);
+    const bool is_empty = fabs(bin.mass) <= kEdgeTolerance * lower + kResidue * former_mass;
+    const bool is_inside = bin.count < kSmallestCount ? is_empty : bin.mass >= least && bin.mass <= most;
+    return bin.count >= 0.0 && bin.count < infinity() && is_inside;
 }
 
 GPUSIM_INLINE Bin snapped(double lower, double upper, Bin bin) {
@@ -70,7 +72,7 @@ GPUSIM_INLINE void refill(const EditedUnit& unit, int member) {
         const double lower = unit.edges[index], upper = unit.edges[index + 1];
         const Bin old = unit.old_bins[place], given = {unit.counts[place], unit.masses[place]};
         const Bin bin = unit.bins[place] = takes_bins ? snapped(lower, upper, given) : old;
-        const bool is_fine = takes_bins ? is_sound(lower, upper, given)
+        const bool is_fine = takes_bins ? is_sound(lower, upper, given, old.mass)
                                         : given.count != given.count && given.mass != given.mass;
         if (!is_fine && verdict.flawed_bin < 0) verdict.flawed_bin = index;
         if (takes_bins && bin.count != floor(bin.count) && verdict.fractional_bin < 0)

@@ -1,8 +1,9 @@
 """The cuda backend: kernels/ compiled by CuPy, with a thread for each realization."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from operator import attrgetter
 from time import perf_counter
 from typing import Any, cast
 
@@ -55,13 +56,11 @@ class CudaBackend(KernelBackend):
             return self._resident(state.model, state.seed, state.first, state.size, bins, ledgers)
 
     def read(self, resident: Resident) -> State:
-        with self._on_device():
-            bins = resident.bins.get().view(np.float64).reshape(resident.size, -1, 2)
+        bins = self._fetch(resident.bins).view(np.float64).reshape(resident.size, -1, 2)
         return State(resident.model, resident.seed, resident.first, bins, self.read_ledgers(resident))
 
     def read_ledgers(self, resident: Resident) -> NDArray[np.void]:
-        with self._on_device():
-            return resident.ledgers.get().view(LEDGER)
+        return self._fetch(resident.ledgers).view(LEDGER)
 
     def copy(self, resident: Resident) -> Resident:
         with self._on_device():
@@ -109,22 +108,16 @@ class CudaBackend(KernelBackend):
         if (scratch := algorithm.scratch(resident.model.tables) * resident.size) >= _MOST_SCRATCH:
             raise MemoryError(f"{resident.size:,} realizations on this grid are too many for one launch")
         with self._on_device():
-            ring_bytes = _RING_SHARE * self._memory / self._launcher.resident_threads(algorithm.entry)
-            return RingCourse(
-                resident, times, done, slots_for(resident, len(times) - done, ring_bytes), scratch
-            )
+            threads = self._launcher.resident_threads(algorithm.entry)
+            slots = slots_for(resident, len(times) - done, _RING_SHARE * self._memory / threads)
+            return RingCourse(resident, times, done, slots, scratch, threads, self._fetch)
 
     def has_room(self, courses: Sequence[Course]) -> bool:
         if not (held := len(courses)):
             return True
-        running: Counter[Algorithm] = Counter()
-        for course in cast(Sequence[RingCourse], courses):
-            running[algorithm_of(course.resident)] += course.running
+        is_full = sum(map(attrgetter("share_of_device"), courses)) > 1 - 1e-9
         with self._on_device():
-            fullness = sum(
-                count / self._launcher.resident_threads(each.entry) for each, count in running.items()
-            )
-            return fullness < 1 and self._pool.used_bytes() * (held + 1) / held < self._memory
+            return not is_full and self._pool.used_bytes() * (held + 1) / held < self._memory
 
     def advance(self, courses: Sequence[Course]) -> None:
         with self._on_device():
@@ -153,6 +146,8 @@ class CudaBackend(KernelBackend):
         try:
             with gpus.current_device(self._device), cuda.using_allocator(self._pool.malloc):
                 yield
+                # The caller may have another stream current by the next call.
+                cuda.get_current_stream().synchronize()
         except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
             if error.status == 2:  # out of memory, in both interfaces
                 raise MemoryError(str(error)) from error
@@ -163,6 +158,10 @@ class CudaBackend(KernelBackend):
         if array.size:
             buffer.set(array.reshape(-1).view(np.uint8))
         return buffer
+
+    def _fetch(self, buffer: Any) -> NDArray[np.uint8]:
+        with self._on_device():
+            return buffer.get()
 
     def _address(self, buffer: Any) -> int:
         return int(buffer.data.ptr)

@@ -1,18 +1,22 @@
 """What the two backends that work on NumPy's arrays have in common."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._backends import Resident
-from gpusim._method.editing import refilled, taken
+from gpusim._method.editing import VERDICT, refilled, taken
 from gpusim._method.state import State
-from gpusim.physics._water import Floats, Indices
+from gpusim.physics._water import Indices
+
+# Keeps NumPy's temporary arrays small, and in the cache.
+_BINS_AT_A_TIME = 1 << 15
 
 
-def _on_host(array: Any) -> Floats:
-    return np.asarray(array if isinstance(array, np.ndarray) else array.get(), np.float64)
+def _on_host(array: Any) -> NDArray:
+    return array if isinstance(array, np.ndarray) else array.get()
 
 
 class HostBackend:
@@ -36,5 +40,13 @@ class HostBackend:
     def refill(
         self, resident: Resident, counts: Any, masses: Any, time: float
     ) -> tuple[Resident, NDArray[np.void]]:
-        state, verdicts = refilled(self.read(resident), _on_host(counts), _on_host(masses), time)
-        return self.write(state), verdicts
+        old, given = self.read(resident), (_on_host(counts), _on_host(masses))
+        new = replace(old, bins=np.empty_like(old.bins), ledgers=np.empty_like(old.ledgers))
+        verdicts, step = np.empty(old.size, VERDICT), max(_BINS_AT_A_TIME // old.bins.shape[1], 1)
+        for rows in (slice(first, first + step) for first in range(0, old.size, step)):
+            block = replace(old, bins=old.bins[rows], ledgers=old.ledgers[rows])
+            block, verdicts[rows] = refilled(
+                block, given[0][rows].astype(float), given[1][rows].astype(float), time
+            )
+            new.bins[rows], new.ledgers[rows] = block.bins, block.ledgers
+        return self.write(new), verdicts

@@ -1,6 +1,6 @@
 """Lets realizations pass output times without waiting for each other. See kernels/device_threads.hpp."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,17 @@ def slots_for(resident: Resident, times: int, bytes_per_realization: float) -> i
 class RingCourse(Course):
     """Keeps, on the current device, the states in which its members reached the times that are not done."""
 
-    def __init__(self, resident: Resident, times: Floats, done: int, slots: int, scratch: int) -> None:
+    def __init__(
+        self,
+        resident: Resident,
+        times: Floats,
+        done: int,
+        slots: int,
+        scratch: int,
+        threads: int,
+        fetch: Callable[[Any], NDArray[np.uint8]],
+    ) -> None:
+        """`scratch` is in doubles, and `threads` are those that the device runs at once."""
         import cupy
 
         super().__init__(resident, times, done, done)
@@ -40,7 +50,8 @@ class RingCourse(Course):
         }
         self.scratch = cupy.empty(scratch)
         self.passed = np.full(resident.size, done, np.int32)  # times, by member
-        self.running = resident.size  # the members that have not reached the last
+        self._threads, self._fetch = threads, fetch
+        self.share_of_device = resident.size / threads  # of the members that have not reached the last
 
     def record(self) -> tuple[int, ...]:
         limit = min(self.done + self._slots, len(self.times))
@@ -50,7 +61,7 @@ class RingCourse(Course):
         """What became of its members in a launch."""
         self.passed[seats["member"]] = seats["passed"]
         self.reached = int(self.passed.min())
-        self.running = int(np.count_nonzero(self.passed < len(self.times)))
+        self.share_of_device = int(np.count_nonzero(self.passed < len(self.times))) / self._threads
         if len(unfinished := seats[seats["ending"] != Ending.AT_OUTPUT]):
             stalled = unfinished[unfinished["ending"] == Ending.STALLED]
             if len(stalled):
@@ -61,9 +72,8 @@ class RingCourse(Course):
     def rewind(self, state: State) -> None:
         if (ahead := self.passed > self.done).any():
             for name, states in self._states.items():
-                array, slot = getattr(state, name), states[self.done % self._slots]
-                with slot.device:
-                    array[ahead] = slot.get().view(array.dtype).reshape(array.shape)[ahead]
+                array, slot = getattr(state, name), self._fetch(states[self.done % self._slots])
+                array[ahead] = slot.view(array.dtype).reshape(array.shape)[ahead]
 
 
 def ring_records(courses: Sequence[RingCourse]) -> NDArray[np.void]:

@@ -43,7 +43,8 @@ class Boxes:
 
     They start at time 0, and no file is written. Advancing them to the case's output times gives the bits of
     `run`. `time.end` only sizes the default grid, and you may go beyond it. A call that fails or is
-    interrupted changes nothing. Boxes pickle, and the copy then has the very same future.
+    interrupted changes nothing. Boxes that start from one seed, and those that are pickled or saved, share
+    their random numbers. For independent ones, use `take` or another seed.
 
     `len(boxes)` is their number. `boxes[name]` has a value for each box, of any time series or event time
     that a result can have, or of `set_water`: the water that `set` has added, less what it took, in kg m-3.
@@ -144,11 +145,11 @@ class Boxes:
         """The time, and what rounding has taken from it."""
         now = self._now
         if until is not None and duration is None:
-            if (time := parse_duration(until, "until")) < now.time:
+            if (time := parse_duration(until, "until")) < now.time * (1 - _SAME_SUM):
                 raise InputError(
                     f"until is {time:.17g} s, but the boxes are at {now.time:.17g} s and cannot go back."
                 )
-            return time, 0.0
+            return max(time, now.time), 0.0
         if duration is None or until is not None:
             raise InputError("advance takes either a duration or until.")
         terms = now.time, now.time_lost, parse_duration(duration, "duration")

@@ -13,8 +13,8 @@ _STALL_WHEN_OPEN = (
     "or the box's size, or the rates in [source], [fallout], [condensation] and [breakup]"
 )
 _STALL_WHEN_CLOSED = (
-    'the kernel gels, as "product" does, and its largest drop runs away; or time.end is very '
-    'long; or collisions have passed 4e18. End the run sooner, or use algorithm = "exact" in [method], '
+    'the kernel gels, as "product" does, and its largest drop runs away; or the run is a million '
+    'steps long; or collisions have passed 4e18. End the run sooner, or use algorithm = "exact" in [method], '
     "which takes no steps"
 )
 

@@ -24,7 +24,7 @@ _ROUNDING_ADVICE = (
 
 
 def check_room(model: Model, boxes: int, *, on_host: bool) -> None:
-    needed = 2 * state_bytes(model.tables.grid.bins, boxes)  # every change is made to a copy
+    needed = 3 * state_bytes(model.tables.grid.bins, boxes)  # with what is read, and a copy that is changed
     if on_host and needed > _BYTES_NOT_WORTH_ASKING and needed > (spare := spare_memory()):
         raise InputError(
             f"{boxes:,} boxes need {size_in_words(needed)} of memory, but only {size_in_words(spare)} is "
@@ -47,7 +47,8 @@ def _array_of(given: Any, name: str) -> Any:
 
 
 def checked_parents(given: Any, boxes: int) -> Indices:
-    indices = _array_of(given, "indices")
+    is_from_nonzero = isinstance(given, tuple) and len(given) == 1
+    indices = _array_of(given[0] if is_from_nonzero else given, "indices")
     indices = np.atleast_1d(indices if isinstance(indices, np.ndarray) else indices.get())
     if indices.dtype.kind == "b" and indices.shape == (boxes,):
         indices = np.flatnonzero(indices)

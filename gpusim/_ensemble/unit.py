@@ -16,7 +16,7 @@ from gpusim.physics._water import Floats
 
 
 @dataclass(eq=False)
-class Checkpoint:
+class LoadedUnit:
     """How far a unit has come, in memory."""
 
     model: Model
@@ -51,7 +51,7 @@ class Unit(NamedTuple):
         assert ensemble.seed is not None
         return ensemble.seed, ensemble.first + self.job.plan.members(self.number).start
 
-    def load(self) -> Checkpoint:
+    def load(self) -> LoadedUnit:
         """From its newest checkpoint, or else from the end of the result that is being extended."""
         job, number, plan = *self, self.job.plan
         model, inherited = Model.of(plan.case, job.held_tables()), plan.inherited_outputs(number)
@@ -59,7 +59,7 @@ class Unit(NamedTuple):
         recording = Recording.blank(
             bins, len(times), self.size, plan.kept(number), plan.case.output.variables
         )
-        loaded = Checkpoint(model, times, recording, memory_of_unit(plan, number, bins))
+        loaded = LoadedUnit(model, times, recording, memory_of_unit(plan, number, bins))
         if saved := job.parts.checkpoint(number, job.notice):
             saved.replay(recording)
             loaded.state = saved.state.unpacked(model, *self.streams)
@@ -73,7 +73,7 @@ class Unit(NamedTuple):
             )
         return loaded
 
-    def put_on(self, backend: Backend, loaded: Checkpoint) -> Driver:
+    def put_on(self, backend: Backend, loaded: LoadedUnit) -> Driver:
         """Raises MemoryError, with nothing changed, if it does not fit."""
         resident = (
             backend.write(loaded.state)

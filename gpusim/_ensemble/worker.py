@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from gpusim._backends import Backend
 from gpusim._backends.choice import Choice
 from gpusim._boxes.driver import Driver, advance_together
-from gpusim._ensemble.unit import Checkpoint, Unit
+from gpusim._ensemble.unit import LoadedUnit, Unit
 from gpusim._errors import DeviceFailure, GpusimError
 from gpusim._machine import spare_memory
 from gpusim._method.state import State
@@ -49,7 +49,7 @@ class Worker:
         self._checkpoint_every, self._batch = _CHECKPOINT_SECONDS if every is None else every, options.batch
         self._fair_share = fair_share  # the cost in flight at which to leave the rest to other workers
         self._memory = _HOST_MEMORY_SHARE * spare_memory() / sharers
-        self._loaded: dict[Unit, Checkpoint] = {}
+        self._loaded: dict[Unit, LoadedUnit] = {}
         self._running: dict[Unit, Driver] = {}  # the first of those, for which the backend has room
         self._writer = ThreadPoolExecutor(1, "gpusim-writer")
         self._writes: deque[Future[None]] = deque()

@@ -16,6 +16,8 @@ from gpusim.physics._water import Floats, Indices
 VERDICT = record_type(f8="droplets", i4="flawed_bin fractional_bin")
 # A mean this near its bin is moved onto the edge. It covers arithmetic in single precision.
 EDGE_TOLERANCE = 1e-6
+# Of a bin's former mass, what rounding may leave when all of it is taken out.
+_RESIDUE = 1e-14
 
 
 def _restart_clocks(state: State, members: Indices, time: float) -> None:
@@ -38,7 +40,7 @@ def refilled(state: State, counts: Floats, masses: Floats, time: float) -> tuple
     edges, present = state.model.tables.grid.mass_edges, is_present(state.ledgers, time)
     bins, members = np.empty_like(state.bins), np.flatnonzero(present)
     with np.errstate(all="ignore"):
-        is_sound = _is_sound(edges, counts, masses)
+        is_sound = _is_sound(edges, counts, masses, state.bins[..., MASS])
         bins[..., COUNT] = snapped = snapped_counts(counts)
         inside = np.minimum(np.maximum(masses, edges[:-1] * snapped), edges[1:] * snapped)
         bins[..., MASS] = np.where(snapped > 0, inside, 0.0)
@@ -58,10 +60,11 @@ def refilled(state: State, counts: Floats, masses: Floats, time: float) -> tuple
     return changed, verdicts
 
 
-def _is_sound(edges: Floats, counts: Floats, masses: Floats) -> NDArray[np.bool_]:
-    least = edges[:-1] * np.where(counts < SMALLEST_COUNT, 0.0, counts) * (1 - EDGE_TOLERANCE)
-    most = edges[1:] * np.maximum(counts, SMALLEST_COUNT) * (1 + EDGE_TOLERANCE)
-    return (counts >= 0) & (counts < np.inf) & (masses >= least) & (masses <= most)
+def _is_sound(edges: Floats, counts: Floats, masses: Floats, former_masses: Floats) -> NDArray[np.bool_]:
+    least, most = edges[:-1] * counts * (1 - EDGE_TOLERANCE), edges[1:] * counts * (1 + EDGE_TOLERANCE)
+    is_empty = np.abs(masses) <= EDGE_TOLERANCE * edges[:-1] + _RESIDUE * former_masses
+    is_inside = np.where(counts < SMALLEST_COUNT, is_empty, (masses >= least) & (masses <= most))
+    return (counts >= 0) & (counts < np.inf) & is_inside
 
 
 def _first(flags: NDArray[np.bool_]) -> Indices:

@@ -1,6 +1,7 @@
 """After `set` and `take`, chance starts afresh and the books follow the bins."""
 
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -128,7 +129,7 @@ def test_taking_leaves_the_parents_alone_and_copies_their_past(start):
     for each in (boxes, untouched):
         each.advance(120)
     has_stopped = ~np.isnan(boxes["rain_onset_time"])
-    for indices in ([7, 0, 0], has_stopped, 3):
+    for indices in ([7, 0, 0], has_stopped, np.nonzero(has_stopped), 3):
         copies, chosen = boxes.take(indices), np.atleast_1d(np.arange(8)[indices])
         for name in ("collisions", "rain_onset_time", "reflectivity"):
             np.testing.assert_array_equal(copies[name], boxes[name][chosen])
@@ -197,6 +198,31 @@ def test_rounding_in_the_users_arithmetic_is_forgiven(start):
     boxes.set(counts * (1 - 1e-15) + 1e-40, (counts * lower * (1 - 1e-8)).astype(np.float32))
     np.testing.assert_array_equal(boxes.counts, counts)
     assert (boxes.masses >= counts * lower).all()
+
+
+@pytest.mark.parametrize("kind", ["open exact", "leap"])
+def test_a_bin_that_is_emptied_by_subtraction_may_keep_a_residue(start, kind):
+    (boxes := start(KINDS[kind].replace({"box.droplets": 1e15} if kind == "leap" else {}))).advance(1)
+    counts, masses = boxes.counts, boxes.masses
+    left = masses - masses * counts / np.maximum(counts, 1)
+    assert left.any()
+    boxes.set(0 * counts, left)
+    assert not boxes.masses.any()
+
+
+def test_a_gpu_has_nothing_queued_when_a_call_returns(cuda_double, monkeypatch):
+    """The next call may come on another stream."""
+    import cupy
+
+    launched, stream = [], cupy.cuda.get_current_stream()
+    waiting = SimpleNamespace(
+        synchronize=lambda: stream.synchronize() or launched.append(len(cuda_double.launches))
+    )
+    monkeypatch.setattr(cupy.cuda, "get_current_stream", lambda: waiting)
+    boxes = gpusim.Boxes(KINDS["exact"], "cuda")
+    assert launched[-1] == len(cuda_double.launches) > 0
+    boxes.take([0])
+    assert launched[-1] == len(cuda_double.launches)
 
 
 def test_arrays_on_a_gpu_are_set_without_crossing_to_the_host(cuda, monkeypatch):

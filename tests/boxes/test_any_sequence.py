@@ -62,7 +62,8 @@ def play(kind, seed, backend, path):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_backend_keeps_the_invariants_with_the_same_bits(backend_name, kind, tmp_path):
+def test_every_backend_keeps_the_invariants_with_the_same_bits(backend_name, kind, tmp_path, monkeypatch):
+    monkeypatch.setattr("gpusim._backends.host._BINS_AT_A_TIME", 100)  # a few boxes
     for seed in range(12 if backend_name == "cpu" else 2):
         ours, expected = (play(kind, seed, name, tmp_path / "state.h5") for name in (backend_name, "cpu"))
         for pair in zip(ours, expected, strict=True):

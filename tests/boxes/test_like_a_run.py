@@ -71,6 +71,8 @@ def test_durations_that_round_still_land_on_the_output_times():
     for _ in range(79):  # beyond time.end
         boxes.advance(0.1)
     assert boxes.time == 10
+    boxes.advance(until=np.nextafter(10, 0))
+    assert boxes.time == 10
 
 
 def test_a_drawn_seed_is_in_the_case_and_a_python_kernel_pickles():

@@ -23,7 +23,7 @@ BAD_CELLS = {
     "mass is infinite": {"count": 1, "mass": np.inf},
     "count is negative": {"count": -1},
     "count is negative: -1e-40": {"count": -1e-40, "mass": 0},
-    "mass is negative": {"count": 0, "mass": -1e-50},
+    "mass is negative": {"count": 0, "mass": -1e-15},
     "mean mass of 0 kg lies outside the bin": {"count": 1, "mass": 0},
     "kg lies outside the bin": {"count": 3, "mean": 0.9999},
     "lies outside the bin": {"count": 3, "mean": 2.0001},
