@@ -68,12 +68,24 @@ def build_libraries(folder: Path) -> bool:
     return not all(problems)
 
 
+def recipe(folder: Path) -> str:
+    """Changes whenever building again would give something else, or a library has been touched."""
+    libraries = sorted((path.name, path.stat().st_mtime_ns) for path in folder.glob("*.so"))
+    settings = [os.environ.get(name) for name in ("CXX", "CXXFLAGS")]
+    return repr((SOURCES["host_source_hash"](), COMMON_FLAGS, FLAGS, settings, platform.machine(), libraries))
+
+
 class BuildKernels(BuildHookInterface):
     staging: Path | None = None
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         if version == "editable":
-            build_libraries(SOURCES["LIBRARY_FOLDER"])
+            # Every environment of a checkout uses the same libraries.
+            stamp = SOURCES["LIBRARY_FOLDER"] / "recipe.txt"
+            if not (stamp.exists() and stamp.read_text(encoding="utf-8") == recipe(stamp.parent)):
+                build_libraries(stamp.parent)
+                if not (stamp.parent / "failure.txt").exists():
+                    stamp.write_text(recipe(stamp.parent), encoding="utf-8")
             return
         self.staging = Path(tempfile.mkdtemp())
         build_data["force_include"][str(self.staging)] = "gpusim/_backends/lib"

@@ -1,3 +1,4 @@
+import gc
 import importlib.util
 from collections import Counter
 from pathlib import Path
@@ -57,6 +58,11 @@ def pytest_sessionstart():
     """The double must precede CuPy's import, which any run on `auto` may cause."""
     if importlib.util.find_spec("cupy") and not double.has_real_gpu():
         double.install().devices = 0
+
+
+def pytest_collection_finish():
+    """The collector would otherwise go through every imported library again and again."""
+    gc.freeze()
 
 
 def pytest_terminal_summary(terminalreporter):

@@ -10,6 +10,7 @@ from gpusim._ensemble.sizing import memory_of_unit
 from gpusim._method.recording import Recording
 from gpusim._method.state import State
 from gpusim._model.model import Model
+from gpusim._storage.netcdf import ensure_headroom
 from gpusim._storage.packed_state import state_in_result
 from gpusim._storage.unit_file import Effort
 from gpusim.physics._water import Floats
@@ -75,6 +76,7 @@ class Unit(NamedTuple):
 
     def put_on(self, backend: Backend, loaded: LoadedUnit) -> Driver:
         """Raises MemoryError, with nothing changed, if it does not fit."""
+        ensure_headroom()  # which saving will need, and NumPy may crash if it is the one to find none
         resident = (
             backend.write(loaded.state)
             if loaded.state

@@ -47,7 +47,7 @@ def ensure_headroom() -> None:
     try:
         mmap.mmap(-1, 2 * _RESERVE_BYTES).close()
     except OSError:
-        raise MemoryError from None
+        raise MemoryError("hardly any address space is left") from None
 
 
 def _reserve() -> mmap.mmap:

@@ -1,8 +1,11 @@
 """A realization's bits depend on neither the backend nor its place in a batch."""
 
+from functools import cache
+
 import numpy as np
 
 from gpusim._boxes.boxes import Boxes
+from gpusim._case import Case
 from gpusim._quantities import MILESTONES, SERIES
 from gpusim._validation.histories import Starter, example_case, history
 from gpusim._validation.measurement import Measurement
@@ -37,12 +40,20 @@ def _words(boxes: Boxes) -> np.ndarray:
     return np.hstack([np.ascontiguousarray(part).view(np.uint64) for part in parts])
 
 
+def _case(name: str, first: int) -> Case:
+    example, tables = _CASES[name]
+    ensemble = {"realizations": _SKIPPED + _SIZE - first, "first": first}
+    return example_case(example, **tables).replace(ensemble=ensemble)
+
+
+@cache  # for a node's further GPUs
+def _on_numpy(name: str) -> np.ndarray:
+    return _words(Boxes(_case(name, 0), "numpy"))[_SKIPPED:]
+
+
 def same_bits_as_numpy(start: Starter) -> list[Measurement]:
     """The batches differ, so that numpy too has something to show."""
-    measurements = []
-    for name, (example, tables) in _CASES.items():
-        case = example_case(example, **tables).replace(ensemble={"realizations": _SKIPPED + _SIZE})
-        ours = _words(start(case.replace(ensemble={"realizations": _SIZE, "first": _SKIPPED})))
-        differs = ours != _words(Boxes(case, "numpy"))[_SKIPPED:]
-        measurements.append(Measurement(name, _SIZE, int((~differs.any(axis=1)).sum()), 0))
-    return measurements
+    agreeing = {
+        name: (_words(start(_case(name, _SKIPPED))) == _on_numpy(name)).all(axis=1) for name in _CASES
+    }
+    return [Measurement(name, _SIZE, int(boxes.sum()), 0) for name, boxes in agreeing.items()]

@@ -76,11 +76,10 @@ assert sys.float_info.min / 2 > 0, "subnormal numbers are now flushed to zero"
 """
 
 
-@pytest.mark.parametrize("flags", ["-ffast-math", "-mfma -ffp-contract=fast"])
-def test_a_sites_compiler_flags_change_no_bit(flags, monkeypatch, tmp_path, pytestconfig):
+def test_a_sites_compiler_flags_change_no_bit(monkeypatch, tmp_path, pytestconfig):
     """Clusters set CXXFLAGS in their modules."""
     monkeypatch.setenv(
-        "CXXFLAGS", flags if "avx2" in cpu.instruction_sets() else flags.removeprefix("-mfma ")
+        "CXXFLAGS", "-ffast-math -ffp-contract=fast" + " -mfma" * ("avx2" in cpu.instruction_sets())
     )
     assert build_script()["compile_library"]("portable", tmp_path) == ""
     subprocess.run(

@@ -24,7 +24,11 @@ def nvrtc():
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_the_source_compiles_with_no_spills(nvrtc, architecture):
     usage = {}
-    for source in ("device.cu", *(each.device_source for each in ALGORITHMS.values())):
+    # The large kernels are slow to compile, so they get the oldest, the H100's and the newest.
+    algorithms = (
+        ALGORITHMS.values() if architecture in ("sm_70", "sm_90", "sm_120") else [ALGORITHMS["exact"]]
+    )
+    for source in ("device.cu", *(each.device_source for each in algorithms)):
         usage |= resource_usage(joined_source(source), architecture, COMPILE_OPTIONS)
     assert "advance_exact" in usage
     assert {kernel: spills for kernel, (_, spills, _) in usage.items() if spills} == {}

@@ -2,7 +2,7 @@
 // and writes all of that back.
 #include <cstdio>
 
-#include "host.cpp"
+#include "exact/host_loop.hpp"
 
 constexpr gpusim::u64 kOffsetMark = 0xA5;  // the top byte of a field that is an offset
 alignas(64) static char memory[1 << 24];
@@ -18,9 +18,9 @@ int main() {
     }
     std::memcpy(&unit, fields, sizeof unit);
 
-    gpusim::i64 cursors[3] = {0, 0, 1};  // one for each call, and the number of threads
+    gpusim::i64 cursors[2] = {0, 1};  // the unit's, and the number of threads
     gpusim::Progress progress;
-    gpusim::start_realizations(&unit, 1, cursors);
-    gpusim::advance_exact(&unit, 1, cursors + 1, 1e6, &progress);
+    for (int member = 0; member < unit.size; ++member) gpusim::start(unit, member);
+    gpusim::advance_exact(&unit, 1, cursors, 1e6, &progress);
     std::fwrite(memory, 1, size, stdout);
 }

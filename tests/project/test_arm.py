@@ -21,7 +21,7 @@ COMPILER, EMULATOR = "aarch64-linux-gnu-g++", "qemu-aarch64"
 def final_state_on_arm(case, folder, *flags):
     program = folder / "driver"
     source = Path(__file__).with_name("arm_driver.cpp")
-    options = [*build_script()["COMMON_FLAGS"], *flags, "-static", '-DGPUSIM_SOURCE_HASH=""']
+    options = [*build_script()["COMMON_FLAGS"], *flags, "-static"]
     subprocess.run([COMPILER, *options, "-I", kernels_folder(), source, "-o", program], check=True)
 
     unit, memory, offsets = blank_unit(case), bytearray(1024), {}

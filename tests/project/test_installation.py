@@ -1,6 +1,7 @@
 """gpusim as users install it, away from the checkout. Its dependencies come from the test environment."""
 
 import os
+import shlex
 import subprocess
 import sys
 import tarfile
@@ -29,6 +30,14 @@ def sdist(tmp_path_factory, pytestconfig):
     python("-m", "build", "--sdist", "--no-isolation", "--outdir", folder, pytestconfig.rootpath, cwd=folder)
     (archive,) = folder.glob("*.tar.gz")
     return archive
+
+
+@pytest.fixture(autouse=True)
+def quick_compiler(tmp_path_factory, monkeypatch):
+    """These tests are of packaging, and optimising is three quarters of their time."""
+    wrapper = tmp_path_factory.mktemp("compiler") / "unoptimised.sh"
+    wrapper.write_text(f'exec {os.environ.get("CXX") or "c++"} "$@" -O0\n')
+    monkeypatch.setenv("CXX", f"sh {shlex.quote(str(wrapper))}")
 
 
 def install(requirement, folder, **variables):
