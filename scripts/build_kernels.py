@@ -4,6 +4,7 @@ They are plain C libraries that ctypes loads, so one build serves every Python v
 the build still succeeds, and keeps the compiler's complaint for `gpusim doctor`.
 """
 
+import hashlib
 import os
 import platform
 import runpy
@@ -31,14 +32,19 @@ FLAGS = {
     "avx2": AVX2_FLAGS,
     "avx512": [*AVX2_FLAGS, "-mavx512f", "-mavx512dq", "-mavx512vl", "-mprefer-vector-width=512"],
 }
+WANTED = SOURCES["INSTRUCTION_SETS"] if platform.machine() == "x86_64" else ["portable"]
+
+
+def compiler_command() -> list[str]:
+    """With the site's own flags."""
+    return [*shlex.split(os.environ.get("CXX") or "c++"), *shlex.split(os.environ.get("CXXFLAGS", ""))]
 
 
 def compile_library(instruction_set: str, folder: Path) -> str:
     """Returns what went wrong, if anything did."""
     target = folder / SOURCES["library_path"](instruction_set).name
     command = [
-        *shlex.split(os.environ.get("CXX") or "c++"),
-        *shlex.split(os.environ.get("CXXFLAGS", "")),
+        *compiler_command(),
         *COMMON_FLAGS,
         *FLAGS[instruction_set],
         *["-shared", "-fPIC", "-fvisibility=hidden"],
@@ -55,10 +61,9 @@ def compile_library(instruction_set: str, folder: Path) -> str:
 
 def build_libraries(folder: Path) -> bool:
     """Whether any library was built. Each replaces its predecessor whole, since a run may be using that."""
-    wanted = SOURCES["INSTRUCTION_SETS"] if platform.machine() == "x86_64" else ["portable"]
     folder.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder) as staging, ThreadPoolExecutor() as pool:
-        problems = list(pool.map(lambda name: compile_library(name, Path(staging)), wanted))
+        problems = list(pool.map(lambda name: compile_library(name, Path(staging)), WANTED))
         if problems[0]:
             print(f"gpusim: building without the cpu backend: {problems[0]}", file=sys.stderr)
             Path(staging, "failure.txt").write_text(problems[0], encoding="utf-8")
@@ -69,10 +74,20 @@ def build_libraries(folder: Path) -> bool:
 
 
 def recipe(folder: Path) -> str:
-    """Changes whenever building again would give something else, or a library has been touched."""
+    """The sources, this script and the compiler, and when each library was written."""
     libraries = sorted((path.name, path.stat().st_mtime_ns) for path in folder.glob("*.so"))
-    settings = [os.environ.get(name) for name in ("CXX", "CXXFLAGS")]
-    return repr((SOURCES["host_source_hash"](), COMMON_FLAGS, FLAGS, settings, platform.machine(), libraries))
+    script = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
+    compiler = shutil.which(compiler_command()[0]), compiler_command()
+    return repr((SOURCES["host_source_hash"](), script, compiler, WANTED, libraries))
+
+
+def update_libraries(folder: Path) -> None:
+    """Every environment of a checkout uses the same libraries, so the second need not build them again."""
+    stamp = folder / "recipe.txt"
+    if not (stamp.exists() and stamp.read_text(encoding="utf-8") == recipe(folder)):
+        build_libraries(folder)
+        if len(list(folder.glob("*.so"))) == len(WANTED):  # whatever failed is tried again next time
+            stamp.write_text(recipe(folder), encoding="utf-8")
 
 
 class BuildKernels(BuildHookInterface):
@@ -80,12 +95,7 @@ class BuildKernels(BuildHookInterface):
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         if version == "editable":
-            # Every environment of a checkout uses the same libraries.
-            stamp = SOURCES["LIBRARY_FOLDER"] / "recipe.txt"
-            if not (stamp.exists() and stamp.read_text(encoding="utf-8") == recipe(stamp.parent)):
-                build_libraries(stamp.parent)
-                if not (stamp.parent / "failure.txt").exists():
-                    stamp.write_text(recipe(stamp.parent), encoding="utf-8")
+            update_libraries(SOURCES["LIBRARY_FOLDER"])
             return
         self.staging = Path(tempfile.mkdtemp())
         build_data["force_include"][str(self.staging)] = "gpusim/_backends/lib"

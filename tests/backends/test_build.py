@@ -85,3 +85,22 @@ def test_a_sites_compiler_flags_change_no_bit(monkeypatch, tmp_path, pytestconfi
     subprocess.run(
         [sys.executable, "-c", COMPARE_WITH_NUMPY, tmp_path], cwd=pytestconfig.rootpath, check=True
     )
+
+
+def test_a_checkout_builds_again_for_another_compiler_or_after_a_failure(tmp_path, monkeypatch):
+    script, folder, log = build_script(), tmp_path / "lib", tmp_path / "log"
+
+    def builds_with(name, ending=""):
+        """A compiler of that name, found on the PATH, which only writes its target."""
+        (compiler := tmp_path / name / "c++").parent.mkdir(exist_ok=True)
+        compiler.write_text(f'#!/bin/sh\necho >>"{log}"\n{ending}\nfor target; do :; done\n: >"$target"\n')
+        compiler.chmod(0o755)
+        monkeypatch.setenv("PATH", str(compiler.parent))
+        log.write_text("")
+        script["update_libraries"](folder)
+        return bool(log.read_text())
+
+    monkeypatch.delenv("CXX", raising=False)
+    assert [builds_with(name) for name in ("old", "old", "new", "new")] == [True, False, True, False]
+    last_fails = f'case "$*" in *kernels-{script["WANTED"][-1]}.so) exit 1;; esac'
+    assert [builds_with("flawed", last_fails) for _ in range(2)] == [True, True]
