@@ -218,13 +218,10 @@ class CudaBackend(KernelBackend):
         records["until"] = _times_at(courses, which, outputs)
         point_at_slots(records, ring_records(courses)[which], outputs)
 
-        starts = np.cumsum(
-            [0, *(part.size + part.size % 2 for part in parts)]
-        )  # bins are aligned to two doubles
-        staged, since_done = (
-            self._cupy.empty(starts[-1]),
-            outputs - np.array([each.done for each in courses])[which],
-        )
+        # Bins must be aligned to two doubles.
+        starts = np.cumsum([0, *(part.size + part.size % 2 for part in parts)])
+        staged = self._cupy.empty(starts[-1])
+        since_done = outputs - np.array([course.done for course in courses])[which]
         for kind, name in enumerate(("observations", "statistics", "trajectories")):
             sizes = np.array([own[kind][0].size for _, own in batch])
             records[name] = staged.data.ptr + 8 * (starts[kind:-1:3][which] + since_done * sizes[which])

@@ -15,7 +15,8 @@ from gpusim.physics._water import Indices
 _BINS_AT_A_TIME = 1 << 15
 
 
-def _on_host(array: Any) -> NDArray:
+def host_array(array: Any) -> NDArray:
+    """From an array of NumPy or CuPy."""
     return array if isinstance(array, np.ndarray) else array.get()
 
 
@@ -40,7 +41,7 @@ class HostBackend:
     def refill(
         self, resident: Resident, counts: Any, masses: Any, time: float
     ) -> tuple[Resident, NDArray[np.void]]:
-        old, given = self.read(resident), (_on_host(counts), _on_host(masses))
+        old, given = self.read(resident), (host_array(counts), host_array(masses))
         new = replace(old, bins=np.empty_like(old.bins), ledgers=np.empty_like(old.ledgers))
         verdicts, step = np.empty(old.size, VERDICT), max(_BINS_AT_A_TIME // old.bins.shape[1], 1)
         for rows in (slice(first, first + step) for first in range(0, old.size, step)):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusim._backends.host import host_array
 from gpusim._errors import InputError
 from gpusim._input.problems import shown
 from gpusim._machine import spare_memory
@@ -48,8 +49,7 @@ def _array_of(given: Any, name: str) -> Any:
 
 def checked_parents(given: Any, boxes: int) -> Indices:
     is_from_nonzero = isinstance(given, tuple) and len(given) == 1
-    indices = _array_of(given[0] if is_from_nonzero else given, "indices")
-    indices = np.atleast_1d(indices if isinstance(indices, np.ndarray) else indices.get())
+    indices = np.atleast_1d(host_array(_array_of(given[0] if is_from_nonzero else given, "indices")))
     if indices.dtype.kind == "b" and indices.shape == (boxes,):
         indices = np.flatnonzero(indices)
     if not indices.size:
