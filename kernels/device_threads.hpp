@@ -25,6 +25,7 @@ struct Ring {
     const double* times;  // [output]
     Bin* bins;            // [slot][realization][bin], with output k in slot k % slots
     Ledger* ledgers;      // [slot][realization]
+    float* trends;        // [slot][realization][bin][trend]
     int slots;
     int limit;  // the first output that has no free slot, or the number of outputs
 };
@@ -49,7 +50,7 @@ class Passage {
         seat.clock = units_[seat.unit].ledgers[seat.member].clock;
     }
 
-    // For a realization that has halted or reached `until`, with its bins and ledger in the unit's arrays.
+    // For a realization that has halted or reached `until`, with its state in the unit's arrays.
     // True if it may go on, to the new `until`.
     GPUSIM_INLINE bool pass(double& until) const {
         Seat& seat = own_seat();
@@ -59,7 +60,9 @@ class Passage {
         do {
             const i64 place = i64(seat.passed % ring.slots) * unit.size + seat.member;
             ring.ledgers[place] = ledger;
-            copy_bins(unit.bins_of(seat.member), unit.bin_count, ring.bins + place * unit.bin_count);
+            copy(unit.bins_of(seat.member), unit.bin_count, ring.bins + place * unit.bin_count);
+            const int trends = unit.bin_count * unit.trend_count;
+            copy(unit.trends_of(seat.member), trends, ring.trends + place * trends);
             if (++seat.passed == ring.limit) return false;
         } while (ledger.halted);
         until = ring.times[seat.passed];
@@ -68,16 +71,17 @@ class Passage {
 
   private:
     // The rest of the warp waits meanwhile, so several loads are in flight at once.
-    GPUSIM_INLINE static void copy_bins(const Bin* from, int count, Bin* to) {
+    template <class Item>
+    GPUSIM_INLINE static void copy(const Item* from, int count, Item* to) {
         constexpr int kAtOnce = 8;
         int first = 0;
         GPUSIM_KEEP_LOOP
         for (; first + kAtOnce <= count; first += kAtOnce) {
-            Bin held[kAtOnce];
+            Item held[kAtOnce];
             GPUSIM_UNROLL
-            for (int bin = 0; bin < kAtOnce; ++bin) held[bin] = from[first + bin];
+            for (int item = 0; item < kAtOnce; ++item) held[item] = from[first + item];
             GPUSIM_UNROLL
-            for (int bin = 0; bin < kAtOnce; ++bin) to[first + bin] = held[bin];
+            for (int item = 0; item < kAtOnce; ++item) to[first + item] = held[item];
         }
         GPUSIM_KEEP_LOOP
         for (; first < count; ++first) to[first] = from[first];

@@ -1,7 +1,7 @@
 // Copies a realization on a GPU, and gives it other droplets. gpusim/_method/editing.py explains the rules.
 #pragma once
 
-#include "outputs.hpp"
+#include "start.hpp"
 
 namespace gpusim {
 
@@ -17,6 +17,7 @@ struct Verdict {
 struct EditedUnit : Unit {
     const Bin* old_bins;
     const Ledger* old_ledgers;
+    const float* old_trends;
     const i64* parents;             // [realization], for taking
     const double *counts, *masses;  // [realization][bin], for refilling
     Verdict* verdicts;              // [realization], likewise
@@ -31,6 +32,9 @@ GPUSIM_INLINE void take(const EditedUnit& unit, int member) {
     const i64 parent = unit.parents[member];
     for (int index = 0; index < unit.bin_count; ++index)
         unit.bins_of(member)[index] = unit.old_bins[parent * unit.bin_count + index];
+    const int trends = unit.bin_count * unit.trend_count;
+    for (int index = 0; index < trends; ++index)
+        unit.trends_of(member)[index] = unit.old_trends[parent * trends + index];
     Ledger& ledger = unit.ledgers[member] = unit.old_ledgers[parent];
     if (is_present(unit, ledger)) restart_clock(unit, ledger);
 }
@@ -81,6 +85,8 @@ GPUSIM_INLINE void refill(const EditedUnit& unit, int member) {
         added += bin.mass - old.mass;
     }
     unit.verdicts[member] = verdict;
+    clear_trends(unit, member);
+    ledger.trend_span = 0.0;
     if (!takes_bins) return;
     ledger.set_water += added;
     restart_clock(unit, ledger);

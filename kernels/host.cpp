@@ -2,7 +2,8 @@
 #include "exact/host_loop.hpp"
 #include "host_outputs.hpp"
 #include "host_threads.hpp"
-#include "leap/host_lanes.hpp"
+#include "leap/host_loop.hpp"
+#include "processes/host_lanes.hpp"
 #include "processes/host_steps.hpp"
 #include "start.hpp"
 

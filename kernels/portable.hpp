@@ -10,6 +10,7 @@
 #else
 #include <cmath>
 #include <cstring>
+#include <type_traits>
 #define GPUSIM_INLINE inline __attribute__((always_inline))
 #define GPUSIM_INLINE_LAMBDA __attribute__((always_inline))
 // A long part of a time step, which a CPU's compiler gives its registers to afresh.

@@ -10,10 +10,8 @@
 //   1 event     proposal              48: smaller bin, 16: its droplet  32: waiting time, 32: acceptance
 //   2 rounding  0                     32 bits: the offset
 //   3 Poisson   bin << 32 | attempt   52 bits: a uniform                52 bits: a uniform
-//   4 leap      step, larger, smaller the upper channel's count         the lower channel's count
+//   4 leap      step, 0, bin          its two words as the larger bin   its two as the smaller
 //   5 raindrop  0                     52 bits: its time in the step
-//   6 slivers   step, larger, even    the count of that smaller bin     that of the next
-//               step, larger, larger  the droplets that they lift
 //   7 source    step, bin             the count
 //   8 fall-out  step, bin             the count
 //   9 growth    step, bin             52 bits: the parts' rounding
@@ -23,7 +21,7 @@
 // The second half of a step adds 16 to the purposes from 7 on.
 // A time step's draw number is step << 24 | row << 12 | column. A count takes the top 52 bits of its half as
 // a uniform, or sums its eight bytes. Fields are taken from the top down. A field of n bits holding k stands
-// for (k + 1/2) / 2^n, never 0 or 1.
+// for (k + 1/2) / 2^n, never 0 or 1. leap/counts.hpp says how a leap uses its words.
 #pragma once
 
 #include "functions.hpp"
@@ -37,7 +35,6 @@ enum Purpose : u32 {
     kPoisson = 3,
     kLeap = 4,
     kFirstRaindrop = 5,
-    kSlivers = 6,
     kSource = 7,
     kFallout = 8,
     kCondensation = 9,

@@ -31,23 +31,26 @@ struct Unit {
     const double* kernel;       // [node][node]
     const double* fall_speeds;  // at each bin's edges and midpoint, which neighbours share
     const InitialBin* initial;  // [bin]
-    const double* growth;       // [block of larger bins][smaller bin][bin of the block], for the step's limit
 
     Bin* bins;        // [realization][bin]
     Ledger* ledgers;  // [realization]
+    float* trends;    // [realization][bin][trend], if the algorithm keeps any
     double* scratch;  // for a GPU thread, as its algorithm likes
 
     u64 seed;
     i64 first_realization;
+    i64 trend_count;  // for each bin
     double volume, rain_fraction, step_scale;
-    double shortest_step;  // at which a run gives up
-    double until;          // the time to advance to, or at which to observe or edit
+    double until;  // the time to advance to, or at which to observe or edit
     int size;
     int bin_count, rain_bin;
     int nodes_per_bin, node_count;  // two a bin, or three if the kernel has a step on an edge
     int removal_law, count_rule, stop_rule;
 
     GPUSIM_INLINE Bin* bins_of(int member) const { return bins + i64(member) * bin_count; }
+    GPUSIM_INLINE float* trends_of(int member) const {
+        return trends + i64(member) * bin_count * trend_count;
+    }
 };
 
 // A unit at `until`, and where to put what is seen of it.

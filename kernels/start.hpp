@@ -63,12 +63,18 @@ GPUSIM_INLINE Stream stream_of(const Unit& unit, int member) {
     return {unit.seed, u32(unit.first_realization + member)};
 }
 
+GPUSIM_INLINE void clear_trends(const Unit& unit, int member) {
+    for (int index = 0; index < unit.bin_count * unit.trend_count; ++index)
+        unit.trends_of(member)[index] = 0.0f;
+}
+
 GPUSIM_INLINE void start(const Unit& unit, int member) {
     const Stream stream = stream_of(unit, member);
     const double offset = uniform<32>(stream.bits(0, kRounding).first);
     Bin* bins = unit.bins_of(member);
     for (int index = 0; index < unit.bin_count; ++index)
         bins[index] = initial_bin(unit, stream, offset, index);
+    clear_trends(unit, member);
     Ledger ledger = {};
     judge_milestones(unit, bins, ledger);
     unit.ledgers[member] = ledger;

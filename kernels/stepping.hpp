@@ -1,4 +1,4 @@
-// How long a time step may be, and what it adds to the ledger. gpusim/_method/stepping.py explains both.
+// What a time step adds to the ledger. See gpusim/_method/stepping.py.
 #pragma once
 
 #include "chance.hpp"
@@ -8,52 +8,15 @@
 
 namespace gpusim {
 
-constexpr int kGrowthBlock = 8;
 constexpr double kShortestStep = 1e-6;  // of the time so far
 constexpr i64 kMostCollisions = 4000000000000000000;
 
-// Steps per second that coalescence needs, once kCollectedCount and kCollectedMass are filled in.
+// What a step adds to the ledger. Here, cloud_collisions includes autoconversion.
 template <class Real>
-GPUSIM_INLINE Real coalescence_pace(const Workspace<Real>& bins, const Census<Real>& census) {
-    const Unit& unit = bins.unit;
-    const Real common = 1e4 / at_least(census.number, 1.0);
-    Real pace = {}, collisions = {}, collected = {};
-    int partners = 0;
-    GPUSIM_KEEP_LOOP
-    for (int bin = 0; bin < unit.bin_count; ++bin) {
-        const Real count = bins.count(bin);
-        if (!in_any_lane(count >= 1.0)) continue;
-        const Real losses = bins.at(bin, kCollectedCount);
-        pace = greater(pace, 4.0 * losses * lesser(1.0 / at_least(count, 1.0), common));
-        collisions += losses;
-        collected += bins.at(bin, kCollectedMass);
-        if (in_any_lane(count > 10.0)) partners = bin + 1;
-    }
-    pace =
-        greater(pace, 100.0 * greater(divided(collisions, census.number), divided(collected, census.water)));
-
-    const double* growth = unit.growth;
-    GPUSIM_KEEP_LOOP
-    for (int first = 0; first < unit.bin_count; first += kGrowthBlock) {
-        Real sums[kGrowthBlock] = {};
-        GPUSIM_KEEP_LOOP
-        for (int bin = 0; bin < lesser(first + kGrowthBlock, partners); ++bin) {
-            const Real water = bins.mass(bin) * within(0.1 * bins.count(bin) - 1.0, 0.0, 1.0);
-            GPUSIM_UNROLL
-            for (int row = 0; row < kGrowthBlock; ++row)
-                sums[row] += growth[bin * kGrowthBlock + row] * water;
-        }
-        GPUSIM_UNROLL
-        for (int row = 0; row < kGrowthBlock; ++row) pace = greater(pace, sums[row]);
-        growth += unit.bin_count * kGrowthBlock;
-    }
-    return pace;
-}
-
-template <class Real>
-GPUSIM_INLINE Real step_length(const Unit& unit, Real pace, Real time_left) {
-    return lesser(divided(every<Real>(unit.step_scale), pace), time_left);
-}
+struct StepTotals {
+    Real cloud_collisions, autoconversion_collisions, accretion_collisions, rain_collisions;
+    Real autoconversion, accretion;
+};
 
 template <class Real>
 struct StepReport {
@@ -143,7 +106,7 @@ GPUSIM_INLINE bool end_step(const Unit& unit, int member, Ledger& ledger, const 
     ++ledger.steps;
     if (ledger.halted || is_last) ledger.advanced_to = unit.until;
     if (total_collisions(ledger) > kMostCollisions) return false;
-    return ledger.halted || is_last || length >= greater(kShortestStep * began, unit.shortest_step);
+    return ledger.halted || is_last || length >= kShortestStep * began;
 }
 
 GPUSIM_INLINE bool enter_step(const Unit& unit, int member, Ledger& ledger,

@@ -1,4 +1,4 @@
-// The bins of realizations during a time step, and the two rules that keep every mean inside its bin.
+// The bins of an open box during a time step, and the rule that keeps every mean inside its bin.
 #pragma once
 
 #include "bin_law.hpp"
@@ -7,6 +7,17 @@
 namespace gpusim {
 
 constexpr double kHugeCount = 1e13;
+
+// Takes droplets out of a bin, and returns their mass: as near to `wanted` as leaves the rest inside it.
+template <class Edge, class Real>
+GPUSIM_INLINE Real take_from(Edge lower, Edge upper, Real& count, Real& mass, Real droplets, Real wanted) {
+    const Real rest = at_least(count - droplets, 0.0), before = mass;
+    const Real after = lesser(greater(before - wanted, lower * rest), upper * rest);
+    count = rest;
+    mass = after;
+    // The difference conserves water best, but a huge bin rounds it to a few droplets' mass or to none.
+    return ((rest > kHugeCount) & (after == before - wanted)) ? wanted : before - after;
+}
 
 // What a step knows of each bin. gpusim/_method/workspace.py has their number.
 enum StepField {
@@ -20,18 +31,9 @@ enum StepField {
     kSlope,
     kTopDensity,
     kPeakDensity,
-    kCountChange,
-    kMassChange,
-    kCollectedCount,
-    kCollectedMass,  // per second, as the smaller droplet of a pair
+    kFirstSpare,  // for any one part of the step
+    kSecondSpare,
     kStepFields
-};
-
-// What a step adds to the ledger. Here, cloud_collisions includes autoconversion.
-template <class Real>
-struct StepTotals {
-    Real cloud_collisions, autoconversion_collisions, accretion_collisions, rain_collisions;
-    Real autoconversion, accretion;
 };
 
 template <class Real>
@@ -69,15 +71,8 @@ class Workspace {
         mass(bin) += water;
     }
 
-    // Takes droplets out, and returns their mass: as near to `wanted` as leaves the rest inside the bin.
     GPUSIM_INLINE Real take(int bin, Real droplets, Real wanted) const {
-        const Real rest = at_least(count(bin) - droplets, 0.0), before = mass(bin);
-        const Real after =
-            lesser(greater(before - wanted, unit.edges[bin] * rest), unit.edges[bin + 1] * rest);
-        count(bin) = rest;
-        mass(bin) = after;
-        // The difference conserves water best, but a huge bin rounds it to a few droplets' mass or to none.
-        return (rest > kHugeCount) & (after == before - wanted) ? wanted : before - after;
+        return take_from(unit.edges[bin], unit.edges[bin + 1], count(bin), mass(bin), droplets, wanted);
     }
 
     // As `take`, for droplets at this position in the bin. A bin that gives none is not touched at all.
@@ -145,21 +140,6 @@ class Workspace {
                 at(bin, kSlope),   at(bin, kTopDensity), at(bin, kPeakDensity)};
     }
 
-    // Moves each bin whose mean has left it, whole. Adds up what thereby became rain, or ceased to.
-    GPUSIM_INLINE void repair(Real& new_raindrops, Real& new_rain) const {
-        const int bins = unit.bin_count;
-        GPUSIM_KEEP_LOOP
-        for (int bin = 0; bin < bins; ++bin) {
-            move(bin, bin + 1, (mass(bin) >= unit.edges[bin + 1] * count(bin)) & (mass(bin) > 0.0),
-                 new_raindrops, new_rain);
-        }
-        GPUSIM_KEEP_LOOP
-        for (int bin = bins - 1; bin > 0; --bin) {
-            move(bin, bin - 1, mass(bin) < unit.edges[bin] * count(bin), new_raindrops, new_rain);
-        }
-        mend_rounding();
-    }
-
     GPUSIM_INLINE Census<Real> census() const {
         Census<Real> census = {};
         GPUSIM_KEEP_LOOP
@@ -179,17 +159,6 @@ class Workspace {
         add(bin, where(fits, droplets), where(fits, water));
         droplets = fits ? Real{} : droplets;
         water = fits ? Real{} : water;
-    }
-
-    template <class Condition>
-    GPUSIM_INLINE void move(int from, int to, Condition leaves, Real& new_raindrops, Real& new_rain) const {
-        if (!in_any_lane(leaves)) return;
-        const Real droplets = where(leaves, count(from)), water = where(leaves, mass(from));
-        add(to, droplets, water);
-        add(from, -droplets, -water);
-        if (greater(from, to) != unit.rain_bin) return;
-        new_raindrops += double(to - from) * whole_part(droplets);
-        new_rain += double(to - from) * water;
     }
 
     Real* memory_;

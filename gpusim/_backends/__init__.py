@@ -26,6 +26,7 @@ class Resident:
     size: int
     bins: Any
     ledgers: Any
+    trends: Any
 
 
 @dataclass(eq=False)

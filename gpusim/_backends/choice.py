@@ -1,16 +1,15 @@
 """Which backends work here, and which one a run should use."""
 
+import math
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from typing import Literal
 
 from gpusim._backends import Backend, cpu, cuda, gpus
 from gpusim._backends.numpy_backend import NumpyBackend
+from gpusim._backends.workload import Workload
 from gpusim._errors import BackendUnavailable, GpusimError, InputError
 from gpusim._machine import usable_cores
-from gpusim._method import ALGORITHMS
 
 # The GPUs that a process opens: all that work, the first that does, or none, which are then taken to work.
 Opening = Literal["all", "first", "none"]
@@ -77,36 +76,39 @@ def _in_short(error: BackendUnavailable) -> str:
     return _DETAILS.sub("", str(error))
 
 
-def cores_matched(ensembles: Iterable[tuple[str, int]]) -> float:
-    """The cores that a GPU would keep up with, given each ensemble's algorithm and realizations."""
-    return float(sum(Fraction(size, ALGORITHMS[algorithm].gpu_threshold) for algorithm, size in ensembles))
+def _is_gpu_quicker(work: Workload, cores: int, opening: Opening) -> bool:
+    """CuPy is imported only if some GPU could be. Without one, it is for `probe` to say why."""
+    if work.on_gpus(math.inf) >= work.on_cores(cores):
+        return False
+    try:
+        devices = gpus.visible_devices()[: 1 if opening == "first" else None]
+    except BackendUnavailable:
+        return True
+    return work.on_gpus(sum(map(gpus.multiprocessors, devices))) < work.on_cores(cores)
 
 
 def choose(
     name: str,
-    gpu_cores: float,
+    work: Workload,
     threads: int | None,
     devices: tuple[int, ...] | None,
     opening: Opening = "all",
 ) -> Choice:
-    """A backend that is asked for, by name or by naming GPUs, never falls back.
-
-    `gpu_cores` is what `cores_matched` says of the work.
-    """
+    """A backend that is asked for, by name or by naming GPUs, never falls back."""
     if name != "auto" or devices:
         name = "cuda" if devices else name
         try:
             return probe(name, threads, devices, opening)
         except BackendUnavailable as error:
             raise GpusimError(f"The {name} backend cannot run here: {error}.") from error
-    enough = gpu_cores >= (threads or usable_cores())
+    gpu_first = _is_gpu_quicker(work, threads or usable_cores(), opening)
     reasons = []
-    for candidate in ("cuda", "cpu") if enough else ("cpu", "cuda"):
+    for candidate in ("cuda", "cpu") if gpu_first else ("cpu", "cuda"):
         try:
             found = probe(candidate, threads, None, opening)
         except BackendUnavailable as error:
             reasons.append(f"not {candidate}, as {_in_short(error)}")
             continue
-        by_size = "enough realizations for a GPU" if enough else "too few realizations for a GPU"
-        return replace(found, reason="; ".join(reasons) or by_size)
+        by_time = f"expected to be quicker than {'the cores' if gpu_first else 'a GPU'}"
+        return replace(found, reason="; ".join(reasons) or by_time)
     return replace(probe("numpy"), reason="; ".join(reasons))

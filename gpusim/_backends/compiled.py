@@ -13,6 +13,7 @@ from gpusim._backends import Course, Resident
 from gpusim._method import ALGORITHMS
 from gpusim._method.algorithm import Algorithm
 from gpusim._method.records import common_arrays, model_record
+from gpusim._method.state import STATE_ARRAYS
 from gpusim._model.model import Model, Tables
 
 UnitRecords = NDArray[np.void]
@@ -30,7 +31,9 @@ def table_arrays(tables: Tables) -> dict[str, NDArray]:
 def describe(model: Model, addresses: Mapping[str, int]) -> UnitRecords:
     """The record of a model whose arrays lie at `addresses`."""
     algorithm = ALGORITHMS[model.tables.algorithm]
-    return model_record(model, algorithm.record, {**addresses, **algorithm.numbers(model)})
+    return model_record(
+        model, algorithm.record, {**addresses, **algorithm.numbers(model), "trend_count": algorithm.trends}
+    )
 
 
 @dataclass(eq=False)
@@ -69,13 +72,15 @@ class KernelBackend(ABC):
         # So that tables outlast the gap between one unit and the next.
         self._latest: _PlacedModel | None = None
 
-    def _resident(self, model: Model, seed: int, first: int, size: int, bins: Any, ledgers: Any) -> Resident:
-        """For buffers that the kernels can reach."""
+    def _resident(self, model: Model, seed: int, first: int, size: int, *buffers: Any) -> Resident:
+        """For buffers of the STATE_ARRAYS that the kernels can reach."""
         self._latest = placed = self._models.get(model) or self._place_model(model)
         record = np.frombuffer(bytearray(placed.record), ALGORITHMS[model.tables.algorithm].record)
         record["seed"], record["first_realization"], record["size"] = seed, first, size
-        record["bins"], record["ledgers"] = self._address(bins), self._address(ledgers)
-        return _DescribedResident(model, seed, first, size, bins, ledgers, placed, record.tobytes())
+        for name, buffer in zip(STATE_ARRAYS, buffers, strict=True):
+            record[name] = self._address(buffer)
+        bins, ledgers, trends = buffers
+        return _DescribedResident(model, seed, first, size, bins, ledgers, trends, placed, record.tobytes())
 
     def _place_model(self, model: Model) -> _PlacedModel:
         self._latest = None

@@ -18,13 +18,14 @@ from gpusim._errors import BackendUnavailable
 from gpusim._machine import usable_cores
 from gpusim._method.recording import Recording
 from gpusim._method.records import OBSERVED_UNIT, PROGRESS, UNIT
+from gpusim._method.start import blank_state
 from gpusim._method.state import State
 from gpusim._model.model import Model
-from gpusim._quantities import LEDGER
 from gpusim.physics._water import Floats
 
 # Enough that threads seldom wait for each other at an output time.
 _REALIZATIONS_PER_THREAD = 16
+_LINE_BYTES = 64
 
 
 @cache
@@ -65,13 +66,14 @@ class CpuBackend(HostBackend, KernelBackend):
         self._threads = threads or usable_cores()
 
     def start(self, model: Model, seed: int, first: int, size: int) -> Resident:
-        bins, ledgers = np.empty((size, model.tables.grid.bins, 2)), np.empty(size, LEDGER)
-        residents = [self.write(State(model, seed, first, bins, ledgers))]
+        residents = [self.write(blank_state(model, seed, first, size))]
         self._on_all_threads(self._library.start_realizations, records_of(residents, UNIT), residents)
         return residents[0]
 
     def write(self, state: State) -> Resident:
-        return self._resident(state.model, state.seed, state.first, state.size, state.bins, state.ledgers)
+        return self._resident(
+            state.model, state.seed, state.first, state.size, state.bins, state.ledgers, state.trends
+        )
 
     def observe(self, resident: Resident, time: float, width: int) -> Floats:
         observations, record = np.empty((resident.size, width)), records_of([resident], OBSERVED_UNIT, UNIT)
@@ -122,11 +124,15 @@ class CpuBackend(HostBackend, KernelBackend):
         self._latest = None
 
     def _place(self, array: NDArray) -> NDArray:
-        return array
+        """At the start of a line of the cache, so that no vector straddles two."""
+        memory = np.empty(array.nbytes + _LINE_BYTES, np.uint8)
+        placed = memory[-memory.ctypes.data % _LINE_BYTES :][: array.nbytes]
+        placed[:] = array.reshape(-1).view(np.uint8)
+        return placed
 
     def _address(self, buffer: NDArray) -> int:
         address = buffer.ctypes.data
-        if not buffer.flags.c_contiguous or address % 16:
+        if not buffer.flags.c_contiguous or (buffer.size and address % 16):
             raise ValueError("The kernels need contiguous arrays, aligned to 16 bytes.")
         return address
 

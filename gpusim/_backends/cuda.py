@@ -15,11 +15,12 @@ from gpusim._backends.compiled import KernelBackend, UnitRecords, algorithm_of, 
 from gpusim._backends.launch import BLOCK_SIZE, Ending, Pacer, seats_for
 from gpusim._backends.ring import RingCourse, point_at_slots, ring_records, slots_for
 from gpusim._errors import DeviceFailure
+from gpusim._method import ALGORITHMS
 from gpusim._method.algorithm import Algorithm
 from gpusim._method.editing import VERDICT
 from gpusim._method.recording import Recording
 from gpusim._method.records import EDITED_UNIT, OBSERVED_UNIT, UNIT
-from gpusim._method.state import State
+from gpusim._method.state import STATE_ARRAYS, State
 from gpusim._model.model import Model
 from gpusim._quantities import LEDGER
 from gpusim.physics._water import Floats, Indices
@@ -27,6 +28,7 @@ from gpusim.physics._water import Floats, Indices
 _MEMORY_SHARE = 0.8
 _RING_SHARE = 0.25  # of that, when the device is full
 _MOST_SCRATCH = 2**32  # doubles of one unit, which the kernels index with 32 bits
+_SCRATCH_TILE = 16  # threads that may interleave theirs
 _OUTPUT_BYTES_AT_ONCE = 1 << 26
 
 
@@ -52,12 +54,17 @@ class CudaBackend(KernelBackend):
 
     def write(self, state: State) -> Resident:
         with self._on_device():
-            bins, ledgers = self._place(state.bins), self._place(state.ledgers)
-            return self._resident(state.model, state.seed, state.first, state.size, bins, ledgers)
+            buffers = (self._place(getattr(state, name)) for name in STATE_ARRAYS)
+            return self._resident(state.model, state.seed, state.first, state.size, *buffers)
 
     def read(self, resident: Resident) -> State:
         bins = self._fetch(resident.bins).view(np.float64).reshape(resident.size, -1, 2)
-        return State(resident.model, resident.seed, resident.first, bins, self.read_ledgers(resident))
+        trends = (
+            self._fetch(resident.trends)
+            .view(np.float32)
+            .reshape(*bins.shape[:2], algorithm_of(resident).trends)
+        )
+        return State(resident.model, resident.seed, resident.first, bins, self.read_ledgers(resident), trends)
 
     def read_ledgers(self, resident: Resident) -> NDArray[np.void]:
         return self._fetch(resident.ledgers).view(LEDGER)
@@ -65,7 +72,8 @@ class CudaBackend(KernelBackend):
     def copy(self, resident: Resident) -> Resident:
         with self._on_device():
             copied = self._empty(resident.model, resident.seed, resident.first, resident.size)
-            for new, old in ((copied.bins, resident.bins), (copied.ledgers, resident.ledgers)):
+            for name in STATE_ARRAYS:
+                new, old = getattr(copied, name), getattr(resident, name)
                 new.data.copy_from_device_async(old.data, old.nbytes)
             return copied
 
@@ -104,8 +112,8 @@ class CudaBackend(KernelBackend):
             return observations.get()
 
     def aim(self, resident: Resident, times: Floats, done: int) -> Course:
-        algorithm = algorithm_of(resident)
-        if (scratch := algorithm.scratch(resident.model.tables) * resident.size) >= _MOST_SCRATCH:
+        algorithm, seats = algorithm_of(resident), resident.size + -resident.size % _SCRATCH_TILE
+        if (scratch := algorithm.scratch(resident.model.tables) * seats) >= _MOST_SCRATCH:
             raise MemoryError(f"{resident.size:,} realizations on this grid are too many for one launch")
         with self._on_device():
             threads = self._launcher.resident_threads(algorithm.entry)
@@ -167,10 +175,12 @@ class CudaBackend(KernelBackend):
         return int(buffer.data.ptr)
 
     def _empty(self, model: Model, seed: int, first: int, size: int) -> Resident:
-        bins, ledgers = (
-            self._cupy.empty(size * each, np.uint8) for each in (16 * model.tables.grid.bins, LEDGER.itemsize)
+        bins, trends = model.tables.grid.bins, ALGORITHMS[model.tables.algorithm].trends
+        buffers = (
+            self._cupy.empty(size * each, np.uint8)
+            for each in (16 * bins, LEDGER.itemsize, 4 * trends * bins)
         )
-        return self._resident(model, seed, first, size, bins, ledgers)
+        return self._resident(model, seed, first, size, *buffers)
 
     def _launch_over(self, records: UnitRecords, **threads_by_kernel: str) -> None:
         placed = self._place(records)
@@ -182,7 +192,7 @@ class CudaBackend(KernelBackend):
     def _edit(self, kernel: str, old: Resident, new: Resident, time: float, **buffers: Any) -> None:
         record = records_of([new], EDITED_UNIT, UNIT)
         record["until"] = time
-        for name, buffer in (buffers | {"old_bins": old.bins, "old_ledgers": old.ledgers}).items():
+        for name, buffer in (buffers | {f"old_{name}": getattr(old, name) for name in STATE_ARRAYS}).items():
             record[name] = self._address(buffer)
         self._launch_over(record, **{kernel: "size"})
 

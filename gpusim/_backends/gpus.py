@@ -76,6 +76,13 @@ def device_name(device: int) -> str:
     return cupy.cuda.runtime.getDeviceProperties(device)["name"].decode()
 
 
+def multiprocessors(device: int) -> int:
+    """Does not open it."""
+    from cupy.cuda import runtime
+
+    return runtime.deviceGetAttribute(runtime.cudaDevAttrMultiProcessorCount, device)
+
+
 def check_device(device: int) -> None:
     """Opens it, and runs a kernel."""
     try:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from gpusim._backends import Resident
 from gpusim._method.editing import VERDICT, refilled, taken
+from gpusim._method.start import blank_state
 from gpusim._method.state import State
 from gpusim.physics._water import Indices
 
@@ -22,10 +23,14 @@ def host_array(array: Any) -> NDArray:
 
 class HostBackend:
     def write(self, state: State) -> Resident:
-        return Resident(state.model, state.seed, state.first, state.size, state.bins, state.ledgers)
+        return Resident(
+            state.model, state.seed, state.first, state.size, state.bins, state.ledgers, state.trends
+        )
 
     def read(self, resident: Resident) -> State:
-        return State(resident.model, resident.seed, resident.first, resident.bins, resident.ledgers)
+        return State(
+            resident.model, resident.seed, resident.first, resident.bins, resident.ledgers, resident.trends
+        )
 
     def read_ledgers(self, resident: Resident) -> NDArray[np.void]:
         return resident.ledgers
@@ -33,7 +38,11 @@ class HostBackend:
     def copy(self, resident: Resident) -> Resident:
         # NumPy would copy records field by field.
         ledgers = resident.ledgers.view(np.uint8).copy().view(resident.ledgers.dtype)
-        return self.write(State(resident.model, resident.seed, resident.first, resident.bins.copy(), ledgers))
+        return self.write(
+            replace(
+                self.read(resident), bins=resident.bins.copy(), ledgers=ledgers, trends=resident.trends.copy()
+            )
+        )
 
     def take(self, resident: Resident, parents: Indices, seed: int, time: float) -> Resident:
         return self.write(taken(self.read(resident), parents, seed, time))
@@ -42,10 +51,10 @@ class HostBackend:
         self, resident: Resident, counts: Any, masses: Any, time: float
     ) -> tuple[Resident, NDArray[np.void]]:
         old, given = self.read(resident), (host_array(counts), host_array(masses))
-        new = replace(old, bins=np.empty_like(old.bins), ledgers=np.empty_like(old.ledgers))
+        new = blank_state(old.model, old.seed, old.first, old.size)
         verdicts, step = np.empty(old.size, VERDICT), max(_BINS_AT_A_TIME // old.bins.shape[1], 1)
         for rows in (slice(first, first + step) for first in range(0, old.size, step)):
-            block = replace(old, bins=old.bins[rows], ledgers=old.ledgers[rows])
+            block = replace(old, bins=old.bins[rows], ledgers=old.ledgers[rows], trends=old.trends[rows])
             block, verdicts[rows] = refilled(
                 block, given[0][rows].astype(float), given[1][rows].astype(float), time
             )

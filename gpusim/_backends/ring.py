@@ -9,18 +9,19 @@ from numpy.typing import NDArray
 from gpusim._backends import Course, Resident
 from gpusim._backends.launch import Ending
 from gpusim._method.records import record_type
-from gpusim._method.state import State, state_bytes
+from gpusim._method.state import STATE_ARRAYS, State
 from gpusim._quantities import LEDGER
 from gpusim.physics._water import Floats
 
-RING = record_type(u8="times bins ledgers", i4="slots limit")
+RING = record_type(u8="times bins ledgers trends", i4="slots limit")
 _MOST_SLOTS = 64
 _BIN_BYTES = 16
-_STATE = ("bins", "ledgers")
 
 
 def slots_for(resident: Resident, times: int, bytes_per_realization: float) -> int:
-    fitting = int(bytes_per_realization / state_bytes(resident.model.tables.grid.bins, 1))
+    fitting = int(
+        bytes_per_realization / (sum(getattr(resident, name).nbytes for name in STATE_ARRAYS) / resident.size)
+    )
     return max(min(fitting, times, _MOST_SLOTS), 1)
 
 
@@ -44,9 +45,10 @@ class RingCourse(Course):
         self._slots, self._times = slots, cupy.empty(len(times))
         self._times.set(np.ascontiguousarray(times, np.float64))
         # With one slot nobody runs ahead, and so the resident's own arrays serve.
+        owns = {name: getattr(resident, name) for name in STATE_ARRAYS}
         self._states: dict[str, Any] = {
-            name: own.reshape(1, -1) if slots == 1 else cupy.empty((slots, own.nbytes), np.uint8)
-            for name, own in zip(_STATE, (resident.bins, resident.ledgers), strict=True)
+            name: own.reshape(1, own.nbytes) if slots == 1 else cupy.empty((slots, own.nbytes), np.uint8)
+            for name, own in owns.items()
         }
         self.scratch = cupy.empty(scratch)
         self.passed = np.full(resident.size, done, np.int32)  # times, by member

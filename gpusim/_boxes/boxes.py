@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpusim._backends import Backend
-from gpusim._backends.choice import choose, cores_matched
+from gpusim._backends.choice import choose
+from gpusim._backends.workload import Workload
 from gpusim._boxes import refusals
 from gpusim._boxes.driver import Driver, drive_to_end
 from gpusim._boxes.view import View, read_only
@@ -68,7 +69,7 @@ class Boxes:
         if (seed := case.ensemble.seed) is None:
             case = case.replace({"ensemble.seed": (seed := draw_seed())})
         model, size = Model.of(case, build_tables(case)), case.ensemble.realizations
-        opened = _backend_for(model, size, options)
+        opened = _backend_for(case, model, size, options)
         self._hold(case, options, View(opened, opened.start(model, seed, case.ensemble.first, size), 0.0))
         for text in notices_about(case, model.tables):
             note(text)
@@ -266,7 +267,7 @@ def _unpickled(content: bytes, backend: str, threads: int | None, devices: tuple
         Options(backend, threads, devices),
     )
     try:
-        choose(backend, 0, threads, devices, "first")
+        choose(backend, Workload(), threads, devices, "first")
     except GpusimError as error:
         note(f"{error} The boxes take another backend, which gives the same bits.")
         options = Options(threads=threads)
@@ -274,7 +275,10 @@ def _unpickled(content: bytes, backend: str, threads: int | None, devices: tuple
 
 
 def _restored(saved: SavedBoxes, options: Options) -> Boxes:
-    boxes, opened = object.__new__(Boxes), _backend_for(saved.state.model, saved.state.size, options)
+    boxes, opened = (
+        object.__new__(Boxes),
+        _backend_for(saved.case, saved.state.model, saved.state.size, options),
+    )
     boxes._hold(
         saved.case, options, View(opened, opened.write(saved.state), saved.time, saved.time_lost), saved.takes
     )
@@ -288,8 +292,9 @@ def _options(backend: str, threads: int | None, device: int | None) -> Options:
     return options
 
 
-def _backend_for(model: Model, size: int, options: Options) -> Backend:
-    gpu_cores = cores_matched([(model.tables.algorithm, size)])
-    choice = choose(options.backend, gpu_cores, options.threads, options.devices, "first")
+def _backend_for(case: Case, model: Model, size: int, options: Options) -> Backend:
+    algorithm = ALGORITHMS[model.tables.algorithm]
+    work = Workload.of([(algorithm.name, size, algorithm.cost(model.tables, case.time.end))])
+    choice = choose(options.backend, work, options.threads, options.devices, "first")
     refusals.check_room(model, size, on_host=choice.name != "cuda")
     return choice.open()[0]

@@ -25,7 +25,8 @@ _ROUNDING_ADVICE = (
 
 
 def check_room(model: Model, boxes: int, *, on_host: bool) -> None:
-    needed = 3 * state_bytes(model.tables.grid.bins, boxes)  # with what is read, and a copy that is changed
+    # With what is read, and a copy that is changed.
+    needed = 3 * state_bytes(model.tables.grid.bins, ALGORITHMS[model.tables.algorithm].trends, boxes)
     if on_host and needed > _BYTES_NOT_WORTH_ASKING and needed > (spare := spare_memory()):
         raise InputError(
             f"{boxes:,} boxes need {size_in_words(needed)} of memory, but only {size_in_words(spare)} is "

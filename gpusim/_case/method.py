@@ -40,7 +40,7 @@ def check_size(case: CaseTables, droplets: float, subject: str) -> None:
         remedy = (
             f"Larger boxes are for leaping, but {why_no_leaping(case)}."
             if case.method.algorithm == "auto"
-            else f"With {USE_AUTO}, an hour of a cloud takes about 0.02 s for each realization, at any size."
+            else f"With {USE_AUTO}, an hour of a cloud takes about 0.005 s for each realization, at any size."
         )
         raise InputError(f"{subject} is over the limit of 1e12 droplets for the exact algorithm. {remedy}")
 

@@ -1,8 +1,8 @@
 """The commands about this installation: validate, doctor and example."""
 
 import io
+import math
 import platform
-import sys
 from contextlib import redirect_stderr
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
@@ -29,11 +29,12 @@ def validate(
     tolerance is four standard errors.
     """
     from gpusim._backends.choice import choose
+    from gpusim._backends.workload import Workload
     from gpusim._boxes.boxes import Boxes
     from gpusim._options import parse_options
 
     # As for a huge ensemble, so that a GPU is what gets checked wherever there is one.
-    choice = choose(parse_options(backend=backend).backend, sys.maxsize, None, None)
+    choice = choose(parse_options(backend=backend).backend, Workload(on_one_core=math.inf), None, None)
     reason = f": {choice.reason}" if choice.reason and choice.name != "cuda" else ""
     print(f"Validating the {choice.name} backend ({choice.hardware}){reason}.")
     verdicts = []

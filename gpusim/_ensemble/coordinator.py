@@ -4,7 +4,8 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
-from gpusim._backends.choice import Choice, choose, cores_matched
+from gpusim._backends.choice import Choice, choose
+from gpusim._backends.workload import Workload
 from gpusim._ensemble import checks, matching, sizing
 from gpusim._ensemble.dask_cluster import run_on_dask
 from gpusim._ensemble.dask_tasks import import_distributed
@@ -68,11 +69,12 @@ class Coordinator:
         if options.scheduler:
             import_distributed()
         elif not self._choice:
-            gpu_cores = cores_matched(
-                (job.plan.algorithm, job.plan.case.ensemble.realizations) for job in jobs
+            shards = options.shard[1] if options.shard else 1
+            work = Workload.of(
+                (job.plan.algorithm, job.plan.case.ensemble.realizations / shards, job.plan.cost)
+                for job in jobs
             )
-            share = gpu_cores / options.shard[1] if options.shard else gpu_cores
-            self._choice = choose(options.backend, share, options.threads, options.devices)
+            self._choice = choose(options.backend, work, options.threads, options.devices)
         if self._choice.name == "cuda" if self._choice else options.names_gpu:
             checks.cut_plans_for_gpu(jobs)
 

@@ -13,7 +13,8 @@ from dataclasses import replace
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from gpusim._backends.choice import Choice, choose, cores_matched
+from gpusim._backends.choice import Choice, choose
+from gpusim._backends.workload import Workload
 from gpusim._ensemble.dask_tasks import (
     POLL_SECONDS,
     Order,
@@ -123,9 +124,9 @@ class _Lookout:
                 )
 
 
-def _choice_for_local_workers(options: Options, gpu_cores: float) -> Choice:
+def _choice_for_local_workers(options: Options, work: Workload) -> Choice:
     """A process holds each GPU that it has tried until it ends, so another one tries them."""
-    question = options.backend, gpu_cores, options.threads, options.devices
+    question = options.backend, work, options.threads, options.devices
     if (choice := choose(*question, "none")).name != "cuda":
         return choice
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as other_process:
@@ -134,18 +135,18 @@ def _choice_for_local_workers(options: Options, gpu_cores: float) -> Choice:
 
 def run_on_dask(units: list[Unit], options: Options, hooks: Hooks, say: Callable[[str], None]) -> None:
     distributed = import_distributed()
-    gpu_cores = cores_matched((unit.job.plan.algorithm, unit.size) for unit in units)
+    work = Workload.of((unit.job.plan.algorithm, unit.size, unit.job.plan.cost) for unit in units)
     scheduler, options = options.scheduler, replace(options, scheduler=None)
     devices: tuple[int, ...] = ()
     local_workers = 0
     if scheduler == "local":
-        choice = _choice_for_local_workers(options, gpu_cores)
+        choice = _choice_for_local_workers(options, work)
         devices, local_workers = choice.devices, len(choice.devices) or options.threads or usable_cores()
         options = replace(options, backend=choice.name, threads=1, devices=devices or None)
 
     with connected(scheduler, local_workers) as client:
         lookout = _Lookout(client, hooks.notice)
-        probe = client.submit(choice_of_worker, options, gpu_cores, devices, pure=False)
+        probe = client.submit(choice_of_worker, options, work, devices, pure=False)
         while not probe.done():  # a batch system may take its time to start the first worker
             if hooks.should_stop():
                 return
@@ -154,7 +155,7 @@ def run_on_dask(units: list[Unit], options: Options, hooks: Hooks, say: Callable
         choice, workers = probe.result(), max(len(client.nthreads()), 1)
         say(f"Dask workers: {workers}. The first one's backend: {choice}")
         event = distributed.Event(f"gpusim-stop-{uuid.uuid4().hex}", client=client)
-        order = Order([], options, gpu_cores, event.name, local_workers, devices)
+        order = Order([], options, work, event.name, local_workers, devices)
         dispatch = _Dispatch(client, order, _bundles(units, choice.name == "cuda", workers))
         try:
             _collect(dispatch, hooks, event, lookout)

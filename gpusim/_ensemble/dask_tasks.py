@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gpusim._backends.choice import Choice, choose
+from gpusim._backends.workload import Workload
 from gpusim._ensemble.job import Job, Replan
 from gpusim._ensemble.unit import Unit
 from gpusim._ensemble.worker import Hooks, Worker
@@ -31,7 +32,7 @@ class Order:
 
     units: list[tuple[Path, str, int]]
     options: Options
-    gpu_cores: float
+    work: Workload
     stop_event: str
     local_workers: int  # which share one machine's memory
     local_devices: tuple[int, ...]  # on a local cluster, worker k takes the k-th of these
@@ -43,12 +44,12 @@ class Receipt:
     notices: list[str] = field(default_factory=list)
 
 
-def choice_of_worker(options: Options, gpu_cores: float, local_devices: tuple[int, ...]) -> Choice:
+def choice_of_worker(options: Options, work: Workload, local_devices: tuple[int, ...]) -> Choice:
     devices = options.devices
     if local_devices:
         devices = (local_devices[int(import_distributed().get_worker().name) % len(local_devices)],)
     # Dask gives a worker as many tasks at once as it has threads, so each task takes one.
-    return choose(options.backend, gpu_cores, options.threads or 1, devices, "first")
+    return choose(options.backend, work, options.threads or 1, devices, "first")
 
 
 def carry_out(order: Order) -> Receipt:
@@ -75,7 +76,7 @@ def carry_out(order: Order) -> Receipt:
         else:
             raise GpusimError(f"A Dask worker cannot see {path.parent}. Workers must share its file system.")
 
-    backend = choice_of_worker(options, order.gpu_cores, order.local_devices).open()[0]
+    backend = choice_of_worker(options, order.work, order.local_devices).open()[0]
     units = deque(Unit(jobs[path], number) for path, _, number in order.units if path in jobs)
     hooks = Hooks(should_stop, receipt.notices.append)
     sharers = order.local_workers or distributed.get_worker().state.nthreads

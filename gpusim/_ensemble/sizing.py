@@ -37,8 +37,12 @@ _ASSEMBLY_ARRAYS = 16
 _RESULT_OVERHEAD, _PART_OVERHEAD = 48_000, 8_000
 
 
-def unit_bytes(bins: int, outputs: int, size: int, kept: int, series: Collection[str] = ()) -> int:
-    return state_bytes(bins, size) + recording_bytes(bins, outputs, size, kept, series)
+def unit_bytes(
+    algorithm: str, bins: int, outputs: int, size: int, kept: int, series: Collection[str] = ()
+) -> int:
+    return state_bytes(bins, ALGORITHMS[algorithm].trends, size) + recording_bytes(
+        bins, outputs, size, kept, series
+    )
 
 
 def realization_cost(tables: Tables, end: float, outputs: int) -> float:
@@ -52,8 +56,10 @@ def unit_boundaries(
 ) -> NDArray[np.int64]:
     """No unit mixes inherited realizations with new ones."""
     realizations = case.ensemble.realizations
-    fixed = unit_bytes(bins, outputs, 0, 0)
-    plain, kept = (unit_bytes(bins, outputs, 1, count, case.output.variables) - fixed for count in (0, 1))
+    fixed = unit_bytes(algorithm, bins, outputs, 0, 0)
+    plain, kept = (
+        unit_bytes(algorithm, bins, outputs, 1, count, case.output.variables) - fixed for count in (0, 1)
+    )
     # With very many outputs a unit's statistics alone pass the limit. Tiny units would only multiply them.
     room = max(_UNIT_BYTES, fixed)
     # For that reason too, bulky trajectories shrink only the units that keep them.
@@ -81,21 +87,23 @@ def result_bytes(case: Case, tables: Tables, outputs: int) -> int:
             if case.method.counts == "fractional" or tables.is_open
             else min(bins, tables.cloud.counts.sum() + 1)
         )
-        each += LEDGER.itemsize + 8 + bins // 8 + int(16 * occupied)
+        each += (
+            LEDGER.itemsize + 8 + bins // 8 + int((16 + 4 * ALGORITHMS[tables.algorithm].trends) * occupied)
+        )
     by_bin = 8 * outputs * bins * (6 + 2 * kept_realizations(case))
     return case.ensemble.realizations * each + by_bin + tables.kernel.nbytes // 2 + _RESULT_OVERHEAD
 
 
 def parts_bytes(plan: Plan, bins: int, file_bytes: int) -> int:
     """With the two copies of the plan, each of which holds half of the kernel table."""
-    each = unit_bytes(bins, len(plan.times), 0, 0) + _PART_OVERHEAD
+    each = unit_bytes(plan.algorithm, bins, len(plan.times), 0, 0) + _PART_OVERHEAD
     return file_bytes + plan.units * each + 8 * (2 * bins + 1) ** 2
 
 
 def memory_of_unit(plan: Plan, number: int, bins: int) -> int:
     series = plan.case.output.variables
     return _MEMORY_PER_UNIT_BYTE * unit_bytes(
-        bins, len(plan.times), plan.size(number), plan.kept(number), series
+        plan.algorithm, bins, len(plan.times), plan.size(number), plan.kept(number), series
     )
 
 

@@ -12,6 +12,7 @@ from gpusim._case.open_box import final_widths, outlook_of, squared_radius_rate
 from gpusim._case.spectrum import bins_to_resolve, initial_spectrum
 from gpusim._input.units import time_in_words
 from gpusim._method import ALGORITHMS
+from gpusim._method.algorithm import SECONDS_PER_COLLISION
 from gpusim._method.leap import LEAP
 from gpusim._model.bounds import largest_nodes
 from gpusim._model.grid import TAIL_SHARE, describe_range, range_keys
@@ -30,11 +31,10 @@ _AUTO = 'algorithm = "auto"'
 _DRIZZLE_RADIUS = 40e-6
 _MOST_INERT_GROWTH = 0.01  # which delays the rain of the hall example by about 1%
 _SLOW_SECONDS = 60.0
-_SECONDS_PER_COLLISION = 6e-8  # on the machine of docs/performance.md
 
 
 def time_on_one_core(cost: float) -> str:
-    return f"roughly {time_in_words(cost * _SECONDS_PER_COLLISION)} on one core"
+    return f"roughly {time_in_words(cost * SECONDS_PER_COLLISION)} on one core"
 
 
 def remarks(case: Case, tables: Tables) -> list[str]:
@@ -109,7 +109,7 @@ def _slow(case: Case, tables: Tables) -> Iterator[str]:
         return
     cost = ALGORITHMS[tables.algorithm].cost(tables, case.time.end)
     total = cost * case.ensemble.realizations
-    if total * _SECONDS_PER_COLLISION > _SLOW_SECONDS and cost > 5 * _cost_with_auto(case, tables):
+    if total * SECONDS_PER_COLLISION > _SLOW_SECONDS and cost > 5 * _cost_with_auto(case, tables):
         yield f"Following every collision takes {time_on_one_core(total)}. {_auto_would_take(case, tables)}."
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,18 @@ from gpusim._case import Case
 from gpusim._case.method import MOST_DROPLETS
 from gpusim._method.state import State
 from gpusim._model.model import Model, Tables
+
+# The unit of an algorithm's cost, on the machine of docs/performance.md.
+SECONDS_PER_COLLISION = 6e-8
+
+
+class GpuSpeed(NamedTuple):
+    """Estimates, not measurements. `scripts/benchmark gpu` measures them."""
+
+    # The time of one realization over its time on a core, on an idle GPU and on a full one.
+    alone: float
+    when_full: float
+    threads: int  # that fill one multiprocessor
 
 
 class Simulator(Protocol):
@@ -40,13 +52,12 @@ class Algorithm:
     numbers: Callable[[Model], Mapping[str, float]]
     # The doubles of scratch memory that a GPU thread needs.
     scratch: Callable[[Tables], int]
+    on_gpu: GpuSpeed
     # The droplets that a box may be given.
     most_droplets: float = MOST_DROPLETS
     # Whether its cost is a number of collisions.
     follows_each_collision: bool = False
-    # Of a bin's upper edge, the least width that its time steps need to resolve.
-    narrowest_bin: float = 0.0
+    # The numbers that it remembers of each bin, from one step to the next.
+    trends: int = 0
     # Whether a CPU takes about as long over one realization as over a whole vector of them.
     always_in_vectors: bool = False
-    # The realizations that a GPU must run at once to keep up with one core. An estimate, not a measurement.
-    gpu_threshold: int = 100

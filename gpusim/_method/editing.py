@@ -27,7 +27,7 @@ def _restart_clocks(state: State, members: Indices, time: float) -> None:
 
 
 def taken(state: State, parents: Indices, seed: int, time: float) -> State:
-    copies = State(state.model, seed, 0, state.bins[parents], state.ledgers[parents])
+    copies = State(state.model, seed, 0, state.bins[parents], state.ledgers[parents], state.trends[parents])
     _restart_clocks(copies, np.flatnonzero(is_present(copies.ledgers, time)), time)
     return copies
 
@@ -52,7 +52,8 @@ def refilled(state: State, counts: Floats, masses: Floats, time: float) -> tuple
         verdicts["flawed_bin"] = _first(~is_sound)
         verdicts["fractional_bin"] = _first((snapped != np.floor(snapped)) & present[:, None])
 
-        changed = replace(state, bins=bins, ledgers=state.ledgers.copy())
+        changed = replace(state, bins=bins, ledgers=state.ledgers.copy(), trends=np.zeros_like(state.trends))
+        changed.ledgers["trend_span"] = 0
         changed.ledgers["set_water"] += ordered_sum(bins[..., MASS] - state.bins[..., MASS])
         _restart_clocks(changed, members, time)
         _forget_milestones_of(time, changed)

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from gpusim.physics._water import Floats
 
@@ -45,7 +45,8 @@ def interpolated(low: Floats, high: Floats, fraction: Floats) -> Floats:
     return low + (high - low) * fraction
 
 
-def ordered_sum(terms: Floats, start: ArrayLike = 0.0) -> Floats:
-    """Along the last axis, one term at a time, which NumPy's own sum does not promise."""
+def ordered_sum(terms: NDArray, start: ArrayLike = False) -> NDArray:
+    """Along the last axis, in their own type and one at a time, which NumPy's own sum does not promise."""
+    # False is the zero that widens no type.
     first = np.broadcast_to(start, terms.shape[:-1])[..., None]
     return np.cumsum(np.concatenate([first, terms], axis=-1), axis=-1)[..., -1]

@@ -18,13 +18,13 @@ def record_type(base: np.dtype | None = None, /, **fields_by_type: str) -> np.dt
 PROGRESS = record_type(f8="lagging_clock stalled_clock")
 INITIAL_BIN = record_type(f8="count mass mean_mass fractions_below fractions_through")
 UNIT = record_type(
-    u8="edges kernel fall_speeds initial growth bins ledgers scratch seed",
-    i8="first_realization",
-    f8="volume rain_fraction step_scale shortest_step until",
+    u8="edges kernel fall_speeds initial bins ledgers trends scratch seed",
+    i8="first_realization trend_count",
+    f8="volume rain_fraction step_scale until",
     i4="size bin_count rain_bin nodes_per_bin node_count removal_law count_rule stop_rule",
 )
 OBSERVED_UNIT = record_type(UNIT, u8="observations statistics trajectories", i4="observed kept")
-EDITED_UNIT = record_type(UNIT, u8="old_bins old_ledgers parents counts masses verdicts")
+EDITED_UNIT = record_type(UNIT, u8="old_bins old_ledgers old_trends parents counts masses verdicts")
 _WHOLE_WITHIN = 1e-9
 
 

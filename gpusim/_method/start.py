@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusim._method import ALGORITHMS
 from gpusim._method.functions import logarithm, twice_atanh
 from gpusim._method.outputs import judge_milestones
 from gpusim._method.randomness import POISSON, ROUNDING, random_bits, uniform
@@ -16,9 +17,15 @@ _POISSON_BY_REJECTION_FROM = 30.0
 _RATIO_ROUNDS_FROM = 1e12  # above it, the rounding of count / mean would widen the law
 
 
+def blank_state(model: Model, seed: int, first: int, size: int) -> State:
+    """All zeros."""
+    bins, trends = model.tables.grid.bins, ALGORITHMS[model.tables.algorithm].trends
+    arrays = np.zeros((size, bins, 2)), np.zeros(size, LEDGER), np.zeros((size, bins, trends), np.float32)
+    return State(model, seed, first, *arrays)
+
+
 def start(model: Model, seed: int, first: int, size: int) -> State:
-    members = np.arange(size)
-    state = State(model, seed, first, np.empty((size, model.tables.grid.bins, 2)), np.empty(size, LEDGER))
+    members, state = np.arange(size), blank_state(model, seed, first, size)
     state.bins[..., COUNT], state.bins[..., MASS] = _initial_state(model, seed, first + members)
     state.ledgers[:] = tuple(BLANK_LEDGER.values())
     judge_milestones(state, members)

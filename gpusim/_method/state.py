@@ -11,6 +11,7 @@ from gpusim.physics._water import Floats, Indices
 
 # The last axis of the bins.
 COUNT, MASS = 0, 1
+STATE_ARRAYS = ("bins", "ledgers", "trends")
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,8 @@ class State:
     first: int
     bins: Floats  # [member, bin, (count, mass)]
     ledgers: NDArray[np.void]
+    # As [member, bin, trend]: what the algorithm remembers of its last steps. Most have none.
+    trends: NDArray[np.float32]
 
     @property
     def size(self) -> int:
@@ -37,5 +40,5 @@ def is_present(ledgers: NDArray[np.void], time: float) -> NDArray[np.bool_]:
     return (ledgers["halted"] == 0) | (ledgers["clock"] >= time)
 
 
-def state_bytes(bins: int, size: int) -> int:
-    return size * (16 * bins + LEDGER.itemsize)
+def state_bytes(bins: int, trends: int, size: int) -> int:
+    return size * ((16 + 4 * trends) * bins + LEDGER.itemsize)

@@ -1,23 +1,16 @@
-"""How long a time step may be, and what it adds to the ledger.
-
-The true spread of a large box is tiny, so any numerical noise would swamp it. A step must therefore vary
-smoothly with the state, and hardly at all with one drop of a large box.
-"""
+"""What a time step adds to the ledger."""
 
 import numpy as np
 
-from gpusim._method.functions import divided, exponential, logarithm, ordered_sum
+from gpusim._method.functions import divided, exponential, logarithm
 from gpusim._method.randomness import FIRST_RAINDROP, random_bits, uniform
 from gpusim._method.removal import ROUNDING_ALLOWANCE
 from gpusim._method.workspace import Census, Workspace
-from gpusim._model.model import Tables
 from gpusim._quantities import COLLISION_KINDS
 from gpusim.physics._water import Floats
 
-_GROWTH_BLOCK = 8
 _SHORTEST_STEP = 1e-6  # of the time so far
 _MOST_COLLISIONS = 4 * 10**18
-_STEPS_TO_CROSS_A_BIN = 4.0  # three is about the limit of stability
 
 StepTotals = dict[str, Floats]  # by the ledger's names. Here, cloud_collisions includes autoconversion.
 
@@ -27,41 +20,6 @@ class Stall(Exception):
 
     def __init__(self, clock: float) -> None:
         self.clock = clock
-
-
-def growth_table(tables: Tables, narrowest_bin: float = 0.0) -> Floats:
-    """Steps per second that a droplet's growth needs, for each kg of droplets in each bin up to its own."""
-    grid = tables.grid
-    kernel = np.tril(tables.coalescence[1::2, 1::2]) * (1 - np.eye(grid.bins) / 2)
-    kernel[0] = 0  # the first bin may be of any width
-    widths = np.maximum(np.diff(grid.mass_edges), narrowest_bin * grid.mass_edges[1:])
-    return kernel * (_STEPS_TO_CROSS_A_BIN / (widths * grid.volume))[:, None]
-
-
-def packed_growth(tables: Tables, narrowest_bin: float = 0.0) -> Floats:
-    """The same, as the kernels read it."""
-    rows = np.pad(growth_table(tables, narrowest_bin), ((0, -tables.grid.bins % _GROWTH_BLOCK), (0, 0)))
-    return np.ascontiguousarray(rows.reshape(-1, _GROWTH_BLOCK, tables.grid.bins).swapaxes(1, 2))
-
-
-def coalescence_pace(
-    bins: Workspace, growth: Floats, census: Census, collected: tuple[Floats, ...]
-) -> Floats:
-    """Steps per second, given the droplets and the mass that are collected from each bin per second."""
-    counts, (losses, water_losses) = bins.counts[:, :-1], collected
-    # No bin loses over a quarter of its droplets, unless it holds under 1e-4 of them all.
-    common = 1e4 / np.maximum(census.number, 1)[:, None]
-    by_bin = (4 * losses * np.minimum(1 / np.maximum(counts, 1), common)).max(axis=1)
-    # At most a hundredth of all the droplets, and of all the water, is collected.
-    overall = 100 * np.maximum(
-        divided(ordered_sum(losses), census.number), divided(ordered_sum(water_losses), census.water)
-    )
-    # No droplet could grow by over a quarter of a bin, whether or not there is one in that bin.
-    partners = bins.masses[:, :-1] * np.clip(0.1 * counts - 1, 0, 1)
-    rates = np.zeros_like(counts)
-    for index in np.flatnonzero(partners.any(axis=0)):
-        rates += growth[:, index] * partners[:, index, None]
-    return np.maximum(np.maximum(by_bin, overall), rates.max(axis=1))
 
 
 def step_length(bins: Workspace, pace: Floats) -> Floats:
@@ -110,7 +68,7 @@ def add_totals(bins: Workspace, totals: StepTotals) -> None:
     bins.store()
 
 
-def end_step(bins: Workspace, shortest: float = 0.0) -> None:
+def end_step(bins: Workspace) -> None:
     """Notes the step's milestones, and raises Stall if the run cannot go on."""
     state, after = bins.state, bins.census()
     model, until, ledgers = state.model, bins.until, state.ledgers[bins.members]
@@ -139,7 +97,7 @@ def end_step(bins: Workspace, shortest: float = 0.0) -> None:
     ledgers["steps"] += 1
     ledgers["advanced_to"][halts | is_last] = until
     state.ledgers[bins.members] = ledgers
-    is_too_short = ~halts & ~is_last & (length < np.maximum(_SHORTEST_STEP * began, shortest))
+    is_too_short = ~halts & ~is_last & (length < _SHORTEST_STEP * began)
     is_full = sum(ledgers[kind] for kind in COLLISION_KINDS) > _MOST_COLLISIONS
     for clock in ledgers["clock"][is_too_short | is_full][:1]:
         raise Stall(float(clock))

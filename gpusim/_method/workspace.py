@@ -1,4 +1,4 @@
-"""The bins of some realizations during a time step, and the two rules that keep every mean inside its bin."""
+"""The bins of some realizations during a time step, and the rule that keeps every mean inside its bin."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from gpusim._method.state import COUNT, MASS, State
 from gpusim.physics._water import Floats, Indices
 
 # How many numbers kernels/workspace.hpp keeps for each bin.
-STEP_FIELDS = 14
+STEP_FIELDS = 12
 _HUGE_COUNT = 1e13
 
 
@@ -21,6 +21,21 @@ class Census(NamedTuple):
     water: Floats
     rain_water: Floats
     raindrops: Floats  # whole drops only
+
+
+def taken_from(
+    lower: Floats,
+    upper: Floats,
+    counts: Floats,
+    masses: Floats,
+    droplets: Floats | float,
+    wanted: Floats | float,
+) -> tuple[Floats, Floats, Floats]:
+    """The counts and masses left, and the mass taken: as near to `wanted` as leaves the rest in the bin."""
+    rest = np.maximum(counts - droplets, 0)
+    after = np.minimum(np.maximum(masses - wanted, lower * rest), upper * rest)
+    # The difference conserves water best, but a huge bin rounds it to a few droplets' mass or to none.
+    return rest, after, np.where((rest > _HUGE_COUNT) & (after == masses - wanted), wanted, masses - after)
 
 
 class Workspace:
@@ -56,12 +71,16 @@ class Workspace:
         self.masses[:, bins] += water
 
     def take(self, bins: int | Indices, droplets: Floats | float, wanted: Floats | float) -> Floats:
-        """Returns the mass taken out: as near to `wanted` as leaves the rest inside the bin."""
-        rest, before = np.maximum(self.counts[:, bins] - droplets, 0), self.masses[:, bins].copy()
-        after = np.minimum(np.maximum(before - wanted, self.edges[bins] * rest), self.edges[bins + 1] * rest)
-        self.counts[:, bins], self.masses[:, bins] = rest, after
-        # The difference conserves water best, but a huge bin rounds it to a few droplets' mass or to none.
-        return np.where((rest > _HUGE_COUNT) & (after == before - wanted), wanted, before - after)
+        """Returns the mass taken out."""
+        self.counts[:, bins], self.masses[:, bins], taken = taken_from(
+            self.edges[bins],
+            self.edges[bins + 1],
+            self.counts[:, bins],
+            self.masses[:, bins],
+            droplets,
+            wanted,
+        )
+        return taken
 
     def take_some(self, index: int, droplets: Floats, position: Floats) -> Floats:
         """As `take`, for droplets at this position in the bin. One that gives none is not touched."""
@@ -80,30 +99,6 @@ class Workspace:
         bins = lowest + np.count_nonzero(passed, axis=1)
         self.counts[some, bins] += droplets[some]
         self.masses[some, bins] += water[some]
-
-    def repair(self, new_raindrops: Floats, new_rain: Floats) -> None:
-        """Moves each bin whose mean has left it, whole, and adds up what thereby became rain."""
-        counts, masses, edges = self.counts, self.masses, self.edges
-
-        def move(source: int, target: int, leaves: np.ndarray) -> None:
-            if not leaves.any():
-                return
-            droplets, water = counts[:, source] * leaves, masses[:, source] * leaves
-            self.add(target, droplets, water)
-            self.add(source, -droplets, -water)
-            if max(source, target) == self.rain_bin:
-                new_raindrops[:] += (target - source) * np.floor(droplets)
-                new_rain[:] += (target - source) * water
-
-        for index in range(self.bin_count):
-            move(
-                index,
-                index + 1,
-                (masses[:, index] >= edges[index + 1] * counts[:, index]) & (masses[:, index] > 0),
-            )
-        for index in range(self.bin_count - 1, 0, -1):
-            move(index, index - 1, masses[:, index] < edges[index] * counts[:, index])
-        self.mend_rounding()
 
     def mend_rounding(self) -> None:
         self.take(np.arange(self.bin_count), 0.0, 0.0)

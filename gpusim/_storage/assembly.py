@@ -76,7 +76,9 @@ class _Writer:
         }
         self._datasets = netcdf.define_variables(file, variables_with(self._case.output.variables), lengths)
         self._state = (
-            StateWriter(file, lengths["realization"], grid.bins) if self._case.output.final_state else None
+            StateWriter(file, lengths["realization"], grid.bins, self._plan.algorithm)
+            if self._case.output.final_state
+            else None
         )
         self._moments = BinMoments(lengths["time"], grid.bins)
         self._backends: set[str] = set()

@@ -35,7 +35,7 @@ class SavedBoxes(NamedTuple):
             "time_lost": self.time_lost,
             "takes": self.takes,
         }
-        return header, encoding.encode_tables(tables) | PackedState.of(state)._asdict()
+        return header, encoding.encode_tables(tables) | PackedState.of(state).arrays()
 
     @classmethod
     def decoded(cls, header: Header, arrays: Arrays) -> "SavedBoxes":

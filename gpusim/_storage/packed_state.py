@@ -1,9 +1,11 @@
 """Saves, restores and upgrades the state of realizations, in checkpoints, results and saved boxes alike.
 
-Everything is read by name. A ledger field that a file lacks takes its first value.
+Everything is read by name. A ledger field that a file lacks takes its first value, and trends that it lacks
+are stale.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import h5py
@@ -11,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._method import ALGORITHMS
+from gpusim._method.start import blank_state
 from gpusim._method.state import COUNT, State
 from gpusim._model.model import Model
 from gpusim._quantities import BLANK_LEDGER, LEDGER
@@ -29,18 +32,26 @@ class PackedState(NamedTuple):
     ledgers: NDArray[np.void]
     occupied: NDArray[np.uint8]  # one bit for each bin, set if it holds anything
     bins: Floats  # the count and mass of those that do
+    trends: NDArray[np.float32]  # likewise
 
     @classmethod
     def of(cls, state: State) -> "PackedState":
         occupied = state.bins[..., COUNT] > 0
         bins = _as_items(state.bins)[occupied].view(np.float64).reshape(-1, 2)
-        return cls(state.ledgers.copy(), np.packbits(occupied, axis=1), bins)
+        trends = state.trends[occupied] if state.trends.size else np.empty((len(bins), 0), np.float32)
+        return cls(state.ledgers.copy(), np.packbits(occupied, axis=1), bins, trends)
+
+    def arrays(self) -> dict[str, NDArray]:
+        """By their names in a sealed file."""
+        return {name: array for name, array in self._asdict().items() if name != "trends" or array.size}
 
     def unpacked(self, model: Model, seed: int, first: int) -> State:
         occupied = np.unpackbits(self.occupied, axis=1, count=model.tables.grid.bins).view(bool)
-        bins = np.zeros((*occupied.shape, 2))
-        _as_items(bins)[occupied] = _as_items(self.bins)
-        return State(model, seed, first, bins, self.ledgers)
+        state = replace(blank_state(model, seed, first, len(occupied)), ledgers=self.ledgers)
+        _as_items(state.bins)[occupied] = _as_items(self.bins)
+        if self.trends.size:
+            state.trends[occupied] = self.trends
+        return state
 
 
 def _as_items(bins: Floats) -> NDArray:
@@ -60,12 +71,17 @@ def _upgraded(columns: Mapping[str, NDArray], algorithm: str, stream_version: in
     return ledgers
 
 
+def _no_trends(algorithm: str, rows: int) -> NDArray[np.float32]:
+    return np.zeros((rows, ALGORITHMS[algorithm].trends), np.float32)
+
+
 def state_in_part(arrays: Arrays, algorithm: str, stream_version: int) -> PackedState:
     """A finished part holds no bins unless the result is to."""
     ledgers = arrays["ledgers"]
     columns = {name: ledgers[name] for name in ledgers.dtype.names or ()}
     occupied, bins = arrays.get("occupied", np.empty((0, 0), np.uint8)), arrays.get("bins", np.empty((0, 2)))
-    return PackedState(_upgraded(columns, algorithm, stream_version), occupied, bins)
+    trends = arrays.get("trends", _no_trends(algorithm, len(bins)))
+    return PackedState(_upgraded(columns, algorithm, stream_version), occupied, bins, trends)
 
 
 def state_in_result(file: h5py.File, members: slice, algorithm: str) -> PackedState:
@@ -76,14 +92,15 @@ def state_in_result(file: h5py.File, members: slice, algorithm: str) -> PackedSt
         for column, values in zip(group[name].attrs["columns"].split(), group[name][members].T, strict=True)
     }
     occupied, start = group["occupied"][members], group["offset"][members.start]
-    bins = group["bins"][start : start + _rows_each(occupied).sum()]
-    return PackedState(_upgraded(columns, algorithm, file.attrs["stream_version"]), occupied, bins)
+    bins = group["bins"][rows := slice(start, start + _rows_each(occupied).sum())]
+    trends = group["trends"][rows] if "trends" in group else _no_trends(algorithm, len(bins))
+    return PackedState(_upgraded(columns, algorithm, file.attrs["stream_version"]), occupied, bins, trends)
 
 
 class StateWriter:
     """Writes a result's `state` group. It takes the realizations in order."""
 
-    def __init__(self, file: h5py.File, realizations: int, bins: int) -> None:
+    def __init__(self, file: h5py.File, realizations: int, bins: int, algorithm: str) -> None:
         group = file.create_group("state")
         self._ledgers = {
             name: checked_dataset(group, name, (realizations, len(columns)), dtype=LEDGER[columns[0]])
@@ -94,17 +111,26 @@ class StateWriter:
         self._occupied = checked_dataset(group, "occupied", (realizations, -(-bins // 8)), dtype="u1")
         self._offset = checked_dataset(group, "offset", (realizations,), dtype="i8")
         # Sized for the most that there can be, so that a small run gets small chunks.
-        self._bins = checked_dataset(group, "bins", (realizations * bins, 2), dtype="f8", maxshape=(None, 2))
-        self._bins.resize(0, axis=0)
+        shapes = {"bins": (2, "f8"), "trends": (ALGORITHMS[algorithm].trends, "f4")}
+        self._rows = {
+            name: checked_dataset(
+                group, name, (realizations * bins, width), dtype=kind, maxshape=(None, width)
+            )
+            for name, (width, kind) in shapes.items()
+            if width
+        }
+        for dataset in self._rows.values():
+            dataset.resize(0, axis=0)
 
     def write(self, members: slice, state: PackedState) -> None:
         for name, dataset in self._ledgers.items():
             dataset[members] = np.column_stack([state.ledgers[column] for column in _LEDGER_COLUMNS[name]])
-        start, lengths = len(self._bins), _rows_each(state.occupied)
+        start, lengths = len(self._rows["bins"]), _rows_each(state.occupied)
         self._occupied[members] = state.occupied
         self._offset[members] = start + np.cumsum(lengths) - lengths
-        self._bins.resize(start + len(state.bins), axis=0)
-        self._bins[start:] = state.bins
+        for name, dataset in self._rows.items():
+            dataset.resize(start + len(state.bins), axis=0)
+            dataset[start:] = getattr(state, name)
 
 
 def _rows_each(occupied: NDArray[np.uint8]) -> NDArray[np.int64]:

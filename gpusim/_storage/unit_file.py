@@ -61,7 +61,7 @@ def snapshot_of(state: State, recording: Recording, clock: float, effort: Effort
         "trajectories": recording.trajectories[done],
     }
     needs_bins = not recording.is_full or plan.case.output.final_state
-    arrays |= PackedState.of(state)._asdict() if needs_bins else {"ledgers": state.ledgers.copy()}
+    arrays |= PackedState.of(state).arrays() if needs_bins else {"ledgers": state.ledgers.copy()}
     header = {
         "recorded": recording.recorded,
         "clock": clock,

@@ -4,21 +4,16 @@
 
 namespace gpusim {
 
-// Only the first of its output times is unit.until, so `leap` must not read that.
 GPUSIM_INLINE Ending take_leaps(const LeapUnit& unit, int member, double until, i64 budget,
                                 Passage<LeapUnit> passage) {
     Ledger& ledger = unit.ledgers[member];
-    const Workspace<double> bins(unit, unit.scratch + member);
-    load_bins(bins, member);
+    LeapingBox box = {Sheet(unit, unit.scratch, member)};
+    box.load(member);
     Ending ending = kOutOfBudget;
     for (int steps = int(budget / kBudgetPerStep); steps >= 0 && ending == kOutOfBudget; --steps) {
-        const StepStream<double> stream = {unit.seed, stream_of(unit, member).realization, u64(ledger.steps)};
-        const StepReport<double> report = leap(unit, bins, stream, until - ledger.clock);
-        Unit aimed = unit;
-        aimed.until = until;
-        if (!enter_step(aimed, member, ledger, report)) ending = kStalled;
-        const bool is_at_output = ending != kStalled && has_arrived(aimed, ledger);
-        if (is_at_output || steps == 0 || ending == kStalled) store_bins(bins, member);
+        if (!leap(box, member, ledger, until)) ending = kStalled;
+        const bool is_at_output = ending != kStalled && (ledger.halted || ledger.advanced_to >= until);
+        if (is_at_output || steps == 0 || ending == kStalled) box.store(member);
         if (is_at_output && !passage.pass(until)) ending = kAtOutput;
     }
     return ending;

@@ -25,9 +25,8 @@ GPUSIM_INLINE Real growth_for(const Workspace<Real>& bins, Real water) {
         if (!bins.takes_part(bin)) continue;
         const Real mean = bins.at(bin, kLawMean), deviation = bins.at(bin, kDeviation);
         const Real light = bins.mass_at(bin, mean - deviation), heavy = bins.mass_at(bin, mean + deviation);
-        // The predictor's two fields are free here.
-        const Real light_per_area = bins.at(bin, kCountChange) = per_area_of(light);
-        const Real heavy_per_area = bins.at(bin, kMassChange) = per_area_of(heavy);
+        const Real light_per_area = bins.at(bin, kFirstSpare) = per_area_of(light);
+        const Real heavy_per_area = bins.at(bin, kSecondSpare) = per_area_of(heavy);
         number += bins.count(bin);
         radii += bins.count(bin) * (light * light_per_area + heavy * heavy_per_area);
     }
@@ -42,8 +41,8 @@ GPUSIM_INLINE Real growth_for(const Workspace<Real>& bins, Real water) {
             const Real mean = bins.at(bin, kLawMean), deviation = bins.at(bin, kDeviation);
             const Real light = bins.mass_at(bin, mean - deviation),
                        heavy = bins.mass_at(bin, mean + deviation);
-            const Real light_per_area = bins.at(bin, kCountChange),
-                       heavy_per_area = bins.at(bin, kMassChange);
+            const Real light_per_area = bins.at(bin, kFirstSpare),
+                       heavy_per_area = bins.at(bin, kSecondSpare);
             gained += bins.count(bin) * (mass_gained(light, light_per_area, growth) +
                                          mass_gained(heavy, heavy_per_area, growth));
             slope += bins.count(bin) * (light * light_per_area * square_root(1.0 + growth * light_per_area) +

@@ -1,17 +1,10 @@
-// The CPU entry points for open boxes.
+// The exact algorithm in open boxes, on a CPU thread.
 #pragma once
 
 #include "../exact/host_loop.hpp"
-#include "../leap/host_lanes.hpp"
 #include "open_exact.hpp"
-#include "open_leap.hpp"
 
 namespace gpusim {
-
-GPUSIM_EXPORT void advance_open_leap(const OpenLeapUnit* units, int count, i64* cursors, double seconds,
-                                     Progress* progress) {
-    leap_in_lanes(units, count, cursors, seconds, progress);
-}
 
 GPUSIM_EXPORT void advance_open_exact(const OpenExactUnit* units, int count, i64* cursors, double seconds,
                                       Progress* progress) {

@@ -2,7 +2,8 @@
 #pragma once
 
 #include "../chance.hpp"
-#include "../leap/channels.hpp"
+#include "../parabolas.hpp"
+#include "../workspace.hpp"
 
 namespace gpusim {
 

@@ -115,5 +115,5 @@ def wait_for(*starts: Callable[[], subprocess.Popen]) -> Usage:
     )
 
 
-def whole_command(folder: Path, case: gpusim.Case, *options: str) -> Usage:
-    return wait_for(lambda: start_command(folder, case, *options))
+def whole_command(folder: Path, case: gpusim.Case, *options: str, output: str = "out.h5") -> Usage:
+    return wait_for(lambda: start_command(folder, case, *options, output=output))

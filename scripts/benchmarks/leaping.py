@@ -11,6 +11,12 @@ from cases import END, SHIMA_CONCENTRATION, SHIMA_DECAY_RATE, Timing, standard_c
 from timing import Measurements, in_turn, print_ratios, print_timings, time_realizations
 
 import gpusim
+from gpusim._backends import cpu
+from gpusim._boxes.driver import Driver, drive_to_end
+from gpusim._case import output_times
+from gpusim._method import build_tables
+from gpusim._method.recording import Recording
+from gpusim._model.model import Model
 
 SHIMA_VOLUME = 1e6
 LEAP = {"algorithm": "leap"}
@@ -44,18 +50,43 @@ def time_super_droplets(realization: peers.Realization) -> Timing:
     return Timing(1e9 * min(seconds), against_binomial_law(np.array(counts, float)))
 
 
-def large_boxes() -> None:
-    quick: Measurements = {
-        f"`leap`, 1e{power}": functools.partial(
-            time_realizations, standard_case("hall", 10.0**power, 64, None, method=LEAP)
-        )
-        for power in (8, 12, 16)
+def time_kernels(case: gpusim.Case, instruction_set: str | None = None) -> Timing:
+    """For each realization, with its outputs but without the tables and the file. The remark is its steps."""
+    model, times, size = Model.of(case, build_tables(case)), output_times(case), case.ensemble.realizations
+    backend, recording = (
+        cpu.CpuBackend(1, instruction_set),
+        Recording.blank(model.tables.grid.bins, len(times), size, 0),
+    )
+    driver = Driver(backend, backend.start(model, 1, 0, size), times, recording)
+    began = time.process_time()
+    drive_to_end([driver])
+    return Timing(1e9 * (time.process_time() - began) / size, f"{driver.read().ledgers['steps'].mean():,.0f}")
+
+
+def leap_measurements() -> Measurements:
+    def hall(droplets: float, realizations: int) -> gpusim.Case:
+        return standard_case("hall", droplets, realizations, None, method=LEAP)
+
+    return {
+        f"1e12 droplets, {name}, {size} at a time": functools.partial(time_kernels, hall(1e12, size), name)
+        for name in reversed(cpu.instruction_sets())
+        for size in (1, 64)
+    } | {
+        f"1e{power} droplets, 1 at a time": functools.partial(time_kernels, hall(10.0**power, 1))
+        for power in (8, 15, 16)
     }
-    for power, realizations in ((6, 16), (7, 1)):
-        quick[f"`exact`, 1e{power}"] = functools.partial(
-            time_realizations, standard_case("hall", 10.0**power, realizations)
-        )
-    print_timings(["Hall kernel, droplets", "ms per realization"], in_turn(quick), 1e6)
+
+
+def large_boxes() -> None:
+    print_timings(
+        ["`leap`, Hall kernel", "ms per realization", "steps"], in_turn(leap_measurements(), rounds=7), 1e6
+    )
+    runs = {"`leap`, 1e12 droplets": standard_case("hall", 1e12, 1, None, method=LEAP)} | {
+        f"`exact`, 1e{power} droplets": standard_case("hall", 10.0**power, size)
+        for power, size in ((6, 16), (7, 1))
+    }
+    whole = {name: functools.partial(time_realizations, case) for name, case in runs.items()}
+    print_timings(["a run, with its tables and file", "ms per realization"], in_turn(whole), 1e6)
 
 
 def super_droplets() -> None:
@@ -77,7 +108,7 @@ def super_droplets() -> None:
     )
     if slow:
         print_ratios(
-            [("PySDM / `leap`", timings[pysdm].nanoseconds / timings["`leap`"].nanoseconds, "400 or more")]
+            [("PySDM / `leap`", timings[pysdm].nanoseconds / timings["`leap`"].nanoseconds, "2,000 or more")]
         )
 
 

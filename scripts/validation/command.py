@@ -20,6 +20,7 @@ SECTIONS: dict[str, Callable[[Study], Tables]] = {
     "leap-counts": large_boxes.leap_counts,
     "leap-spread": large_boxes.leap_spread,
     "leap-against-exact": seam.leap_against_exact,
+    "leap-against-short-steps": seam.leap_against_short_steps,
     "process-laws": open_boxes.process_laws,
     "parcel": open_boxes.parcel,
     "settled-rain": open_boxes.settled_rain,

@@ -13,17 +13,26 @@ from scripts.validation.tables import Tables, power_of_ten
 
 _SAME_LAW = {"removal": "exponential", "counts": "rounded"}
 _TIMES = {"end": 2460, "outputs": [600, 1200, 1800, 2400]}
-# By name: the algorithm, the step's scale and the realizations.
-_ENSEMBLES = {"exact": ("exact", 1, 2000), "leap": ("leap", 1, 4000), "short-steps": ("leap", 0.25, 600)}
 _COMPARED_MINUTES = (20, 30, 40)
 # The mean counts that part full, thin and sparse bins. Rarer ones have too noisy a variance.
 _CLASSES = {"over 100": (100, np.inf), "10 to 100": (10, 100), "0.1 to 10": (0.1, 10)}
+_SHORT_STEP = 0.125
 
 
-def _at_threshold(study: Study, name: str) -> gpusim.Result:
-    algorithm, scale, realizations = _ENSEMBLES[name]
-    case = example("hall", time=_TIMES, method=_SAME_LAW | {"algorithm": algorithm, "step_scale": scale})
-    return study.ensemble(f"both-{name}", case, realizations, {"box.droplets": 1e7}, spectra=realizations)
+def _ensemble(
+    study: Study, algorithm: str, droplets: float, size: int, step_scale: float = 1
+) -> gpusim.Result:
+    case = example("hall", time=_TIMES, method=_SAME_LAW | {"algorithm": algorithm, "step_scale": step_scale})
+    name = f"both-{algorithm}-{droplets:g}-{step_scale:g}"
+    return study.ensemble(name, case, size, {"box.droplets": droplets}, spectra=size)
+
+
+def _at_threshold(study: Study) -> tuple[gpusim.Result, gpusim.Result]:
+    return _ensemble(study, "exact", 1e7, 2000), _ensemble(study, "leap", 1e7, 8000)
+
+
+def _below_threshold(study: Study) -> tuple[gpusim.Result, gpusim.Result]:
+    return _ensemble(study, "exact", 1e6, 6000), _ensemble(study, "leap", 1e6, 12_000)
 
 
 def _output(result: gpusim.Result, minutes: float) -> int:
@@ -42,17 +51,13 @@ def _quantities(result: gpusim.Result) -> dict[str, np.ndarray]:
     }
 
 
-def _totals(exact: gpusim.Result, leap: gpusim.Result, short: gpusim.Result) -> list[list[str]]:
-    rows = [["", "mean, `exact`", "`leap`", "short steps", "spread, `exact`", "`leap`", "short steps"]]
-    known, *others = map(_quantities, (exact, leap, short))
-    for title, samples in known.items():
+def _totals(known: gpusim.Result, leap: gpusim.Result, name: str) -> list[list[str]]:
+    rows, ours = [["", f"mean, {name}", "`leap`", f"spread, {name}", "`leap`"]], _quantities(leap)
+    for title, samples in _quantities(known).items():
         cells = []
         for measure, decimals in ((mean_of, 2), (spread_of, 1)):
-            ours = [measure(each[title]) for each in others]
-            cells += [
-                measure(samples).text(1 if title.endswith("(s)") else 3),
-                *(each.against(measure(samples), decimals) for each in ours),
-            ]
+            value = measure(samples)
+            cells += [f"{value.value:.4g}", measure(ours[title]).against(value, decimals)]
         rows.append([title, *cells])
     return rows
 
@@ -68,21 +73,25 @@ def _range(ratios: np.ndarray, decimals: int) -> str:
     return f"{np.median(ratios):.{decimals}f} ({ratios.min():.{decimals}f} to {ratios.max():.{decimals}f})"
 
 
-def _bins(study: Study, exact: gpusim.Result, leap: gpusim.Result, short: gpusim.Result) -> list[list[str]]:
-    rows = [["time (min)", "mean count", "bins", "mean", "variance", "variance, short steps"]]
+def _bins(study: Study, exact: gpusim.Result, leap: gpusim.Result) -> list[list[str]]:
+    rows = [["time (min)", "mean count", "bins", "mean", "variance"]]
     figure, (left, right) = figures.panels(1, 2)
-    counts, lines = [each["bin_count"] for each in (exact, leap, short)], {}
+    counts, lines = [each["bin_count"] for each in (exact, leap)], {}
     for colour, minutes in zip(COLOURS, _COMPARED_MINUTES, strict=False):
-        known = counts[0][:, _output(exact, minutes)]
+        known, ours = (each[:, _output(exact, minutes)] for each in counts)
         seen = np.flatnonzero((known.mean(axis=0) > 0.1) & (known.var(axis=0) > 0))
-        (means, variances), (_, with_short) = (
-            _ratios(each[:, _output(exact, minutes), seen], known[:, seen]) for each in counts[1:]
-        )
-        typical = known[:, seen].mean(axis=0)
+        (means, variances), typical = _ratios(ours[:, seen], known[:, seen]), known[:, seen].mean(axis=0)
         for title, (least, most) in _CLASSES.items():
             chosen = (typical > least) & (typical <= most)
-            ranges = _range(means[chosen], 3), _range(variances[chosen], 2), _range(with_short[chosen], 2)
-            rows.append([str(minutes), title, str(chosen.sum()), *ranges])
+            rows.append(
+                [
+                    str(minutes),
+                    title,
+                    str(chosen.sum()),
+                    _range(means[chosen], 3),
+                    _range(variances[chosen], 2),
+                ]
+            )
         lines[f"{minutes} min"] = {"color": colour}
         left.plot(exact["radius"][seen] * 1e6, means, color=colour, linewidth=1.2)
         right.plot(exact["radius"][seen] * 1e6, variances, color=colour, linewidth=1.2)
@@ -96,15 +105,28 @@ def _bins(study: Study, exact: gpusim.Result, leap: gpusim.Result, short: gpusim
 
 
 def leap_against_exact(study: Study) -> Tables:
-    results = [_at_threshold(study, name) for name in _ENSEMBLES]
-    return {"leap-totals": _totals(*results), "leap-bins": _bins(study, *results)}
+    return {
+        "leap-totals": _totals(*_at_threshold(study), "`exact`"),
+        "leap-bins": _bins(study, *_below_threshold(study)),
+    }
+
+
+def leap_against_short_steps(study: Study) -> Tables:
+    short, leap = _ensemble(study, "leap", 1e16, 4000, _SHORT_STEP), _ensemble(study, "leap", 1e16, 8000)
+    rows, counts = [["time (min)", "bins", "mean", "variance"]], [each["bin_count"] for each in (short, leap)]
+    for minutes in _COMPARED_MINUTES:
+        known, ours = (each[:, _output(short, minutes)] for each in counts)
+        chosen = (short["radius"] > short.case.rain.radius) & (known.mean(axis=0) > 100)
+        means, variances = _ratios(ours[:, chosen], known[:, chosen])
+        rows.append([str(minutes), str(chosen.sum()), _range(means, 3), _range(variances, 2)])
+    return {"huge-totals": _totals(short, leap, "short steps"), "huge-bins": rows}
 
 
 def _beyond_their_ranges(study: Study) -> dict[str, dict[float, EventTime]]:
     """Each algorithm at the nearest size that `auto` gives to the other."""
     case = until("onset", "hall", method={"algorithm": "leap"})
     return {
-        "exact": {1e7: event_time(_at_threshold(study, "exact"))},
+        "exact": {1e7: event_time(_at_threshold(study)[0])},
         "leap": {1e6: event_time(study.ensemble("leap-1e6", case, 2000, {"box.droplets": 1e6}))},
     }
 

@@ -8,6 +8,7 @@ import pytest
 
 from gpusim._backends import cpu, sources
 from gpusim._backends.choice import choose
+from gpusim._backends.workload import Workload
 from gpusim._errors import BackendUnavailable, GpusimError
 from tests.support.probes import build_script
 
@@ -30,8 +31,8 @@ def test_every_library_that_this_processor_runs_was_built():
 
 def test_a_missing_library_is_named_and_never_replaced_in_silence(library_folder):
     with pytest.raises(GpusimError, match=r"cpu backend cannot run.*library is missing.*C\+\+ compiler"):
-        choose("cpu", 1, None, None)
-    fallback = choose("auto", 1, None, None)
+        choose("cpu", Workload(), None, None)
+    fallback = choose("auto", Workload(), None, None)
     assert fallback.name != "cpu"
     assert "not cpu, as it was not built" in fallback.reason
 

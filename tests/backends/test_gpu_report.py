@@ -65,10 +65,16 @@ def test_the_timings_try_four_batches_and_notice_other_bits(script, cuda_double,
         state.bins[0, 0] += 1
         return state
 
-    timing_rows, case = script("gpu_timings")["timing_rows"], small_case(box={"droplets": 20})
+    timings, case = script("gpu_timings"), small_case(box={"droplets": 20})
+    timing_rows, cuda_double.multiprocessors = timings["timing_rows"], 4
     monkeypatch.setattr("gpusim._backends.launch.Launcher.resident_threads", lambda *_: 512)
-    batches = [(row[1], row[-1]) for row in timing_rows(case, 100)[1:]]
+    rows = timing_rows(case, 100)
+    batches = [(row[1], row[-1]) for row in rows[1:]]
     assert batches == [("512", "yes"), ("64", "yes"), ("256", "yes"), ("128", "yes")]
-    assert timing_rows(case, 0)[-1][2] == "out of time"
+    rows[1][5], rows[2][5] = "1,200", "300"
+    assert timings["constants_from"](rows) == "Measured: GpuSpeed(alone=300, when_full=1200, threads=128)"
+    rows = timing_rows(case, 0)
+    assert rows[-1][2] == "out of time"
+    assert "Too slow" in timings["constants_from"](rows)
     monkeypatch.setattr(CudaBackend, "read", read_wrongly)
     assert timing_rows(case, 100)[-1][-1] == "NO"

@@ -7,7 +7,7 @@ from gpusim._backends.sources import joined_source
 from gpusim._case import schema
 from gpusim._ensemble.sizing import unit_bytes
 from gpusim._method import editing, exact, leap, processes, recording, records, state
-from gpusim._method.leap.channels import CELL
+from gpusim._method.leap import layout
 from gpusim._method.processes import tables
 from gpusim._method.workspace import STEP_FIELDS
 from gpusim._model.bounds import GROUP_WIDTH
@@ -31,6 +31,7 @@ RECORDS = {
     "InitialBin": records.INITIAL_BIN,
     "Progress": records.PROGRESS,
     "LeapUnit": leap.LEAP_UNIT,
+    "Diagonal": layout.DIAGONAL,
     "Processes": records.record_type(**processes._PROCESSES),
     "FragmentClass": tables.FRAGMENT_CLASS,
     "Unit": records.UNIT,
@@ -44,7 +45,10 @@ CONSTANTS = {
     "sizeof(ProcessBin)": tables.PROCESS_BIN.itemsize,
     "sizeof(BreakupCell)": tables.BREAKUP_CELL.itemsize,
     "kStepFields": STEP_FIELDS,
-    "sizeof(Cell)": CELL.itemsize,
+    "kBlock": layout.BLOCK,
+    "kTrends": layout.TRENDS,
+    "Sheet::kSlots": layout.SHEET_SLOTS,
+    "kJumpFields": layout.JUMP_SLOTS,
     "kFirstRate": FIRST_RATE,
     "kGroupWidth": GROUP_WIDTH,
     **{f"k{law.title()}": index for index, law in enumerate(schema.REMOVAL_LAWS)},
@@ -78,7 +82,8 @@ def expected_values():
 def test_python_and_cpp_agree_on_every_field(compiler, request, tmp_path):
     expected = expected_values()
     assignments = "".join(f"words[{index}] = {expression};\n" for index, expression in enumerate(expected))
-    source = f"""{joined_source("exact/records.hpp", "processes/records.hpp", "editing.hpp")}
+    headers = joined_source("exact/records.hpp", "processes/records.hpp", "leap/sheet.hpp", "editing.hpp")
+    source = f"""{headers}
         using namespace gpusim;
         template <class Other> char twice_if_real(Other);
         short twice_if_real(float);
@@ -90,7 +95,11 @@ def test_python_and_cpp_agree_on_every_field(compiler, request, tmp_path):
     assert dict(zip(expected, probe("describe", [0] * len(expected)).tolist(), strict=True)) == expected
 
 
-def test_the_size_of_a_unit_is_known_beforehand(cpu_backend):
-    unit = simulate(cpu_backend, case := small_case(), size=5, kept=2)
-    actual = sum(array.nbytes for array in (unit.bins, unit.ledgers, *unit.recording.arrays().values()))
-    assert unit_bytes(unit.model.tables.grid.bins, len(unit.times), 5, 2, case.output.variables) == actual
+@pytest.mark.parametrize("algorithm", ["exact", "leap"])
+def test_the_size_of_a_unit_is_known_beforehand(cpu_backend, algorithm):
+    unit = simulate(cpu_backend, case := small_case(method={"algorithm": algorithm}), size=5, kept=2)
+    arrays = (unit.bins, unit.ledgers, unit.trends, *unit.recording.arrays().values())
+    expected = unit_bytes(
+        algorithm, unit.model.tables.grid.bins, len(unit.times), 5, 2, case.output.variables
+    )
+    assert expected == sum(array.nbytes for array in arrays)

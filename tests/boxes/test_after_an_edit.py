@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import gpusim
+from gpusim._backends.host import HostBackend
 from gpusim._method import editing
-from gpusim._validation.measurement import mean_and_variance_of, mean_of
+from gpusim._validation.measurement import STANDARD_ERRORS, mean_and_variance_of, mean_of
 from tests.support.cases import small_case
 from tests.support.faults import failures
 from tests.support.own_loops import KINDS, assert_alike, mean_masses
@@ -78,6 +79,32 @@ def keep_the_clock(state, members, time):
 def test_keeping_what_was_pending_breaks_it(monkeypatch, edit, fault):
     monkeypatch.setattr(editing, "_restart_clocks", fault)
     assert failures(edit("exact"))
+
+
+def test_set_takes_a_leaps_trends_afresh(monkeypatch):
+    """A raining box that is given its first droplets again must do what it did at first."""
+
+    def lost_droplets():
+        tables = {"box.droplets": 1e14, "method.algorithm": "auto", "ensemble.realizations": 1}
+        boxes = gpusim.Boxes(gpusim.example("hall").replace(tables), "cpu")
+        cloud = boxes.counts, boxes.masses
+        boxes.advance(5)
+        first = boxes["collisions"][0]
+        boxes.advance(2700)
+        boxes.set(*cloud)
+        boxes.advance(5)
+        return cloud[0].sum() - boxes.counts.sum(), first
+
+    def keeping_trends(backend, resident, *arguments, refill=HostBackend.refill):
+        changed, verdicts = refill(backend, resident, *arguments)
+        changed.trends[:], changed.ledgers["trend_span"] = resident.trends, resident.ledgers["trend_span"]
+        return changed, verdicts
+
+    again, first = lost_droplets()
+    tolerance = STANDARD_ERRORS * np.sqrt(2 * first)
+    assert abs(again - first) < tolerance
+    monkeypatch.setattr(HostBackend, "refill", keeping_trends)
+    assert abs(lost_droplets()[0] - first) > 10 * tolerance
 
 
 def family(boxes, folder):

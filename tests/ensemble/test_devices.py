@@ -11,11 +11,13 @@ import pytest
 
 import gpusim
 from gpusim._backends import cpu
-from gpusim._backends.choice import choose, cores_matched
+from gpusim._backends.choice import choose
 from gpusim._backends.cuda import CudaBackend
 from gpusim._backends.launch import BLOCK_SIZE, SEAT, Launcher
+from gpusim._backends.workload import Workload
 from gpusim._errors import BackendUnavailable
 from gpusim._method import ALGORITHMS
+from gpusim._method.algorithm import SECONDS_PER_COLLISION, GpuSpeed
 from gpusim._storage.parts import Parts
 from tests.support.backends import three_closed_gpus  # noqa: F401
 from tests.support.commands import PATIENCE_SECONDS, command
@@ -40,40 +42,66 @@ def no_compiler(monkeypatch):
     monkeypatch.setattr(cpu, "instruction_sets", fail)
 
 
-def test_auto_takes_a_gpu_from_each_algorithms_threshold_for_each_core(cuda_double, monkeypatch):
-    def on_four_cores(*ensembles):
-        return choose("auto", cores_matched(ensembles), 4, None)
-
-    monkeypatch.setattr(ALGORITHMS["leap"], "gpu_threshold", 300)
-    assert str(on_four_cores(("exact", 399))).endswith("; too few realizations for a GPU")
-    assert on_four_cores(("exact", 399)).name == on_four_cores(("leap", 1199)).name == "cpu"
-    assert on_four_cores(*[("exact", 10)] * 40).name == on_four_cores(("leap", 1200)).name == "cuda"
-    assert on_four_cores(("exact", 300), ("leap", 300)).name == "cuda"
-    assert choose("auto", 0, 4, (0,)).name == "cuda"
+NO_WORK, ENDLESS_WORK = Workload(), Workload(on_one_core=1e30)
 
 
-@pytest.mark.parametrize(("threshold", "backend"), [(10, "cuda"), (11, "cpu")])
-def test_a_run_goes_by_the_threshold_of_its_algorithm(cuda_double, monkeypatch, capsys, threshold, backend):
-    monkeypatch.setattr(ALGORITHMS["exact"], "gpu_threshold", threshold)
-    run(quick_case({"ensemble.realizations": 10}), backend="auto", threads=1)
+@pytest.fixture
+def quick_gpu(monkeypatch):
+    """One that starts at once, and keeps up with a core from 10 realizations on."""
+    monkeypatch.setattr("gpusim._backends.workload.GPU_START_SECONDS", 0)
+    monkeypatch.setattr(ALGORITHMS["exact"], "on_gpu", GpuSpeed(alone=9.5, when_full=10, threads=100))
+
+
+def test_auto_takes_the_backend_that_should_be_quicker(cuda_double, monkeypatch):
+    def chosen(*ensembles, cores=4):
+        """Each is its realizations, and the seconds of one on a core."""
+        work = Workload.of(("leap", size, seconds / SECONDS_PER_COLLISION) for size, seconds in ensembles)
+        return choose("auto", work, cores, None)
+
+    monkeypatch.setattr(ALGORITHMS["leap"], "on_gpu", GpuSpeed(alone=300, when_full=600, threads=300))
+    cuda_double.multiprocessors = 100
+    assert str(chosen((1200, 1))).endswith("; expected to be quicker than a GPU")
+    assert str(chosen((1210, 1))).endswith("; expected to be quicker than the cores")
+    # Cheap work does not repay the start, and one dear realization holds a GPU up.
+    assert chosen((5000, 1e-3)).name == chosen((2000, 1), (1, 2)).name == "cpu"
+    assert chosen((50_000, 1e-3)).name == chosen(*[(50, 1)] * 40).name == "cuda"
+    # A full GPU of this size keeps up with 50 cores, and two with 100.
+    assert chosen((1e6, 1), cores=49).name == "cuda"
+    assert chosen((1e6, 1), cores=51).name == "cpu"
+    cuda_double.devices = 2
+    assert chosen((1e6, 1), cores=99).name == "cuda"
+    assert choose("auto", NO_WORK, 4, (0,)).name == "cuda"
+
+
+def test_work_that_no_gpu_could_win_does_not_import_cupy(monkeypatch):
+    monkeypatch.setattr("gpusim._backends.gpus.visible_devices", lambda: pytest.fail("It looked."))
+    assert choose("auto", Workload.of([("leap", 100, 1e5)] * 8), 4, None).name == "cpu"
+
+
+@pytest.mark.usefixtures("cuda_double", "quick_gpu")
+@pytest.mark.parametrize(("realizations", "backend"), [(10, "cuda"), (9, "cpu")])
+def test_runs_and_boxes_go_by_their_own_work(capsys, realizations, backend):
+    run(case := quick_case({"ensemble.realizations": realizations}), backend="auto", threads=1)
     assert f"Backend: {backend}" in capsys.readouterr().err
+    assert gpusim.Boxes(case, threads=1).backend == backend
 
 
-def test_a_whole_sweep_counts_towards_a_gpu(cuda_double, tmp_path, capsys):
-    sweep(quick_sweep({"ensemble.realizations": 25}), tmp_path, backend="auto")
+@pytest.mark.usefixtures("cuda_double", "quick_gpu")
+def test_a_whole_sweep_counts_towards_a_gpu(tmp_path, capsys):
+    sweep(quick_sweep({"ensemble.realizations": 9}), tmp_path, backend="auto", threads=1)
     assert "Backend: cuda" in capsys.readouterr().err
 
 
 @pytest.mark.usefixtures("no_compiler")
 def test_with_no_compiler_auto_takes_a_gpu_and_else_numpy(cuda_double):
-    assert str(choose("auto", 1, 4, None)).endswith("; not cpu, as it was not built")
-    assert choose("auto", 1, 4, None).name == "cuda"
+    assert str(choose("auto", NO_WORK, 4, None)).endswith("; not cpu, as it was not built")
+    assert choose("auto", NO_WORK, 4, None).name == "cuda"
     cuda_double.devices = 0
-    assert str(choose("auto", 1, 4, None)).startswith(
+    assert str(choose("auto", NO_WORK, 4, None)).startswith(
         "numpy (1 thread); not cpu, as it was not built; not cuda"
     )
     with pytest.raises(gpusim.GpusimError, match="no compiler was found"):
-        choose("cpu", 1, 4, None)
+        choose("cpu", NO_WORK, 4, None)
 
 
 def cannot_compile(monkeypatch):
@@ -101,6 +129,7 @@ def has_a_read_only_home(monkeypatch):
 
 
 @pytest.mark.parametrize("breakage", [cannot_compile, has_no_cupy, has_a_read_only_home])
+@pytest.mark.usefixtures("quick_gpu")
 def test_auto_falls_back_and_says_why_and_cuda_fails_with_advice(cuda, tmp_path, breakage):
     source = case_file(tmp_path, quick_case({"ensemble.realizations": 100}))
     with pytest.MonkeyPatch.context() as patch:
@@ -159,18 +188,18 @@ def test_a_caller_who_uses_a_gpu_finds_it_current_again(cuda_double):
 @pytest.mark.usefixtures("three_closed_gpus")
 def test_a_busy_gpu_is_left_out_unless_it_is_named(cuda_double):
     cuda_double.busy = {0}
-    choice = choose("auto", 1e9, 1, None)
+    choice = choose("auto", ENDLESS_WORK, 1, None)
     assert choice.devices == (1, 2)
     assert "GPU 0 is busy" in str(choice)
     assert_same_result(run(quick_case(), backend="cuda"), run(quick_case()))
     with pytest.raises(gpusim.GpusimError, match=r"GPU 0 is busy.*exclusive mode"):
-        choose("auto", 1, 1, (0, 1))
+        choose("auto", NO_WORK, 1, (0, 1))
 
 
 @pytest.mark.usefixtures("three_closed_gpus")
 def test_with_every_gpu_busy_auto_takes_the_cpu(cuda_double):
     cuda_double.busy = {0, 1, 2}
-    assert str(choose("auto", 1e9, 1, None)).endswith("; not cuda, as GPU 0 is busy")
+    assert str(choose("auto", ENDLESS_WORK, 1, None)).endswith("; not cuda, as GPU 0 is busy")
 
 
 @pytest.mark.parametrize(
@@ -181,7 +210,7 @@ def test_an_old_driver_is_told_from_none(cuda_double, version, reason):
     cuda_double.driver_version = version
     assert re.search(reason, command("doctor").out)
     with pytest.raises(gpusim.GpusimError, match=reason):
-        choose("cuda", 1, 1, None)
+        choose("cuda", NO_WORK, 1, None)
 
 
 def test_the_points_of_a_sweep_share_their_launches(cuda_double, tmp_path):
@@ -261,7 +290,7 @@ def test_a_unit_that_can_be_admitted_but_never_advanced_ends_the_run(cuda, monke
 
 
 def test_a_device_too_small_for_one_unit_says_so(cuda_double):
-    choose("cuda", 1, 1, None)
+    choose("cuda", NO_WORK, 1, None)
     leave_free(cuda_double, 8_000)
     with pytest.raises(gpusim.GpusimError, match="too little memory for even one work unit"):
         run(quick_case(), backend="cuda")

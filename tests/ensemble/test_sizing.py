@@ -38,7 +38,7 @@ def test_bulky_trajectories_shrink_only_the_units_that_keep_them():
     boundaries = sizing.unit_boundaries(case, "exact", 360, 1000, 1e4, 0)
     assert len(boundaries) < 400
     for start, size in zip(boundaries, np.diff(boundaries), strict=False):
-        assert sizing.unit_bytes(360, 1000, size, np.clip(16 - start, 0, size)) < 64e6
+        assert sizing.unit_bytes("exact", 360, 1000, size, np.clip(16 - start, 0, size)) < 64e6
 
 
 @seeded
@@ -62,13 +62,12 @@ def test_the_estimates_of_size_and_cost_are_near_the_truth(tmp_path, counts):
 
 @seeded
 @given(
-    algorithm=st.sampled_from(["leap", "leap with processes"]),
     realizations=st.integers(1, 10**5),
     power=st.floats(3, 12),
 )
-def test_leaping_comes_in_whole_vectors_however_dear(algorithm, realizations, power):
+def test_open_leaps_come_in_whole_vectors_however_dear(realizations, power):
     case = quick_case({"ensemble.realizations": realizations})
-    starts = sizing.unit_boundaries(case, algorithm, 200, 13, 10**power, 0)[:-1]
+    starts = sizing.unit_boundaries(case, "leap with processes", 200, 13, 10**power, 0)[:-1]
     assert not (starts % 8).any()
 
 

@@ -1,4 +1,4 @@
-"""The law within a bin, the counts of a step and the rates of a pair's channels, against SciPy."""
+"""The law within a bin, the counts of a step and the rates of its pairs, against SciPy."""
 
 import numpy as np
 import pytest
@@ -7,10 +7,15 @@ from scipy import optimize, stats
 from gpusim._method import build_tables
 from gpusim._method.bin_law import fit_law, top_part
 from gpusim._method.chance import binomial_count, poisson_count
-from gpusim._method.leap.channels import Collector, cell_table
+from gpusim._method.leap.box import LeapingBox
+from gpusim._method.leap.counts import poisson_like
+from gpusim._method.leap.cubic_law import fit_cubic
+from gpusim._method.leap.layout import TRENDS, layout_of
+from gpusim._method.leap.pairs import collide_pairs
+from gpusim._method.leap.prediction import predict
 from gpusim._method.randomness import LEAPING, random_bits
 from gpusim._method.removal import droplet_mass
-from gpusim._validation.measurement import mean_and_variance_of
+from gpusim._validation.measurement import mean_and_variance_of, mean_of
 from tests.support.boxes import case_with
 from tests.support.faults import failures
 from tests.support.statistics import SIGNIFICANCE, fit_probability
@@ -83,6 +88,35 @@ def test_the_fitted_law_and_its_top_part(droplets):
                 assert found[0] == pytest.approx(moment, rel=2e-3, abs=1e-30)
 
 
+@pytest.mark.parametrize("droplets", DROPLETS)
+def test_a_leaps_cubic_has_the_mean_and_is_near_the_exponential_law(droplets):
+    for mean in PLACES:
+        law = fit_cubic(np.array([droplets], float), np.array([mean]))
+        share, depth = law.top_share(law.span)
+        assert (share[0], (law.top - law.span * depth)[0]) == pytest.approx(
+            (1, mean), abs=0.004 * law.span[0]
+        )
+        if 0.25 < mean < 0.75:
+            known = Law(mean, droplets)
+            assert law.variance[0] == pytest.approx(known.variance, rel=0.01)
+            for length in known.width * np.array([1e-3, 0.1, 0.5]):
+                above = known.integral(np.ones_like, known.high - length)
+                assert law.top_share(np.array([length]))[0][0] == pytest.approx(above, rel=0.03)
+
+
+@pytest.mark.parametrize("mean", [1e-3, 0.4, 1, 1.5, 3.3, 30, 1e6, 1e11])
+@pytest.mark.parametrize("real", [np.float32, np.float64])
+def test_a_pairs_count_has_poissons_mean_and_variance(mean, real):
+    """Rounding adds a sixth to the variance only on average over the means."""
+    means = (mean * np.linspace(0.6, 1.4, len(BITS))).astype(real)
+    drawn = poisson_like(means, BITS.astype(np.uint32) | 1).astype(float)
+    assert (drawn % 1 == 0).all()
+    scores = (drawn - means) / np.sqrt(means)
+    assert mean_of("mean", scores, 0).passed
+    assert mean_of("variance", scores**2, 1, allowance=0.01).passed
+    assert not mean_of("variance", scores**2, 1.5, allowance=0.01).passed
+
+
 def fits(drawn, law):
     return (
         fit_probability(np.bincount(drawn.astype(int), minlength=80), law.pmf(np.arange(80))) > SIGNIFICANCE
@@ -132,35 +166,38 @@ def smooth_kernel(x, y):
 
 
 @pytest.mark.parametrize(("place", "other_place"), [(0.5, 0.5), (0.35, 0.6), (0.7, 0.4)])
-def test_the_channels_of_a_row_agree_with_quadrature(place, other_place):
-    tables = build_tables(case_with(collisions={"kernel": smooth_kernel}, method={"algorithm": "leap"}))
-    edges, larger = tables.grid.mass_edges, 50
-    widths, places = np.diff(edges), np.where(np.arange(tables.grid.bins) == larger, place, other_place)
-    counts = np.full((1, tables.grid.bins), 1e6)
-    laws = fit_law(edges[:-1], edges[1:], counts, counts * (edges[:-1] + widths * places))
-    collector, own = Collector(edges, cell_table(tables), counts, laws, larger), Law(place, 1e6)
+@pytest.mark.parametrize("per_doubling", [3, 4, 9])
+def test_the_pairs_of_a_row_agree_with_quadrature(place, other_place, per_doubling):
+    tables = {"grid": {"bins_per_doubling": per_doubling}, "method": {"algorithm": "leap"}}
+    layout = layout_of(tables := build_tables(case_with(collisions={"kernel": smooth_kernel}, **tables)))
+    edges, larger, one = tables.grid.mass_edges, 12 * per_doubling, np.ones(1)
+    widths, bins = np.diff(edges), np.arange(tables.grid.bins)
+    counts = np.where(bins <= larger, 1e6, 0)[None] * (bins > 0)
+    masses = counts * (edges[:-1] + widths * np.where(bins == larger, place, other_place))
+    box = LeapingBox(layout, counts, masses, np.zeros((*counts.shape, TRENDS), np.float32), np.float32)
+    # So short a time that no bin runs out, and with only this row counted as rain.
+    time = 1e-6 * tables.grid.volume
+    sums = collide_pairs(
+        layout, predict(box, masses.sum(axis=1), time * one, 0 * one), None, larger + 1, larger
+    )
 
-    def by_quadrature(smaller, least_product=0.0, as_two_masses=False):
-        """The rate, and that times the larger droplet's position and the smaller one's mass."""
-        other = Law(places[smaller], 1e6)
-        nodes, weights = other.nodes()
-        if as_two_masses:
-            nodes, weights = places[smaller] + np.sqrt(other.variance) * np.array([-1, 1]), np.full(2, 0.5)
-        masses = edges[smaller] + widths[smaller] * nodes[:, None]
-        z, probabilities = own.nodes((least_product - masses - edges[larger]) / widths[larger])
-        rates = smooth_kernel(edges[larger] + widths[larger] * z, masses) * probabilities
-        return np.sum([rates, rates * z, rates * masses], axis=2) @ weights / tables.grid.volume
+    def by_quadrature(smaller, least_product=0.0):
+        """The collisions, and those times the larger droplet's place and the smaller one's mass."""
+        nodes, weights = Law(place if smaller == larger else other_place, 1e6).nodes()
+        sizes = edges[smaller] + widths[smaller] * nodes[:, None]
+        z, probabilities = Law(place, 1e6).nodes((least_product - sizes - edges[larger]) / widths[larger])
+        rates = smooth_kernel(edges[larger] + widths[larger] * z, sizes) * probabilities
+        return np.sum([rates, rates * z, rates * sizes], axis=2) @ weights * 1e6 / (1 + (smaller == larger))
 
-    lower, upper = (np.array(channel)[:, 0] / 2 for channel in collector.doubled())
-    row_above = 0
-    for column, (smaller, target) in enumerate(zip(collector.near, collector.targets, strict=True)):
-        whole, above = by_quadrature(smaller), by_quadrature(smaller, edges[target + 1], as_two_masses=True)
-        np.testing.assert_allclose(lower[:, column] + upper[:, column], whole, rtol=1e-3)
-        np.testing.assert_allclose(upper[:, column] / whole, above / whole, atol=1e-3)
-        row_above += by_quadrature(smaller, edges[target + 1])
-    # Two masses miss a cut through the corner of one cell, but hardly change the row.
-    np.testing.assert_allclose(upper.sum(axis=1), row_above, rtol=0.01)
-    rates, collected = collector.whole()
-    for column in (0, 10):
-        whole = by_quadrature(collector.slivers[column])
-        np.testing.assert_allclose([rates[0, column], collected[0, column]], whole[::2], rtol=1e-4)
+    whole = np.array([by_quadrature(smaller) for smaller in range(1, larger + 1)])
+    np.testing.assert_allclose(sums.lost[1, 0, 1 : larger + 1], whole[:, 0], rtol=2e-3)
+    np.testing.assert_allclose((sums.lost_mass[1, 0] * layout.units)[1 : larger + 1], whole[:, 2], rtol=2e-3)
+    near = range(larger + 1 - len(layout.diagonals), larger + 1)
+    assert sums.gain[0, larger] * widths[larger] == pytest.approx(whole[: near[0] - 1, 2].sum(), rel=2e-3)
+    for jump in range(per_doubling + 1):
+        # Two masses miss a cut through the corner of one cell, but hardly change the row.
+        count, places, collected = sum(by_quadrature(smaller, edges[larger + jump]) for smaller in near)
+        found = [each[jump:, 0, larger].sum() for each in (sums.movers, sums.places + sums.collected)]
+        np.testing.assert_allclose(
+            found, [count, places + collected / widths[larger]], rtol=0.03 if jump else 2e-3
+        )

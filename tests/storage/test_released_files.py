@@ -3,6 +3,7 @@
 import json
 import shutil
 
+import h5py
 import numpy as np
 import pytest
 
@@ -27,6 +28,22 @@ def each_of(paths):
     return pytest.mark.parametrize("case_file", paths, ids=names, indirect=True)
 
 
+def stream_version(path):
+    with h5py.File(path) as file:
+        return file.attrs["stream_version"]
+
+
+def assert_continued(path, finished):
+    """To the same bits, unless the algorithm has changed. The work that was stored is then still there."""
+    if stream_version(path) == stream_version(finished):
+        return assert_same_result(path, finished)
+    new, old = variables(path), variables(finished)
+    assert new.keys() == old.keys()
+    np.testing.assert_array_equal(new["collisions"][:4], old["collisions"][:4])
+    # The samples have 1 bin per doubling, on which the two versions of leaping are 1.2% apart.
+    np.testing.assert_allclose(new["collisions"], old["collisions"], rtol=0.02)
+
+
 def assert_extends(new, old):
     assert new.keys() == old.keys()
     for name in ("collisions", "second_moment", "autoconversion", "bin_mass"):
@@ -43,12 +60,12 @@ def test_the_same_command_leaves_a_finished_run_alone(case_file):
 
 
 @each_of(RUNS)
-def test_the_same_command_continues_a_stopped_run_to_the_same_bits(case_file, backend_name, monkeypatch):
+def test_the_same_command_continues_a_stopped_run(case_file, backend_name, monkeypatch):
     unfinished = case_file.with_name(f"{case_file.stem}-unfinished.h5")
     computed = watch_units(monkeypatch)
     command("run", case_file, "-o", unfinished, "--backend", backend_name)
     assert {first for _, first in computed} == {4, 8}
-    assert_same_result(unfinished, case_file.with_suffix(".h5"))
+    assert_continued(unfinished, case_file.with_suffix(".h5"))
 
 
 @each_of(RUNS)
@@ -77,14 +94,14 @@ def test_the_same_command_leaves_a_finished_sweeps_points_alone(case_file):
 
 
 @each_of(SWEEPS)
-def test_the_same_command_continues_a_stopped_sweep_to_the_same_bits(case_file, monkeypatch):
+def test_the_same_command_continues_a_stopped_sweep(case_file, monkeypatch):
     finished, unfinished = case_file.with_suffix(""), case_file.with_name("sweep-unfinished")
     computed = watch_units(monkeypatch)
     command("sweep", case_file, "-o", unfinished, *ON_CPU)
     assert len({seed for seed, _ in computed}) == 1
     assert len(point_files(unfinished)) == 2
     for path in point_files(finished):
-        assert_same_result(unfinished / "points" / path.name, path)
+        assert_continued(unfinished / "points" / path.name, path)
 
 
 @each_of(SWEEPS)

@@ -36,7 +36,7 @@ class Unit:
         return cls(model, seed, first, size, np.array(times, float), recording)
 
     def __getattr__(self, name):
-        if name in ("bins", "ledgers"):
+        if name in ("bins", "ledgers", "trends"):
             return getattr(self.state, name)
         if name in ("observations", "statistics", "trajectories", "recorded"):
             return getattr(self.recording, name)
@@ -137,6 +137,7 @@ def assert_same_bits(actual, expected):
         "observations": (actual.observations, expected.observations[:, members]),
         "trajectories": (actual.trajectories, expected.trajectories[:, members]),
         "bins": (actual.bins, expected.bins[members]),
+        "trends": (actual.trends, expected.trends[members]),
     } | {name: (actual.ledgers[name], expected.ledgers[name][members]) for name in actual.ledgers.dtype.names}
     for name, (ours, theirs) in pairs.items():
         np.testing.assert_array_equal(ours, theirs, err_msg=name, strict=True)

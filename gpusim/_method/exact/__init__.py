@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from gpusim._case import Case
 from gpusim._case.method import MOST_DROPLETS_ONE_BY_ONE
-from gpusim._method.algorithm import Algorithm
+from gpusim._method.algorithm import Algorithm, GpuSpeed
 from gpusim._method.exact.selection import bounds_of
 from gpusim._method.exact.simulation import EventLoop
 from gpusim._method.records import UNIT, record_type
@@ -101,7 +101,7 @@ EXACT = Algorithm(
     arrays=_arrays,
     numbers=_numbers,
     scratch=lambda tables: _SUMS_PER_GROUP * len(bounds_of(tables).coupling),
+    on_gpu=GpuSpeed(alone=250, when_full=800, threads=640),
     most_droplets=MOST_DROPLETS_ONE_BY_ONE,
     follows_each_collision=True,
-    narrowest_bin=0.16,  # as with 4 bins per doubling: it has no limit of stability
 )

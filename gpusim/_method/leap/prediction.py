@@ -1,65 +1,71 @@
-"""The middle of a step, predicted with no noise, at which the step's rates are taken."""
+"""The middle of a step, at which its rates are taken.
+
+It is extrapolated from the *trends*, which are the changes of the last step. Those include its chance, so
+what a lucky collision did not yet do in its own step, it does in the next.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpusim._method.functions import divided, ordered_sum
-from gpusim._method.leap.channels import FLOWING, Collector, Movers
-from gpusim._method.workspace import Workspace
+from gpusim._method.leap.box import LeapingBox
+from gpusim._method.leap.cubic_law import CubicLaw, Reals, fit_cubic
 from gpusim.physics._water import Floats
 
-# Only bins of this many droplets lose any to their collectors.
-_DENSE = 20.0
+_MOST_EXPOSURE = 1e19  # so that no product overflows
 
 
-class Tendencies(NamedTuple):
-    """Per second, as [member, bin]."""
+class Middle(NamedTuple):
+    """As [member, bin]. Masses are in units of the bin."""
 
-    collected_count: Floats  # as the smaller droplet of a pair
-    collected_mass: Floats
-    count_change: Floats  # by all else
-    mass_change: Floats
-
-
-def find_tendencies(bins: Workspace, cells: NDArray[np.void]) -> Tendencies:
-    droplets, laws = bins.counts * (bins.counts >= 1), bins.fit(bins.counts, bins.masses)
-    droplets[:, -1] = 0
-    collected_count, collected_mass, count_change, mass_change = all_four = np.zeros((4, *droplets.shape))
-    for larger in np.flatnonzero(droplets.any(axis=0))[::-1].tolist():
-        collector = Collector(bins.edges, cells, droplets, laws, larger)
-        pairs, (lower, upper) = collector.pairs_with(collector.near), collector.rough()
-        near_mass = (lower.collected + upper.collected) * pairs
-        collected_count[:, collector.near] += (lower.rate + upper.rate) * pairs
-        collected_mass[:, collector.near] += near_mass
-
-        smaller, (rate, collected) = collector.slivers, collector.whole()
-        sliver_pairs, each = collector.pairs_with(smaller), collector.mass_at(smaller, laws.mean[:, smaller])
-        collected_count[:, smaller] += rate * sliver_pairs
-        collected_mass[:, smaller] += collected * sliver_pairs
-        mass, size, share, position = collector.lifted_by(collected * sliver_pairs, each, sliver_pairs * each)
-        lifted = divided(mass, size) * share
-
-        for target, count, own, carried in collector.deliveries(
-            Movers(*(field * pairs for field in lower)),
-            Movers(*(field * pairs for field in upper)),
-            Movers(lifted, lifted * position, lifted * size),
-        ):
-            flows = np.minimum(droplets[:, larger], droplets[:, target]) >= FLOWING
-            for change, amount in ((count_change, count), (mass_change, own + carried)):
-                change[:, larger] -= amount * flows
-                change[:, target] += amount * flows
-        mass_change[:, larger] += ordered_sum(near_mass) + mass[:, 0]
-    return Tendencies(*all_four[..., :-1])
+    before: Reals  # the count at the start
+    available: Reals  # its whole part
+    partners: Reals  # the count at the middle
+    exposure: Reals  # that, times the step and the bin's largest rate
+    law: CubicLaw
+    lean: Reals  # of the mean from the bin's middle, with what the droplets have gained by then
+    size: Reals  # the mean mass
+    spread: Reals  # its covariance with the place in the bin
+    deviation: Reals
 
 
-def predicted(bins: Workspace, tendencies: Tendencies, time: Floats) -> tuple[Floats, Floats]:
-    """The counts and masses that are expected after `time`."""
-    counts, masses, time = bins.counts[:, :-1], bins.masses[:, :-1], time[:, None]
-    is_dense = counts >= _DENSE
-    new_counts = counts + time * (tendencies.count_change - tendencies.collected_count * is_dense)
-    new_masses = masses + time * (tendencies.mass_change - tendencies.collected_mass * is_dense)
-    # A bin that was predicted to empty would not be collected from at all.
-    is_stiff = new_counts < 0.5 * counts
-    return np.where(is_stiff, 0.5 * counts, new_counts), np.where(is_stiff, 0.5 * masses, new_masses)
+def predict(box: LeapingBox, water: Floats, length: Floats, fraction: Floats) -> Middle:
+    """After `fraction` times the trends. No count is more than halved or doubled."""
+    layout, real = box.layout, box.real
+    (count_trend, mass_trend, growth_trend), part = box.trends.astype(real), fraction.astype(real)[:, None]
+    edge, width = layout.edges_in_units.astype(real), layout.widths_in_units.astype(real)
+    before, available = box.counts.astype(real), np.floor(box.counts).astype(real)
+    per_drop = 1 / np.maximum(before, 1)
+    position, hoped = box.places() * per_drop, 1 + part * count_trend
+    size, factor, growth = edge + width * position, np.clip(hoped, 0.5, 2), part * growth_trend
+    mass = np.where(factor == hoped, part * mass_trend, (factor - 1) * size)
+    shift = np.where(factor == hoped, mass - part * count_trend * size, 0)
+    partners = np.where(available > 0, before * factor, 0)
+
+    # The trends do not quite conserve water, so the rates make amends.
+    excess = ordered_sum(layout.units * (before * mass + growth))
+    amends = (1 / np.clip(1 + divided(excess, water), 0.5, 2)).astype(real)[:, None]
+    with np.errstate(over="ignore"):
+        exposure = (
+            np.minimum(length[:, None] * layout.largest_rates, _MOST_EXPOSURE).astype(real)
+            * partners
+            * amends
+        )
+    law, ahead = (
+        fit_cubic(before, position + shift / (width * factor)),
+        np.clip(growth * per_drop / width, 0, 1),
+    )
+    # A lone drop that is collected gives just what it has, and hands on its gains.
+    size = edge + width * (law.centre + np.where(before >= 2, ahead, 0))
+    return Middle(
+        before,
+        available,
+        partners,
+        np.minimum(exposure, _MOST_EXPOSURE),
+        law,
+        law.centre + ahead - 0.5,
+        size,
+        width * law.variance,
+        width * np.sqrt(law.variance),
+    )

@@ -10,11 +10,11 @@ from gpusim._case import Case
 from gpusim._method.algorithm import Algorithm, Simulator
 from gpusim._method.exact import EXACT
 from gpusim._method.leap import LEAP
+from gpusim._method.processes.exact_pace import packed_growth
 from gpusim._method.processes.simulators import OpenEventLoop, OpenLeaper
 from gpusim._method.processes.tables import derive_process_rates, process_tables, source_rates
 from gpusim._method.records import record_type
 from gpusim._method.state import State
-from gpusim._method.stepping import packed_growth
 from gpusim._method.workspace import STEP_FIELDS
 from gpusim._model.cloud import Cloud
 from gpusim._model.model import Model, Tables
@@ -29,7 +29,11 @@ _FEWEST_STEPS = 200
 _FILLING_SECONDS = 1000.0  # not time.end, or an extended run would differ from an unbroken one
 
 
-def _with_processes(closed: Algorithm, simulator: Callable[[State], Simulator]) -> Algorithm:
+def _with_processes(
+    closed: Algorithm, simulator: Callable[[State], Simulator], **further: Callable[[Tables], NDArray]
+) -> Algorithm:
+    """`further` makes the arrays that it needs only in an open box."""
+
     def derive(case: Case, tables: Tables) -> Tables:
         tables = replace(tables, processes=derive_process_rates(case, tables.grid, tables.kernel))
         # The algorithm's tables should suit a box that its sources have filled.
@@ -49,7 +53,7 @@ def _with_processes(closed: Algorithm, simulator: Callable[[State], Simulator]) 
             for name, each in process_tables(tables)._asdict().items()
             if isinstance(each, np.ndarray)
         }
-        return closed.arrays(tables) | own | {"growth": packed_growth(tables, closed.narrowest_bin)}
+        return closed.arrays(tables) | own | {name: make(tables) for name, make in further.items()}
 
     def numbers(model: Model) -> dict[str, float]:
         fields = process_tables(model.tables)._asdict()
@@ -67,14 +71,18 @@ def _with_processes(closed: Algorithm, simulator: Callable[[State], Simulator]) 
         derive=derive,
         cost=cost,
         simulator=simulator,
-        record=record_type(closed.record, **_PROCESSES),
+        record=record_type(record_type(closed.record, **_PROCESSES), u8=" ".join(further)),
         arrays=arrays,
         numbers=numbers,
-        scratch=lambda tables: max(closed.scratch(tables), STEP_FIELDS * (tables.grid.bins + 1)),
+        scratch=lambda tables: closed.scratch(tables) + STEP_FIELDS * (tables.grid.bins + 1),
+        on_gpu=closed.on_gpu._replace(threads=closed.on_gpu.threads * 3 // 4),  # it needs more registers
         most_droplets=closed.most_droplets,
-        always_in_vectors=closed.always_in_vectors,
+        always_in_vectors=not closed.follows_each_collision,
     )
 
 
 # By the name of the algorithm for a closed box.
-WITH_PROCESSES = {"exact": _with_processes(EXACT, OpenEventLoop), "leap": _with_processes(LEAP, OpenLeaper)}
+WITH_PROCESSES = {
+    "exact": _with_processes(EXACT, OpenEventLoop, growth=packed_growth),
+    "leap": _with_processes(LEAP, OpenLeaper),
+}

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gpusim._method.exact import EXACT
 from gpusim._method.exact.simulation import EventLoop
-from gpusim._method.functions import ordered_sum
 from gpusim._method.leap import Leaper
-from gpusim._method.leap.collisions import collide_all
-from gpusim._method.leap.prediction import find_tendencies, predicted
+from gpusim._method.leap.layout import TRENDS
+from gpusim._method.leap.pace import longest_step, ramped
+from gpusim._method.leap.step import collide
+from gpusim._method.processes.exact_pace import collection_pace, growth_pace, growth_table
 from gpusim._method.processes.splitting import blank_totals, half_step, process_pace
 from gpusim._method.processes.tables import process_tables
 from gpusim._method.state import State
@@ -15,14 +15,11 @@ from gpusim._method.stepping import (
     StepTotals,
     add_totals,
     begin_step,
-    coalescence_pace,
     end_of_step,
     end_step,
-    growth_table,
     step_length,
 )
 from gpusim._method.workspace import Workspace
-from gpusim.physics._water import Floats
 
 
 class OpenLeaper(Leaper):
@@ -32,12 +29,13 @@ class OpenLeaper(Leaper):
 
     def _leap(self, bins: Workspace) -> StepTotals:
         census, totals = bins.census(), blank_totals(bins)
-        pace = coalescence_pace(bins, self._growth, census, find_tendencies(bins, self._cells)[:2])
-        length = step_length(bins, np.maximum(pace, process_pace(self._processes, bins, census)))
+        length = step_length(bins, process_pace(self._processes, bins, census))
+        length = np.minimum(length, ramped(bins, longest_step(bins, census)))
         begin_step(bins, census, length)
         half_step(self._processes, bins, length, 0, totals)
-        middle = predicted(bins, find_tendencies(bins, self._cells), 0.5 * length)
-        collisions = collide_all(bins, self._cells, middle, length)
+        # The processes leave any trends stale, so the box keeps none.
+        stale = np.zeros((len(length), bins.bin_count, TRENDS), np.float32)
+        collisions = collide(bins, length, length, stale, np.zeros_like(length))
         half_step(self._processes, bins, length, 1, totals)
         return collisions | totals
 
@@ -49,7 +47,7 @@ class OpenEventLoop(EventLoop):
         super().__init__(state)
         self._processes, self._growth = (
             process_tables(state.model.tables),
-            growth_table(state.model.tables, EXACT.narrowest_bin),
+            growth_table(state.model.tables),
         )
         self._is_through = np.zeros(state.size, bool)  # with its step's collisions
 
@@ -66,7 +64,7 @@ class OpenEventLoop(EventLoop):
 
     def _begin(self, bins: Workspace) -> None:
         members, census = bins.members, bins.census()
-        pace = coalescence_pace(bins, self._growth, census, self._collection_at_midpoints(bins))
+        pace = np.maximum(collection_pace(bins, census), growth_pace(bins, self._growth))
         begin_step(
             bins, census, step_length(bins, np.maximum(pace, process_pace(self._processes, bins, census)))
         )
@@ -87,12 +85,3 @@ class OpenEventLoop(EventLoop):
         totals = blank_totals(bins)
         half_step(self._processes, bins, self._ledgers["step_length"][bins.members], half, totals)
         add_totals(bins, totals)
-
-    def _collection_at_midpoints(self, bins: Workspace) -> tuple[Floats, Floats]:
-        """The droplets and the mass that are collected from each bin per second."""
-        kernel, counts = self._model.tables.coalescence[1::2, 1::2], bins.counts[:, :-1]
-        rates = np.zeros_like(counts)
-        for index in np.flatnonzero(counts.any(axis=0)).tolist():
-            own = kernel[index, index] * (0.5 * (counts[:, index] - 1))
-            rates[:, index] = ordered_sum(kernel[index, index + 1 :] * counts[:, index + 1 :], own)
-        return rates / self._grid.volume * counts, rates / self._grid.volume * bins.masses[:, :-1]

@@ -1,20 +1,22 @@
-// Leaping on a CPU thread, with one realization in each lane of a vector.
+// Leaping in open boxes on a CPU thread, with one realization in each lane of a vector.
 #pragma once
 
 #include <optional>
 #include <vector>
 
-#include "../host_threads.hpp"
-#include "step.hpp"
+#include "../leap/host_loop.hpp"
+#include "open_leap.hpp"
 
 namespace gpusim {
 
 // A lane takes the next realization as soon as its own has arrived. A vacant lane holds an empty box.
-template <class LeapingUnit>
 class LeapingLanes {
   public:
-    explicit LeapingLanes(const LeapingUnit& unit)
-        : unit_(unit), memory_((unit.bin_count + 1) * kStepFields), bins_(unit, &memory_[0].values) {
+    explicit LeapingLanes(const OpenLeapUnit& unit)
+        : unit_(unit),
+          memory_((unit.bin_count + 1) * kStepFields),
+          bins_(unit, &memory_[0].values),
+          sheet_memory_(unit) {
         for (int& member : members_) member = kVacant;
     }
 
@@ -35,15 +37,15 @@ class LeapingLanes {
     // False if a realization has stalled.
     bool step(Progress& progress) {
         StepStream<Doubles> stream = {unit_.seed, {}, {}};
-        Doubles time_left = {};
+        Doubles clock = every<Doubles>(unit_.until);
         for (int lane = 0; lane < kLanes; ++lane) {
             if (members_[lane] == kVacant) continue;
             const Ledger& ledger = unit_.ledgers[members_[lane]];
             stream.realization[lane] = stream_of(unit_, members_[lane]).realization;
             stream.step[lane] = ledger.steps;
-            time_left[lane] = unit_.until - ledger.clock;
+            clock[lane] = ledger.clock;
         }
-        const StepReport<Doubles> reports = leap(unit_, bins_, stream, time_left);
+        const StepReport<Doubles> reports = leap(unit_, bins_, sheet_memory_.sheet(), stream, clock);
         bool goes_on = true;
         for (int lane = 0; lane < kLanes; ++lane) {
             if (members_[lane] == kVacant) continue;
@@ -89,19 +91,20 @@ class LeapingLanes {
         --occupied_;
     }
 
-    const LeapingUnit& unit_;
+    const OpenLeapUnit& unit_;
     std::vector<Aligned> memory_;
     const Workspace<Doubles> bins_;
+    SheetMemory sheet_memory_;
     int members_[kLanes], occupied_ = 0;
 };
 
-template <class LeapingUnit>
-void leap_in_lanes(const LeapingUnit* units, int count, i64* cursors, double seconds, Progress* progress) {
+GPUSIM_EXPORT void advance_open_leap(const OpenLeapUnit* units, int count, i64* cursors, double seconds,
+                                     Progress* progress) {
     const auto deadline = Clock::now() + std::chrono::duration<double>(seconds);
     bool in_time = true;
     for (int index = 0; index < count; ++index) {
-        const LeapingUnit& unit = units[index];
-        std::optional<LeapingLanes<LeapingUnit>> lanes;
+        const OpenLeapUnit& unit = units[index];
+        std::optional<LeapingLanes> lanes;
         const auto step = [&] { in_time = lanes->step(progress[index]) && Clock::now() < deadline; };
         share_out_vectors(cursors + index, unit.size, [&](int member) {
             if (has_arrived(unit, unit.ledgers[member])) return;
@@ -114,11 +117,6 @@ void leap_in_lanes(const LeapingUnit* units, int count, i64* cursors, double sec
         while (in_time && !lanes->is_empty()) step();
         lanes->pause(progress[index]);
     }
-}
-
-GPUSIM_EXPORT void advance_leap(const LeapUnit* units, int count, i64* cursors, double seconds,
-                                Progress* progress) {
-    leap_in_lanes(units, count, cursors, seconds, progress);
 }
 
 }  // namespace gpusim
