@@ -17,7 +17,7 @@ GPUSIM_INLINE void draw_sliders(const Sheet& sheet, Extent extent) {
     using Real = Lanes<Number, kRateLanes<Number>>;
     for (const auto bins : strips<Number>(sheet, extent.low, extent.top)) {
         const Real per_drop = 1 / at_least(bins(kNow), 1.0),
-                   per_gain = 1 / at_least(greater(bins(kGain), bins(kPendingWidths)), kTiny);
+                   per_gain = 1 / at_least(greater(bins(kGain), 0.5f * bins(kPendingWidths)), kTiny);
         const auto law = CubicLaw<Real>::fit(bins(kNow), bins(kSummedPlaces) * per_drop);
         const Real each = bins(kPendingWidths) * per_drop, tilt = bins(kGainTilt) * per_gain;
         const Real size = at_least(bins(kGainSize) * per_gain, 1e-12) * (1 - per_drop);

@@ -52,7 +52,7 @@ def slide(
     layout, now = box.layout, box.counts.astype(box.real)
     widths = (pending * (1 / layout.widths)).astype(box.real)
     # Gains that arrived with jumping droplets count as even, since the bin's own may be those of a lucky few.
-    per_drop, per_gain = 1 / np.maximum(now, 1), 1 / np.maximum(np.maximum(sums.gain, widths), TINY)
+    per_drop, per_gain = 1 / np.maximum(now, 1), 1 / np.maximum(np.maximum(sums.gain, 0.5 * widths), TINY)
     law, each, tilt = fit_cubic(now, box.places() * per_drop), widths * per_drop, sums.gain_tilt * per_gain
     size = np.maximum(sums.gain_size * per_gain, _LEAST_SIZE) * (1 - per_drop)
     # Hits are less skewed than the true gains. On a sloping law, a little more variance carries as many over
