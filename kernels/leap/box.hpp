@@ -7,6 +7,8 @@
 
 namespace gpusim {
 
+constexpr double kRoundingOfMasses = 1e-15, kRoundingOfRates = 1e-6;
+
 struct LeapingBox {
     const Sheet sheet;
     Extent extent = {};
@@ -86,6 +88,26 @@ struct LeapingBox {
         clear(from);
     }
 
+    // Whether the bin lacks only by rounding, and the richest one on its side of the rain's edge pays for it.
+    GPUSIM_INLINE bool borrows(int bin, double bottom, int low, int end) const {
+        const double lack = bottom - sheet(kBinMass, bin);
+        if (lack <= kRoundingOfMasses * bottom) return true;
+        if (lack > kRoundingOfRates * bottom) return false;
+        const int rain_bin = sheet.unit.rain_bin;
+        int richest = bin;
+        double most = 0.0;
+        GPUSIM_KEEP_LOOP
+        for (int other = low; other < lesser(end, sheet.unit.bin_count); ++other) {
+            const double spare = sheet(kBinMass, other) - sheet(kEdge, other) * sheet(kBinCount, other);
+            if ((other < rain_bin) != (bin < rain_bin) || spare <= most) continue;
+            richest = other;
+            most = spare;
+        }
+        if (most < 2.0 * lack) return false;
+        sheet(kBinMass, richest) -= lack;
+        return true;
+    }
+
     // Returns the mass that found no whole droplet on the grid.
     GPUSIM_INLINE double repair(int& low, int& end) const {
         double carried = 0.0;
@@ -109,9 +131,9 @@ struct LeapingBox {
         for (int bin = lesser(end, sheet.unit.bin_count) - 1; bin >= low; --bin) {
             const double bottom = sheet(kEdge, bin) * sheet(kBinCount, bin);
             if (sheet(kBinMass, bin) >= bottom) continue;
-            if (bin == 0) {
+            if (bin == 0 || borrows(bin, bottom, low, end)) {
                 sheet(kBinMass, bin) = bottom;
-                break;
+                continue;
             }
             move(bin, bin - 1);
             low = lesser(low, bin - 1);

@@ -151,7 +151,7 @@ def _spread_with_too_long_a_step(study: Study, kernel: str, droplets: float) -> 
         _TOO_LONG_REALIZATIONS,
         {"box.droplets": droplets},
     )
-    boxes = gpusim.Boxes(with_step_scale(case, 3.0), "cpu", study.threads)
+    boxes = gpusim.Boxes(with_step_scale(case, 4.0), "cpu", study.threads)
     boxes.advance(until=case.time.end)
     return spread_of(boxes["rain_onset_time"])
 
@@ -161,7 +161,7 @@ def leap_spread(study: Study) -> Tables:
     for kernel in BOTT_ONSET:
         spreads = {
             "as shipped": [event_time(onset_with_auto(study, kernel, each)).spread for each in _LARGE],
-            "three times as long": [_spread_with_too_long_a_step(study, kernel, each) for each in _LARGE],
+            "four times as long": [_spread_with_too_long_a_step(study, kernel, each) for each in _LARGE],
         }
         for step, found in spreads.items():
             cells = [each.text(int(each.error < 10)) for each in map(scaled_spread, found, _LARGE)]

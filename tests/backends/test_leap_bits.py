@@ -42,6 +42,11 @@ CASES = {
         "grid": {"bins_per_doubling": 1, "max_radius": "12 um"},
     },
     "equal droplets": {"initial": equal_droplets("20 um", 3e7)},
+    "equal droplets on edges, in cloud and rain": {
+        "initial": [equal_droplets("20 um", 3e7), equal_droplets("40 um", 1e6)],
+        "box": {"droplets": 1e14},
+        "grid": {"bins_per_doubling": 2, "max_radius": "200 um"},
+    },
     "a kernel with gaps": {"collisions": {"kernel": gapped}},
     "stop at onset": HALL | {"time": {"end": 2000, "every": 100, "stop": "onset"}, "box": {"droplets": 1e4}},
     "stop at the first raindrop": HALL

@@ -101,11 +101,13 @@ def test_what_cannot_leap_is_refused_with_its_cause(tables, cause):
         gpusim.dry_run(case_with(**{"method": LEAP} | tables))
 
 
-def test_a_kernel_that_gels_stops_the_run_shortly_before(tmp_path):
+@pytest.mark.parametrize("per_doubling", [4, 16])
+def test_a_kernel_that_gels_stops_the_run_shortly_before(tmp_path, per_doubling):
     gel_time = 1 / (1e11 * 6.7386e-15)  # over the coefficient times the second moment
     case = case_with(
         box={"droplets": 1e12},
         collisions={"kernel": "product", "coefficient": 1e11},
+        grid={"bins_per_doubling": per_doubling},
         method=AUTO,
         time={"end": 0.89 * gel_time},
         ensemble={"realizations": 2, "seed": 1},

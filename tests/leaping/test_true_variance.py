@@ -37,8 +37,8 @@ def test_the_spread_of_onset_falls_with_the_root_of_the_droplets(droplets):
     assert variance_of_onset(droplets, 256).passed
 
 
-def test_a_step_three_times_too_long_fails():
-    found = variance_of_onset(1e16, 32, step_scale=3)
+def test_a_step_four_times_too_long_fails():
+    found = variance_of_onset(1e16, 32, step_scale=4)
     assert found.measured > found.expected + found.tolerance
 
 

@@ -13,6 +13,7 @@ from gpusim.physics._water import Floats
 # and all its other growth. Masses are in its units.
 COUNT_TREND, MASS_TREND, GROWTH_TREND = range(3)
 _LEAST_TREND = np.float32(1e-12)
+_ROUNDING_OF_MASSES, _ROUNDING_OF_RATES = 1e-15, 1e-6
 
 
 def as_trend(changes: Reals) -> NDArray[np.float32]:
@@ -36,9 +37,8 @@ class LeapingBox:
         padding = ((0, 0), (0, len(layout.widths) - self.bin_count))
         self.counts, self.masses = np.pad(counts, padding), np.pad(masses, padding)
         self.trends = np.pad(np.moveaxis(trends, 2, 0), ((0, 0), *padding))
-        self.end = (
-            int(np.flatnonzero(counts.any(axis=0)).max(initial=0)) + 1
-        )  # of the bins that hold anything
+        # Of the bins that hold anything.
+        self.end = int(np.flatnonzero(counts.any(axis=0)).max(initial=0)) + 1
 
     def places(self) -> Reals:
         """The droplets' summed places in their bins."""
@@ -55,13 +55,13 @@ class LeapingBox:
         self.masses = np.where(droplets > 0, masses, self.masses)
         return np.where(droplets > 0, taken, 0)
 
-    def settle(self) -> tuple[Floats, Floats]:
+    def settle(self, rain_bin: int) -> tuple[Floats, Floats]:
         """Ends a step, and returns the droplets and the mass that have left the grid."""
-        unclaimed = self._repair()
+        unclaimed = self._repair(rain_bin)
         droplets, mass = (ordered_sum(each[:, self.bin_count :]) for each in (self.counts, self.masses))
         return droplets, np.where(droplets > 0, mass + unclaimed, 0)
 
-    def _repair(self) -> Floats:
+    def _repair(self, rain_bin: int) -> Floats:
         """A bin whose mean has left it moves whole.
 
         One without a whole droplet hands its excess to the next with one. Returns the mass that found none.
@@ -80,9 +80,28 @@ class LeapingBox:
             )
             self._move(is_whole & (mass >= top), index, index + 1)
         for index in range(self.bin_count - 1, 0, -1):
+            self._borrow(index, rain_bin)
             self._move(masses[:, index] < edges[index] * counts[:, index], index, index - 1)
         masses[:, 0] = np.maximum(masses[:, 0], edges[0] * counts[:, 0])
         return carried
+
+    def _borrow(self, index: int, rain_bin: int) -> None:
+        """What a bin lacks only by rounding, the richest on its side of the rain's edge pays.
+
+        Equal droplets on an edge merge into one on another. If rounding chose their bin, a huge box would
+        vary a thousand times too much.
+        """
+        bottom = self.layout.edges[index] * self.counts[:, index]
+        lack = bottom - self.masses[:, index]
+        for member in np.flatnonzero((lack > 0) & (lack <= _ROUNDING_OF_RATES * bottom)):
+            masses = self.masses[member]
+            if lack[member] > _ROUNDING_OF_MASSES * bottom[member]:
+                side = slice(0, rain_bin) if index < rain_bin else slice(rain_bin, self.bin_count)
+                spare = (masses - self.layout.edges[:-1] * self.counts[member])[side]
+                if spare.max() < 2 * lack[member]:
+                    continue
+                masses[side][spare.argmax()] -= lack[member]
+            masses[index] = bottom[member]
 
     def _move(self, members: NDArray[np.bool_], source: int, target: int) -> None:
         if not members.any():

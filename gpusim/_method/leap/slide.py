@@ -38,9 +38,8 @@ def _draw_sliders(
     depth = (law.top - law.centre) - height
     spread = np.minimum(single(1 / 3) * depth * depth, law.variance)  # the variance of one's place
     tie = weight * spread
-    slope = np.clip(
-        tie * height / np.maximum(freedom, 1e-3), 0, 0.5
-    )  # the more there are, the lower they lie
+    # The more there are, the lower they lie.
+    slope = np.clip(tie * height / np.maximum(freedom, 1e-3), 0, 0.5)
     deviation = np.sqrt(np.maximum(spread * (1 - tie) - slope * tie * height, 0) * sliders)
     return sliders, np.copysign(deviation, chance_of(words.multiplier, now)) - slope * (sliders - mean)
 
@@ -51,7 +50,7 @@ def slide(
     """Also renews the trends. Returns the droplets and the mass that left each bin."""
     layout, now = box.layout, box.counts.astype(box.real)
     widths = (pending * (1 / layout.widths)).astype(box.real)
-    # Gains that arrived with jumping droplets count as even, since the bin's own may be those of a lucky few.
+    # Where most gains came with jumping droplets, they count as even: the bin's own are those of a lucky few.
     per_drop, per_gain = 1 / np.maximum(now, 1), 1 / np.maximum(np.maximum(sums.gain, 0.5 * widths), TINY)
     law, each, tilt = fit_cubic(now, box.places() * per_drop), widths * per_drop, sums.gain_tilt * per_gain
     size = np.maximum(sums.gain_size * per_gain, _LEAST_SIZE) * (1 - per_drop)
@@ -73,9 +72,8 @@ def slide(
     box.counts += moved_up(moved, 1)
     box.masses += moved_up(mass, 1)
 
-    growth = changes.growth * (
-        1 + single(5 / 6) * tilt * np.minimum(each, 1)
-    )  # a drop that has grown grows faster
+    # A drop that has grown grows faster.
+    growth = changes.growth * (1 + single(5 / 6) * tilt * np.minimum(each, 1))
     leaving = growth * (moved.astype(box.real) / np.maximum(now, 1))
     renew_trends(box, changes, now, growth - leaving + moved_up(leaving, 1) * layout.unit_ratios[1])
     return moved, mass
@@ -93,6 +91,5 @@ def accreted_by_sliders(
     size = sums.gain_size[:, last] / np.maximum(sums.gain[:, last], TINY) * unit
     excess = slid[1][:, last] - slid[0][:, last] * (box.layout.edges[rain_bin] + 0.5 * size)
     is_some = (size >= _LEAST_SIZE * unit) & (excess >= 0.5 * size)
-    return np.where(is_some, np.floor(excess / np.where(is_some, size, 1) + 0.5), 0), np.where(
-        is_some, excess, 0
-    )
+    excess = np.where(is_some, excess, 0)
+    return np.floor(excess / np.where(is_some, size, 1) + 0.5), excess

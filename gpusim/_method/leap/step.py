@@ -88,4 +88,4 @@ def _collide_in(
     pending = apply_jumps(box, sums, balanced_units(box, cloud, rain, rain_bin), changes)
     droplets, mass = accreted_by_sliders(box, sums, slide(box, sums, pending, changes, words), rain_bin)
     totals = [cloud.to_cloud - droplets, cloud.to_rain + droplets, rain.to_rain, cloud.mass_to_rain + mass]
-    return new_span, [*totals, *box.settle()]
+    return new_span, [*totals, *box.settle(rain_bin)]
