@@ -99,7 +99,7 @@ template <class Bins, class Real, class Number>
 GPUSIM_INLINE void renew_trends(const Bins& bins, Real jumped, Real after, Real growth, Number kept) {
     const Real before = bins(kBefore), usual = before >= kDense ? before : at_most(jumped, 2 * kDense);
     const Real per_drop = 1 / at_least(greater(usual, (0.5f + 0.5f * kept) * after), 1.0);
-    const Real old = kept * at_most(before * per_drop, 1.0);
+    const Real old = kept * at_most(at_least(before, 1.0) * per_drop, 1.0);
     bins.set(kCountTrend,
              as_trend(old * bins(kCountTrend) + (bins(kNetCount) + bins(kInCount)) * per_drop, after));
     bins.set(kMassTrend,
@@ -122,8 +122,8 @@ GPUSIM_PHASE void expect_trends(const Sheet sheet, Extent extent) {
             bins.add(kGrowth, where(!flows, movers.collected));
         }
     }
-    for (const auto bins : strips<Number>(sheet, extent.low, extent.end)) {
-        const Real per_drop = 1 / at_least(bins(kBefore), 1.0), droplets = bins(kPartners);
+    for (const auto bins : strips<Number>(sheet, extent.low, extent.top)) {
+        const Real droplets = at_least(bins(kBefore), 1.0), per_drop = 1 / droplets;
         bins.set(kCountTrend, as_trend((bins(kNetCount) + bins(kInCount)) * per_drop, droplets));
         bins.set(kMassTrend, as_trend((bins(kNetMass) + bins(kInMass)) * per_drop, droplets));
         bins.set(kGrowthTrend, as_trend(bins(kGrowth), droplets));

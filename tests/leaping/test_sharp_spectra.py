@@ -9,6 +9,9 @@ from gpusim._validation.huge_box import count_laws
 from gpusim._validation.measurement import mean_of
 from tests.support.boxes import case_with, equal_droplets, on_cpu
 
+LEAP = {"algorithm": "leap"}
+# Chance alone takes a variance of 32 samples so far over its true value once in 7e7 times.
+MOST_BY_CHANCE = 3
 NARROW = {"distribution": "lognormal", "median_radius": "10 um", "concentration": "240 cm^-3"}
 STARTS = {
     "narrow": NARROW | {"geometric_std": 1.04},
@@ -19,7 +22,7 @@ STARTS = {
 
 def golovin(start, droplets, **time):
     tables = {"initial": STARTS[start], "box": {"droplets": droplets}, "time": time}
-    return case_with(**tables, collisions={"kernel": "golovin"}, method={"algorithm": "leap"})
+    return case_with(**tables, collisions={"kernel": "golovin"}, method=LEAP)
 
 
 def against_the_binomial_law(case, size):
@@ -52,9 +55,40 @@ def test_it_does_not_if_rounding_chooses_the_bin_of_equal_droplets(monkeypatch):
     assert boxes.counts.sum(axis=1).std() > 5 * np.sqrt(first / 16 - boxes.counts.sum(axis=1).mean())
 
 
+def worst_variance_over_mean(boxes):
+    """Of the well-filled bins. While a cloud has hardly changed, it is near 1 for all that were empty."""
+    counts = boxes.counts[:, boxes.counts.mean(axis=0) > 100]
+    return (counts.var(axis=0) / counts.mean(axis=0)).max()
+
+
+@pytest.mark.parametrize(("growth", "is_calm"), [(None, True), (0.5, False)])
+def test_drops_that_grow_by_many_small_jumps_do_not_bunch(monkeypatch, growth, is_calm):
+    """All the water lies in partners that are only just near."""
+    if growth:
+        monkeypatch.setattr("gpusim._method.leap.layout._NEAR_GROWTH_IN_A_STEP", growth)
+    cloud = NARROW | {"median_radius": "20 um", "concentration": "30 cm^-3", "geometric_std": 1.03}
+    grid = {"bins_per_doubling": 16, "max_radius": "200 um"}
+    case = case_with(initial=cloud, box={"droplets": 1e14}, grid=grid, method=LEAP, time={"end": 400})
+    boxes = on_cpu(case, 32)
+    boxes.advance(400)
+    assert (worst_variance_over_mean(boxes) < MOST_BY_CHANCE) == is_calm
+
+
+def test_a_stray_drop_does_not_steer_the_bin_that_floods_it():
+    """The wide mode leaves a drop in some realizations of the bins where the narrow one's products arrive."""
+    narrow = NARROW | {"median_radius": "17 um", "concentration": "50 cm^-3", "geometric_std": 1.02}
+    wide = NARROW | {"median_radius": "80 um", "concentration": "0.01 cm^-3", "geometric_std": 1.2}
+    tables = {"collisions": {"kernel": "brownian"}, "grid": {"bins_per_doubling": 16}, "method": LEAP}
+    for droplets in (1e13, 1e14, 1e15):
+        boxes = on_cpu(case_with(initial=[narrow, wide], box={"droplets": droplets}, **tables), 32)
+        boxes.advance(750)
+        boxes.advance(2250)
+        assert worst_variance_over_mean(boxes) < MOST_BY_CHANCE
+
+
 def test_a_box_of_nothing_but_rain_converts_nothing():
     rain = NARROW | {"median_radius": "300 um", "concentration": "1 cm^-3", "geometric_std": 1.2}
-    case = case_with(initial=rain, box={"droplets": 8e17}, method={"algorithm": "leap"}, time={"end": 20})
+    case = case_with(initial=rain, box={"droplets": 8e17}, method=LEAP, time={"end": 20})
     boxes = on_cpu(case.replace({"grid.min_radius": "45 um"}), 8)
     boxes.advance(20)
     assert boxes["rain_collisions"].all()

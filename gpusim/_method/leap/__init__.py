@@ -35,7 +35,7 @@ _COST_OF_A_PAIR, _FURTHER_COST_IF_NEAR, _COST_OF_A_BIN = 0.015, 0.03, 0.4
 _GELLING_DEGREE = 1.2
 _RAINDROP = 4e-6  # kg, a radius of 1 mm; by then no gravitational kernel grows faster than the masses
 # Times those two paces at the start. The product kernel passes both in about 91% of its time to gel.
-_PACES_NEAR_GELATION = (11, 5)
+_PACES_NEAR_GELATION = (22, 5)
 
 
 class Leaper:

@@ -30,7 +30,8 @@ DIAGONAL = record_type(i4="offset", f4="gap ratio")
 # The slots of kernels/leap/sheet.hpp for each bin, and for each length of a jump.
 SHEET_SLOTS, JUMP_SLOTS = 45, 3
 _WIDEST_GROUP = 4
-GROWTH_IN_A_STEP = 0.5  # bins. One is about the limit of stability
+# In bins, by far partners and by near ones. The limits of stability are about 1 and 0.3.
+GROWTH_IN_A_STEP, _NEAR_GROWTH_IN_A_STEP = 0.5, 0.2
 _FAR, _ROUNDING = 0.25, 1 + 1e-9
 # Steeper slopes come only from a step within a bin, and could make a droplet's mass negative.
 _STEEPEST = 3.0
@@ -153,6 +154,7 @@ def layout_of(tables: Tables) -> Layout:
     is_far = (larger - smaller >= len(diagonals)) | ((smaller < first_regular) & (larger > smaller))
 
     rates, width = mean * (1 - np.eye(bins) / 2) / grid.volume, min(bins_per_doubling_of(grid), _WIDEST_GROUP)
+    allowed = np.where(is_far, GROWTH_IN_A_STEP, _NEAR_GROWTH_IN_A_STEP) * widths[:bins, None]
     return Layout(
         edges,
         widths,
@@ -165,7 +167,7 @@ def layout_of(tables: Tables) -> Layout:
         np.where(is_far, 0, cells),
         np.where(is_far, cells, 0),
         first_regular,
-        _by_groups(rates * (larger >= first_regular) / (GROWTH_IN_A_STEP * widths[:bins, None]), width).T,
+        _by_groups(rates * (larger >= first_regular) / allowed, width).T,
         _by_groups(rates, width),
         width,
         _MOST_IN_SINGLE_PRECISION,

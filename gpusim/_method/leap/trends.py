@@ -37,10 +37,6 @@ class Changes:
         self.mass_in += moved_up(np.where(flows, (own + carried) * self._ratios[jump], 0), jump)
 
 
-def _keep(box: LeapingBox, *trends: Reals) -> None:
-    box.trends = as_trend(np.where(box.counts >= 1, trends, 0))
-
-
 def renew_trends(box: LeapingBox, changes: Changes, jumped: Reals, growth: Reals) -> None:
     """Of bins that had `jumped` droplets before they slid.
 
@@ -50,26 +46,24 @@ def renew_trends(box: LeapingBox, changes: Changes, jumped: Reals, growth: Reals
     before, kept, after = changes.before, changes.kept, np.floor(box.counts).astype(box.real)
     usual = np.where(before >= DENSE, before, np.minimum(jumped, 2 * DENSE))
     per_drop = 1 / np.maximum(np.maximum(usual, (0.5 + 0.5 * kept) * after), 1)
-    old = kept * np.minimum(before * per_drop, 1)
+    old = kept * np.minimum(np.maximum(before, 1) * per_drop, 1)
     count = old * box.trends[COUNT_TREND] + (changes.count + changes.count_in) * per_drop
-    _keep(box, count, old * box.trends[MASS_TREND] + (changes.mass + changes.mass_in) * per_drop, growth)
+    mass = old * box.trends[MASS_TREND] + (changes.mass + changes.mass_in) * per_drop
+    box.trends = as_trend(np.where(after > 0, [count, mass, growth], 0))
 
 
 def expect_trends(box: LeapingBox, before: Reals, sums: PairSums) -> None:
-    """Takes them from collisions that were expected, and not drawn."""
+    """Takes them from collisions that were expected, and not drawn.
+
+    An empty bin gets those of one droplet. Else a stray drop would steer the bin once it is flooded.
+    """
     changes = Changes(box, before, sums, np.zeros(1, box.real))
     for jump in range(box.layout.longest_jump, 0, -1):
-        flows, movers = (
-            np.minimum(before, np.roll(before, -jump, axis=1) + sums.movers[jump]) >= _FLOWING,
-            sums.movers[jump],
-        )
+        movers = sums.movers[jump]
+        flows = np.minimum(before, np.roll(before, -jump, axis=1) + movers) >= _FLOWING
         own = movers * box.layout.edges_in_units + sums.places[jump]
         changes.add_flow(jump, flows, movers, own, sums.collected[jump])
         changes.growth += np.where(flows, 0, sums.collected[jump])
     per_drop = 1 / np.maximum(before, 1)
-    _keep(
-        box,
-        (changes.count + changes.count_in) * per_drop,
-        (changes.mass + changes.mass_in) * per_drop,
-        changes.growth,
-    )
+    count, mass = (changes.count + changes.count_in) * per_drop, (changes.mass + changes.mass_in) * per_drop
+    box.trends = as_trend(np.stack([count, mass, changes.growth]))
