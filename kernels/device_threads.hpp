@@ -61,7 +61,7 @@ class Passage {
             const i64 place = i64(seat.passed % ring.slots) * unit.size + seat.member;
             ring.ledgers[place] = ledger;
             copy(unit.bins_of(seat.member), unit.bin_count, ring.bins + place * unit.bin_count);
-            const int trends = unit.bin_count * unit.trend_count;
+            const int trends = Record::kMayHaveTrends ? unit.bin_count * unit.trend_count : 0;
             copy(unit.trends_of(seat.member), trends, ring.trends + place * trends);
             if (++seat.passed == ring.limit) return false;
         } while (ledger.halted);

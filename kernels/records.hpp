@@ -47,6 +47,8 @@ struct Unit {
     int nodes_per_bin, node_count;  // two a bin, or three if the kernel has a step on an edge
     int removal_law, count_rule, stop_rule;
 
+    static constexpr bool kMayHaveTrends = false;  // which spares a GPU kernel some registers
+
     GPUSIM_INLINE Bin* bins_of(int member) const { return bins + i64(member) * bin_count; }
     GPUSIM_INLINE float* trends_of(int member) const {
         return trends + i64(member) * bin_count * trend_count;

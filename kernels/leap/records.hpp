@@ -45,6 +45,8 @@ struct LeapUnit : Unit {
     double most_in_single_precision;  // droplets
     int padded_bins, near_diagonals, longest_jump;
     int first_regular_bin, group_width, group_count;
+
+    static constexpr bool kMayHaveTrends = true;
 };
 
 }  // namespace gpusim
