@@ -14,6 +14,7 @@ import psutil
 import pytest
 
 import gpusim
+from gpusim._backends.workload import Workload
 from gpusim._ensemble.dask_cluster import _bundles, _choice_for_local_workers
 from gpusim._ensemble.dask_tasks import choice_of_worker
 from gpusim._ensemble.job import Job
@@ -254,9 +255,10 @@ def test_a_worker_opens_only_the_first_gpu_that_it_can_have(cuda_double, busy, n
 @pytest.mark.usefixtures("three_closed_gpus")
 def test_the_parent_of_local_workers_opens_no_gpu(cuda_double):
     """The process that tries them has no double, and so finds none."""
-    assert "not cuda, as" in _choice_for_local_workers(Options(), 1e9).reason
+    for_a_gpu = Workload(on_one_core=1e9)
+    assert "not cuda, as" in _choice_for_local_workers(Options(), for_a_gpu).reason
     with pytest.raises(gpusim.GpusimError, match="cuda backend cannot run here"):
-        _choice_for_local_workers(Options(backend="cuda"), 1e9)
+        _choice_for_local_workers(Options(backend="cuda"), for_a_gpu)
     assert cuda_double.opened == set()
 
 

@@ -35,12 +35,9 @@ def stream_version(path):
 
 def assert_continued(path, finished):
     """To the same bits, unless the algorithm has changed. The work that was stored is then still there."""
-    new, old = variables(path), variables(finished)
-    # The samples come from other processors, and NumPy's cube root differs between them in its last bits.
-    for name in ("radius", "radius_edges"):
-        np.testing.assert_allclose(new.pop(name), old.pop(name), rtol=1e-15)
     if stream_version(path) == stream_version(finished):
-        return assert_same_result(new, old)
+        return assert_same_result(path, finished)
+    new, old = variables(path), variables(finished)
     assert new.keys() == old.keys()
     np.testing.assert_array_equal(new["collisions"][:4], old["collisions"][:4])
     # The samples have 1 bin per doubling, on which the two versions of leaping are 1.2% apart.

@@ -138,12 +138,14 @@ def variables(result):
 
 
 def assert_same_result(actual, expected):
-    """Takes results, paths or dicts. Ensemble statistics agree to rounding, and all else bit for bit."""
+    """Takes results, paths or dicts. Statistics and radii agree to rounding, and all else bit for bit."""
     actual, expected = variables(actual), variables(expected)
     assert actual.keys() == expected.keys()
     for name, values in expected.items():
         if VARIABLES[name].dimensions == ("time", "bin"):
             np.testing.assert_allclose(actual[name], values, rtol=1e-11, err_msg=name)
+        elif name.startswith("radius"):  # NumPy's cube root differs between processors, and samples travel
+            np.testing.assert_allclose(actual[name], values, rtol=1e-15, err_msg=name)
         else:
             np.testing.assert_array_equal(actual[name], values, err_msg=name, strict=True)
             assert actual[name].tobytes() == values.tobytes(), name

@@ -47,9 +47,12 @@ def test_a_planted_fault_fails(fault, row, capsys, monkeypatch):
     assert f"{output.count('FAILED')} of " in errors
 
 
-def test_a_fault_in_the_last_bits_fails(monkeypatch):
-    plant(monkeypatch, rates_times(1 + 1e-15))
-    assert len(failures(same_bits_as_numpy(on_cpu))) == 5
+@pytest.mark.parametrize(("fault", "is_leaping"), [(1e-15, False), (2e-7, True)])
+def test_a_fault_in_the_last_bits_fails(monkeypatch, fault, is_leaping):
+    """A leap's rates are in single precision."""
+    plant(monkeypatch, rates_times(1 + fault))
+    found = [each for each in same_bits_as_numpy(on_cpu) if ("leap" in each.name) == is_leaping]
+    assert len(failures(found)) == len(found) > 0
 
 
 def test_a_figure_that_is_missing_fails():
