@@ -9,7 +9,6 @@ from gpusim._validation.huge_box import count_laws
 from gpusim._validation.measurement import mean_of
 from tests.support.boxes import case_with, equal_droplets, on_cpu
 
-LEAP = {"algorithm": "leap"}
 # Chance alone takes a variance of 32 samples so far over its true value once in 7e7 times.
 MOST_BY_CHANCE = 3
 NARROW = {"distribution": "lognormal", "median_radius": "10 um", "concentration": "240 cm^-3"}
@@ -20,9 +19,13 @@ STARTS = {
 }
 
 
+def leaping(**tables):
+    return case_with(**tables, method={"algorithm": "leap"}, ensemble={"seed": 1})
+
+
 def golovin(start, droplets, **time):
     tables = {"initial": STARTS[start], "box": {"droplets": droplets}, "time": time}
-    return case_with(**tables, collisions={"kernel": "golovin"}, method=LEAP)
+    return leaping(**tables, collisions={"kernel": "golovin"})
 
 
 def against_the_binomial_law(case, size):
@@ -68,7 +71,7 @@ def test_drops_that_grow_by_many_small_jumps_do_not_bunch(monkeypatch, growth, i
         monkeypatch.setattr("gpusim._method.leap.layout._NEAR_GROWTH_IN_A_STEP", growth)
     cloud = NARROW | {"median_radius": "20 um", "concentration": "30 cm^-3", "geometric_std": 1.03}
     grid = {"bins_per_doubling": 16, "max_radius": "200 um"}
-    case = case_with(initial=cloud, box={"droplets": 1e14}, grid=grid, method=LEAP, time={"end": 400})
+    case = leaping(initial=cloud, box={"droplets": 1e14}, grid=grid, time={"end": 400})
     boxes = on_cpu(case, 32)
     boxes.advance(400)
     assert (worst_variance_over_mean(boxes) < MOST_BY_CHANCE) == is_calm
@@ -78,9 +81,9 @@ def test_a_stray_drop_does_not_steer_the_bin_that_floods_it():
     """The wide mode leaves a drop in some realizations of the bins where the narrow one's products arrive."""
     narrow = NARROW | {"median_radius": "17 um", "concentration": "50 cm^-3", "geometric_std": 1.02}
     wide = NARROW | {"median_radius": "80 um", "concentration": "0.01 cm^-3", "geometric_std": 1.2}
-    tables = {"collisions": {"kernel": "brownian"}, "grid": {"bins_per_doubling": 16}, "method": LEAP}
+    tables = {"collisions": {"kernel": "brownian"}, "grid": {"bins_per_doubling": 16}}
     for droplets in (1e13, 1e14, 1e15):
-        boxes = on_cpu(case_with(initial=[narrow, wide], box={"droplets": droplets}, **tables), 32)
+        boxes = on_cpu(leaping(initial=[narrow, wide], box={"droplets": droplets}, **tables), 32)
         boxes.advance(750)
         boxes.advance(2250)
         assert worst_variance_over_mean(boxes) < MOST_BY_CHANCE
@@ -88,7 +91,7 @@ def test_a_stray_drop_does_not_steer_the_bin_that_floods_it():
 
 def test_a_box_of_nothing_but_rain_converts_nothing():
     rain = NARROW | {"median_radius": "300 um", "concentration": "1 cm^-3", "geometric_std": 1.2}
-    case = case_with(initial=rain, box={"droplets": 8e17}, method=LEAP, time={"end": 20})
+    case = leaping(initial=rain, box={"droplets": 8e17}, time={"end": 20})
     boxes = on_cpu(case.replace({"grid.min_radius": "45 um"}), 8)
     boxes.advance(20)
     assert boxes["rain_collisions"].all()
