@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ from gpusim._case import Case
 from gpusim._method.algorithm import Algorithm, Simulator
 from gpusim._method.exact import EXACT
 from gpusim._method.leap import LEAP
+from gpusim._method.processes.cost import open_cost
 from gpusim._method.processes.exact_pace import packed_growth
 from gpusim._method.processes.simulators import OpenEventLoop, OpenLeaper
 from gpusim._method.processes.tables import derive_process_rates, process_tables, source_rates
@@ -24,8 +26,6 @@ _PROCESSES = {
     "f8": "area_rate water_rate fragment_mass least_pace source_droplets",
     "i4": "fragment_bin has_source has_fallout has_bursts first_breaking_bin end_breaking_bin",
 }
-_COST_OF_A_BIN = 6.0  # in one step, against one exact collision
-_FEWEST_STEPS = 200
 _FILLING_SECONDS = 1000.0  # not time.end, or an extended run would differ from an unbroken one
 
 
@@ -40,12 +40,6 @@ def _with_processes(
         counts = tables.cloud.counts + source_rates(tables) * _FILLING_SECONDS
         filled = Cloud(counts, counts * tables.grid.mass_edges[1:])
         return replace(closed.derive(case, replace(tables, cloud=filled)), cloud=tables.cloud)
-
-    def cost(tables: Tables, duration: float) -> float:
-        grid, cloud, arrivals = tables.grid, tables.cloud, source_rates(tables) * duration
-        filled = Cloud(cloud.counts + arrivals, cloud.masses + arrivals * grid.mass_edges[1:])
-        steps = max(process_tables(tables).least_pace * duration, _FEWEST_STEPS)
-        return closed.cost(replace(tables, cloud=filled), duration) + _COST_OF_A_BIN * steps * grid.bins
 
     def arrays(tables: Tables) -> dict[str, NDArray]:
         own = {
@@ -69,7 +63,7 @@ def _with_processes(
         device_source=f"processes/open_{closed.name}.cu",
         stream_version=closed.stream_version,
         derive=derive,
-        cost=cost,
+        cost=partial(open_cost, closed),
         simulator=simulator,
         record=record_type(record_type(closed.record, **_PROCESSES), u8=" ".join(further)),
         arrays=arrays,
