@@ -25,6 +25,7 @@ BLANK_LEDGER: dict[str, float] = {
     "step_began": 0.0,
     "step_length": 0.0,
     "rain_share": 0.0,
+    "step_raindrops": 0.0,
     "trend_span": 0.0,
     "rain_onset_time": np.nan,
     "first_raindrop_time": np.nan,

@@ -16,6 +16,7 @@ struct Ledger {
     double autoconversion, accretion, outflow;
     double fallout, rain_fallout, injected, condensed, breakups, set_water;
     double step_began, step_length, rain_share;  // of the time step under way, and at its start; else 0
+    double step_raindrops;                       // that processes other than coalescence have made in it
     double trend_span;  // the time in which its trends came about; 0 if they are stale
     double rain_onset_time = not_a_number(), first_raindrop_time = not_a_number();
     double unphysical_time = not_a_number();

@@ -49,6 +49,12 @@ GPUSIM_INLINE double crossing(double before, double level, double after) {
     return (level - before) / (after - before);
 }
 
+// Of so many uniform times from 0 to 1.
+GPUSIM_INLINE double earliest_of(double count, double chance) {
+    const double exposure = -logarithm(chance) / count;
+    return exposure < 1e-5 ? exposure * (1.0 - 0.5 * exposure) : 1.0 - exponential(-exposure);
+}
+
 GPUSIM_INLINE void begin_step(Ledger& ledger, const Census<double>& census, double length) {
     ledger.step_began = ledger.clock;
     ledger.step_length = length;
@@ -75,6 +81,7 @@ GPUSIM_INLINE void add_totals(Ledger& ledger, const StepReport<double>& report) 
     ledger.injected += report.process_totals.injected;
     ledger.condensed += report.process_totals.condensed;
     ledger.breakups += report.process_totals.breakups;
+    ledger.step_raindrops += report.process_totals.step_raindrops;
 }
 
 // Notes the step's milestones. False if the run cannot go on: the step was too short, or the tallies are
@@ -85,18 +92,26 @@ GPUSIM_INLINE bool end_step(const Unit& unit, int member, Ledger& ledger, const 
     const bool is_last = ledger.clock >= unit.until;
     ledger.step_began = ledger.step_length = ledger.rain_share = 0.0;
 
-    const double raindrops = report.after.raindrops + whole_part(report.outflow_drops);
+    // Only the event loop gives a collision a time of its own.
+    double& first = ledger.first_raindrop_time;
+    const bool is_timed = first < infinity();
+    const double untimed =
+        ledger.step_raindrops + where(!is_timed, double(ledger.collisions[kAutoconversion]));
+    ledger.step_raindrops = 0.0;
+    if (untimed >= 1.0 && !(first <= began)) {
+        const double chance = uniform<52>(stream_of(unit, member).bits(0, kFirstRaindrop).first);
+        const double earliest = began + length * earliest_of(untimed, chance);
+        first = is_timed ? lesser(first, earliest) : earliest;
+    }
     const double level = unit.rain_fraction * (1.0 - kRoundingAllowance),
                  share = rain_share(ledger, report.after);
     if (share >= level && is_missing(ledger.rain_onset_time)) {
-        ledger.rain_onset_time = began + length * crossing(share_before, level, share);
-    }
-    if (raindrops >= 1.0 && is_missing(ledger.first_raindrop_time)) {
-        // The earliest of that many uniform times.
-        const double chance = uniform<52>(stream_of(unit, member).bits(0, kFirstRaindrop).first);
-        const double earliest = began + length * (1.0 - exponential(logarithm(chance) / raindrops));
-        ledger.first_raindrop_time =
-            ledger.rain_onset_time >= began ? lesser(earliest, ledger.rain_onset_time) : earliest;
+        const double part = crossing(share_before, level, share);
+        const double raindrops = report.after.raindrops + whole_part(report.outflow_drops);
+        const double of_the_others =
+            within(divided(at_least(part * raindrops - 1.0, 0.0), raindrops - 1.0), 0.0, 1.0);
+        ledger.rain_onset_time =
+            first > began ? first + (ledger.clock - first) * of_the_others : began + length * part;
     }
     const double stop = unit.stop_rule == kAtOnset ? ledger.rain_onset_time : ledger.first_raindrop_time;
     if (unit.stop_rule != kAtEnd && !is_missing(stop)) {

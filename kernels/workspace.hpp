@@ -38,7 +38,7 @@ enum StepField {
 
 template <class Real>
 struct ProcessTotals {
-    Real fallout, rain_fallout, injected, condensed, breakups;
+    Real fallout, rain_fallout, injected, condensed, breakups, step_raindrops;
 };
 
 template <class Real>
@@ -138,6 +138,14 @@ class Workspace {
     GPUSIM_INLINE BinLaw<Real> law(int bin) const {
         return {at(bin, kLawMean), at(bin, kDeviation),  at(bin, kHeadroom),   at(bin, kWidth),
                 at(bin, kSlope),   at(bin, kTopDensity), at(bin, kPeakDensity)};
+    }
+
+    // With those that have left the grid in this step.
+    GPUSIM_INLINE Real raindrops() const {
+        Real sum = {};
+        GPUSIM_KEEP_LOOP
+        for (int bin = unit.rain_bin; bin <= unit.bin_count; ++bin) sum += count(bin);
+        return sum;
     }
 
     GPUSIM_INLINE Census<Real> census() const {

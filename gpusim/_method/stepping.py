@@ -47,6 +47,12 @@ def _crossing(before: Floats, level: float, after: Floats) -> Floats:
     return np.where(before >= level, 0.0, part)
 
 
+def _earliest_of(count: Floats, chance: Floats) -> Floats:
+    """Of so many uniform times from 0 to 1."""
+    exposure = -logarithm(chance) / count
+    return np.where(exposure < 1e-5, exposure * (1 - 0.5 * exposure), 1 - exponential(-exposure))
+
+
 def begin_step(bins: Workspace, census: Census, length: Floats) -> None:
     ledgers, members = bins.state.ledgers, bins.members
     ledgers["step_began"][members], ledgers["step_length"][members] = ledgers["clock"][members], length
@@ -79,17 +85,26 @@ def end_step(bins: Workspace) -> None:
     is_last = ledgers["clock"] >= until
     ledgers[["step_began", "step_length", "rain_share"]] = 0.0
 
-    level, share = model.rain_fraction * (1 - ROUNDING_ALLOWANCE), _rain_share(ledgers, after)
     onset, first = ledgers["rain_onset_time"], ledgers["first_raindrop_time"]
-    now = (share >= level) & np.isnan(onset)
-    onset[now] = began[now] + length[now] * _crossing(share_before[now], level, share[now])
-
-    raindrops = after.raindrops + np.floor(bins.counts[:, -1])
-    now = (raindrops >= 1) & np.isnan(first)
-    # The earliest of that many uniform times.
+    # Only the event loop gives a collision a time of its own.
+    untimed = ledgers["step_raindrops"] + np.where(first < np.inf, 0, ledgers["autoconversion_collisions"])
+    ledgers["step_raindrops"], now = 0.0, (untimed >= 1) & ~(first <= began)
     chance = uniform(random_bits(state.seed, state.first + bins.members[now], 0, FIRST_RAINDROP)[0], 52)
-    earliest = began[now] + length[now] * (1 - exponential(logarithm(chance) / raindrops[now]))
-    first[now] = np.where(onset[now] >= began[now], np.minimum(earliest, onset[now]), earliest)
+    first[now] = np.fmin(first[now], began[now] + length[now] * _earliest_of(untimed[now], chance))
+
+    level, share = model.rain_fraction * (1 - ROUNDING_ALLOWANCE), _rain_share(ledgers, after)
+    now = (share >= level) & np.isnan(onset)
+    part, raindrops = (
+        _crossing(share_before[now], level, share[now]),
+        (after.raindrops + np.floor(bins.counts[:, -1]))[now],
+    )
+    # In the first raindrop's own step, onset waits only for as many of the others as it needs.
+    of_the_others = np.minimum(divided(np.maximum(part * raindrops - 1, 0), raindrops - 1), 1)
+    onset[now] = np.where(
+        (first > began)[now],
+        first[now] + (ledgers["clock"] - first)[now] * of_the_others,
+        began[now] + length[now] * part,
+    )
 
     stop = onset if model.stop == "onset" else first
     halts = ~np.isnan(stop) & (model.stop != "end")

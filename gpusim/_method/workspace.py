@@ -103,6 +103,10 @@ class Workspace:
     def mend_rounding(self) -> None:
         self.take(np.arange(self.bin_count), 0.0, 0.0)
 
+    def raindrops(self) -> Floats:
+        """With those that have left the grid in this step."""
+        return ordered_sum(self.counts[:, self.rain_bin :])
+
     def census(self) -> Census:
         counts, masses, rain = self.counts[:, :-1], self.masses[:, :-1], slice(self.rain_bin, None)
         return Census(*map(ordered_sum, (counts, masses, masses[:, rain], np.floor(counts[:, rain]))))

@@ -25,6 +25,7 @@ class ProcessRates(NamedTuple):
     pair_fragments: Floats | None = None
     pair_fragment_classes: Indices | None = None
     burst_fragments: Floats | None = None
+    source_shares: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,6 +26,31 @@ GPUSIM_INLINE void scatter_straub(const Processes& processes, const Workspace<Re
     bins.place(larger, breakups, mass - spent);
 }
 
+// Each pair into the whole number of equal fragments just below or just above its share, by chance. Returns
+// the breakups that took place.
+template <class Real>
+GPUSIM_INLINE Real split_evenly(const Processes& processes, const Workspace<Real>& bins, int larger,
+                                int smaller, Real breakups, BitsOf<Real> bits) {
+    const Real place = bins.at(larger, kLawMean), other = bins.at(smaller, kLawMean);
+    const Real share = (bins.mass_at(larger, place) + bins.mass_at(smaller, other)) / processes.fragment_mass;
+    const Real fewer = at_least(whole_part(share), 1.0);
+    const Real into_more = binomial_count(breakups, at_least(share - fewer, 0.0), bits);
+    Real done = {};
+    GPUSIM_KEEP_LOOP
+    for (int kind = 0; kind < 2; ++kind) {
+        const Real wanted = kind ? breakups - into_more : into_more, pieces = kind ? fewer : fewer + 1.0;
+        const Real parents = lesser(wanted, whole_part(bins.count(larger)));
+        if (!in_any_lane(parents > 0.0)) continue;
+        const Real hits = ((pieces == 1.0) & (parents > 0.0)) ? wanted : parents;
+        const Real larger_mass = bins.take_some(larger, parents, place);
+        const Real mass = larger_mass + bins.take_some(smaller, hits, other);
+        bins.place(lesser(larger, processes.fragment_bin),
+                   lesser(parents * pieces, greater(whole_part(mass / bins.unit.edges[0]), parents)), mass);
+        done += hits;
+    }
+    return done;
+}
+
 template <class Real>
 GPUSIM_INLINE void break_pairs(const Processes& processes, const Workspace<Real>& bins,
                                const StepStream<Real>& stream, Real time, ProcessTotals<Real>& totals) {
@@ -46,22 +71,18 @@ GPUSIM_INLINE void break_pairs(const Processes& processes, const Workspace<Real>
             averaged_over_larger(cells[smaller].rate, mean, deviation * deviation)
                 .average(other, other_deviation * other_deviation, rate, moment);
             const StepBits<Real> bits = stream.bits(kBreakup, larger, smaller);
-            const Real available = smaller == larger ? 0.5 * bins.count(larger)
-                                                     : lesser(bins.count(larger), bins.count(smaller));
-            const Real breakups =
-                lesser(poisson_count(rate * (bins.pairs(larger, smaller) * time), bits.first),
-                       whole_part(available));
+            Real breakups = lesser(poisson_count(rate * (bins.pairs(larger, smaller) * time), bits.first),
+                                   whole_part(bins.count(smaller) * (smaller == larger ? 0.5 : 1.0)));
             if (!in_any_lane(breakups > 0.0)) continue;
-            const Real larger_mass = bins.take_some(larger, breakups, mean);
-            const Real mass = larger_mass + bins.take_some(smaller, breakups, other),
-                       offset = uniform<52>(bits.second);
-            totals.breakups += breakups;
-            if (processes.fragment_mass == 0.0) {
-                scatter_straub(processes, bins, cells[smaller], larger, breakups, mass, offset);
-            } else {
-                bins.place(processes.fragment_bin,
-                           greater(whole_part(mass / processes.fragment_mass + offset), breakups), mass);
+            if (processes.fragment_mass > 0.0) {
+                totals.breakups += split_evenly(processes, bins, larger, smaller, breakups, bits.second);
+                continue;
             }
+            breakups = lesser(breakups, whole_part(bins.count(larger)));
+            const Real larger_mass = bins.take_some(larger, breakups, mean);
+            const Real mass = larger_mass + bins.take_some(smaller, breakups, other);
+            totals.breakups += breakups;
+            scatter_straub(processes, bins, cells[smaller], larger, breakups, mass, uniform<52>(bits.second));
         }
     }
 }

@@ -37,15 +37,18 @@ class LeapingLanes {
     // False if a realization has stalled.
     bool step(Progress& progress) {
         StepStream<Doubles> stream = {unit_.seed, {}, {}};
-        Doubles clock = every<Doubles>(unit_.until);
+        Past<Doubles> past = {every<Doubles>(unit_.until), {}, {}};
         for (int lane = 0; lane < kLanes; ++lane) {
             if (members_[lane] == kVacant) continue;
             const Ledger& ledger = unit_.ledgers[members_[lane]];
             stream.realization[lane] = stream_of(unit_, members_[lane]).realization;
             stream.step[lane] = ledger.steps;
-            clock[lane] = ledger.clock;
+            const Past<double> own = past_of(ledger);
+            past.clock[lane] = own.clock;
+            past.rain_gone[lane] = own.rain_gone;
+            past.awaits_onset[lane] = own.awaits_onset;
         }
-        const StepReport<Doubles> reports = leap(unit_, bins_, sheet_memory_.sheet(), stream, clock);
+        const StepReport<Doubles> reports = leap(unit_, bins_, sheet_memory_.sheet(), stream, past);
         bool goes_on = true;
         for (int lane = 0; lane < kLanes; ++lane) {
             if (members_[lane] == kVacant) continue;

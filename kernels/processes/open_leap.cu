@@ -4,7 +4,7 @@
 
 namespace gpusim {
 
-// A source's pace reads unit.until, so this cannot run ahead through the outputs as a closed box does.
+// The pace reads unit.until, so this cannot run ahead through the outputs as a closed box does.
 GPUSIM_INLINE bool take_open_leaps(const OpenLeapUnit& unit, int member, i64 budget) {
     Ledger& ledger = unit.ledgers[member];
     const Workspace<double> bins(unit, unit.scratch + member);
@@ -15,7 +15,7 @@ GPUSIM_INLINE bool take_open_leaps(const OpenLeapUnit& unit, int member, i64 bud
     for (int steps = int(budget / kBudgetPerStep); steps >= 0 && moves && !has_arrived(unit, ledger);
          --steps) {
         const StepStream<double> stream = {unit.seed, stream_of(unit, member).realization, u64(ledger.steps)};
-        moves = enter_step(unit, member, ledger, leap(unit, bins, sheet, stream, ledger.clock));
+        moves = enter_step(unit, member, ledger, leap(unit, bins, sheet, stream, past_of(ledger)));
     }
     store_bins(bins, member);
     return moves;

@@ -9,6 +9,7 @@ namespace gpusim {
 
 struct OpenLeapUnit : LeapUnit {
     Processes processes;
+    Turnover turnover;
 };
 
 // One lane of a vector, or a lone number. Compilers let a vector's elements alias it.
@@ -56,12 +57,13 @@ GPUSIM_INLINE void collide_in_lane(LeapingBox& box, const Workspace<Real>& bins,
 // A lane whose clock is at unit.until is vacant.
 template <class Real>
 GPUSIM_INLINE StepReport<Real> leap(const OpenLeapUnit& unit, const Workspace<Real>& bins, const Sheet& sheet,
-                                    const StepStream<Real>& stream, Real clock) {
+                                    const StepStream<Real>& stream, const Past<Real>& past) {
     constexpr int kWidth = sizeof(Real) / sizeof(double);
     LeapingBox box = {sheet};
     StepReport<Real> report = {};
     report.before = bins.census();
-    const Real pace = process_pace(unit.processes, bins, report.before);
+    Real clock = past.clock;
+    const Real pace = open_pace(unit.processes, unit.turnover, bins, report.before, past);
     report.length = lesser(divided(every<Real>(unit.step_scale), pace), unit.until - clock);
     for (int lane = 0; lane < kWidth; ++lane) {
         double& length = lane_of<double>(report.length, lane);

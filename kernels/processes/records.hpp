@@ -1,4 +1,4 @@
-// The tables of an open box, which gpusim/_method/processes/tables.py fills in.
+// The tables of an open box, which tables.py and turnover.py in gpusim/_method/processes/ fill in.
 #pragma once
 
 #include "../chance.hpp"
@@ -24,8 +24,7 @@ struct FragmentClass {
 };
 
 struct BreakupCell {
-    double rate[3][3];     // over V, by powers of the position in the larger bin and in the smaller
-    double fragment_rate;  // net, between the bins' midpoints
+    double rate[3][3];  // over V, by powers of the position in the larger bin and in the smaller
     int first_class, end_class;
 };
 
@@ -36,10 +35,39 @@ struct Processes {
     const FragmentClass* burst_classes;  // [parent's bin][bin], per kg of parents
     double area_rate, water_rate;        // of condensation, per droplet or for the box
     double fragment_mass;                // 0 for Straub's
-    double least_pace, source_droplets;  // both per second
+    double least_pace;                   // steps per second
     int fragment_bin;
     int has_source, has_fallout, has_bursts;
     int first_breaking_bin, end_breaking_bin;
+};
+
+enum Population {
+    kNumber,
+    kWater,
+    kSecondMoment,
+    kRainNumber,
+    kRainWater,
+    kSources,
+    kFragments,
+    kPopulations
+};
+
+struct TurnoverGroup {
+    double weights[kPopulations];
+    double own_rate, per_area, own_fragments;
+    i64 end_bin;
+};
+
+struct TurnoverPair {
+    double turnover, fragments;
+};
+
+struct Turnover {
+    const TurnoverGroup* turnover_groups;
+    const TurnoverPair* turnover_pairs;  // [group][partner's group]
+    double rain_mass, small_fragment, edge_growth;
+    double source_droplets, source_water, source_rain, source_raindrop;
+    int turnover_group_count, rain_group;
 };
 
 }  // namespace gpusim

@@ -8,7 +8,7 @@ from gpusim._case import schema
 from gpusim._ensemble.sizing import unit_bytes
 from gpusim._method import editing, exact, leap, processes, recording, records, state
 from gpusim._method.leap import layout
-from gpusim._method.processes import tables
+from gpusim._method.processes import tables, turnover
 from gpusim._method.workspace import STEP_FIELDS
 from gpusim._model.bounds import GROUP_WIDTH
 from gpusim._quantities import BLANK_LEDGER, COLLISION_KINDS, FIRST_RATE, LEDGER, OBSERVED
@@ -33,6 +33,7 @@ RECORDS = {
     "LeapUnit": leap.LEAP_UNIT,
     "Diagonal": layout.DIAGONAL,
     "Processes": records.record_type(**processes._PROCESSES),
+    "Turnover": records.record_type(**processes._TURNOVER),
     "FragmentClass": tables.FRAGMENT_CLASS,
     "Unit": records.UNIT,
     "ObservedUnit": records.OBSERVED_UNIT,
@@ -44,6 +45,8 @@ KINDS = dict(zip(COLLISION_KINDS, ["kCloud", "kAutoconversion", "kAccretion", "k
 CONSTANTS = {
     "sizeof(ProcessBin)": tables.PROCESS_BIN.itemsize,
     "sizeof(BreakupCell)": tables.BREAKUP_CELL.itemsize,
+    "sizeof(TurnoverGroup)": turnover.TURNOVER_GROUP.itemsize,
+    "kSources": turnover.POPULATIONS.index("sources"),
     "kStepFields": STEP_FIELDS,
     "kBlock": layout.BLOCK,
     "kTrends": layout.TRENDS,

@@ -3,37 +3,46 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from types import UnionType
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpusim._case import Case
 from gpusim._method.algorithm import Algorithm, Simulator
 from gpusim._method.exact import EXACT
 from gpusim._method.leap import LEAP
 from gpusim._method.processes.cost import open_cost
-from gpusim._method.processes.exact_pace import packed_growth
 from gpusim._method.processes.simulators import OpenEventLoop, OpenLeaper
 from gpusim._method.processes.tables import derive_process_rates, process_tables, source_rates
+from gpusim._method.processes.turnover import turnover_of
 from gpusim._method.records import record_type
 from gpusim._method.state import State
 from gpusim._method.workspace import STEP_FIELDS
 from gpusim._model.cloud import Cloud
-from gpusim._model.model import Model, Tables
+from gpusim._model.model import Tables
 
 _PROCESSES = {
     "u8": "process_bins breakup_cells pair_classes burst_classes",
-    "f8": "area_rate water_rate fragment_mass least_pace source_droplets",
+    "f8": "area_rate water_rate fragment_mass least_pace",
     "i4": "fragment_bin has_source has_fallout has_bursts first_breaking_bin end_breaking_bin",
+}
+_TURNOVER = {
+    "u8": "turnover_groups turnover_pairs",
+    "f8": "rain_mass small_fragment edge_growth source_droplets source_water source_rain source_raindrop",
+    "i4": "turnover_group_count rain_group",
 }
 _FILLING_SECONDS = 1000.0  # not time.end, or an extended run would differ from an unbroken one
 
 
-def _with_processes(
-    closed: Algorithm, simulator: Callable[[State], Simulator], **further: Callable[[Tables], NDArray]
-) -> Algorithm:
-    """`further` makes the arrays that it needs only in an open box."""
+def _own_fields(tables: Tables, kind: type | UnionType) -> dict[str, Any]:
+    fields = process_tables(tables)._asdict() | turnover_of(tables)._asdict()
+    return {name: each for name, each in fields.items() if isinstance(each, kind)}
 
+
+def _with_processes(
+    closed: Algorithm, simulator: Callable[[State], Simulator], stream_version: int
+) -> Algorithm:
     def derive(case: Case, tables: Tables) -> Tables:
         tables = replace(tables, processes=derive_process_rates(case, tables.grid, tables.kernel))
         # The algorithm's tables should suit a box that its sources have filled.
@@ -41,33 +50,18 @@ def _with_processes(
         filled = Cloud(counts, counts * tables.grid.mass_edges[1:])
         return replace(closed.derive(case, replace(tables, cloud=filled)), cloud=tables.cloud)
 
-    def arrays(tables: Tables) -> dict[str, NDArray]:
-        own = {
-            name: each
-            for name, each in process_tables(tables)._asdict().items()
-            if isinstance(each, np.ndarray)
-        }
-        return closed.arrays(tables) | own | {name: make(tables) for name, make in further.items()}
-
-    def numbers(model: Model) -> dict[str, float]:
-        fields = process_tables(model.tables)._asdict()
-        return {
-            **closed.numbers(model),
-            **{name: each for name, each in fields.items() if isinstance(each, int | float)},
-        }
-
     return Algorithm(
         name=f"{closed.name} with processes",
         family=closed.family,
         entry=f"advance_open_{closed.name}",
         device_source=f"processes/open_{closed.name}.cu",
-        stream_version=closed.stream_version,
+        stream_version=stream_version,
         derive=derive,
         cost=partial(open_cost, closed),
         simulator=simulator,
-        record=record_type(record_type(closed.record, **_PROCESSES), u8=" ".join(further)),
-        arrays=arrays,
-        numbers=numbers,
+        record=record_type(record_type(closed.record, **_PROCESSES), **_TURNOVER),
+        arrays=lambda tables: closed.arrays(tables) | _own_fields(tables, np.ndarray),
+        numbers=lambda model: {**closed.numbers(model), **_own_fields(model.tables, int | float)},
         scratch=lambda tables: closed.scratch(tables) + STEP_FIELDS * (tables.grid.bins + 1),
         on_gpu=closed.on_gpu._replace(threads=closed.on_gpu.threads * 3 // 4),  # it needs more registers
         most_droplets=closed.most_droplets,
@@ -77,6 +71,6 @@ def _with_processes(
 
 # By the name of the algorithm for a closed box.
 WITH_PROCESSES = {
-    "exact": _with_processes(EXACT, OpenEventLoop, growth=packed_growth),
-    "leap": _with_processes(LEAP, OpenLeaper),
+    "exact": _with_processes(EXACT, OpenEventLoop, stream_version=2),
+    "leap": _with_processes(LEAP, OpenLeaper, stream_version=2),
 }

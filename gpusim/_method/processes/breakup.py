@@ -1,14 +1,14 @@
-"""Drops that break in collisions, and that burst by themselves. Fragments are rounded systematically."""
+"""Drops that break in collisions, and that burst by themselves."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim._method.chance import poisson_count
+from gpusim._method.chance import binomial_count, poisson_count
 from gpusim._method.functions import divided, ordered_sum
 from gpusim._method.parabolas import averaged_over_larger, parabola_average
 from gpusim._method.processes.exchange import thin_out
 from gpusim._method.processes.tables import ProcessTables
-from gpusim._method.randomness import BREAKUP, BURST, uniform
+from gpusim._method.randomness import BREAKUP, BURST, Words, uniform
 from gpusim._method.stepping import StepTotals
 from gpusim._method.workspace import Workspace
 from gpusim.physics._water import Floats
@@ -27,21 +27,49 @@ def break_pairs(tables: ProcessTables, bins: Workspace, time: Floats, totals: St
         rates = parabola_average(kernel, laws.mean[:, partners], deviations * deviations)[0]
         pairs = own * np.where(partners == larger, 0.5 * (own - 1) * (own >= 2), droplets[:, partners])
         first, second = bins.bits(BREAKUP, larger, partners)
-        drawn, offsets = poisson_count(rates * (pairs * time[:, None]), first), uniform(second, 52)
+        drawn = poisson_count(rates * (pairs * time[:, None]), first)
         for column in np.flatnonzero(drawn.any(axis=0)).tolist():
             smaller, counts = int(partners[column]), bins.counts
-            available = np.minimum(counts[:, larger], counts[:, smaller]) * (0.5 if smaller == larger else 1)
-            breakups = np.minimum(drawn[:, column], np.floor(available))
-            larger_mass = bins.take_some(larger, breakups, laws.mean[:, larger])
-            mass = larger_mass + bins.take_some(smaller, breakups, laws.mean[:, smaller])
-            totals["breakups"] += breakups
+            pair, places = (larger, smaller), (laws.mean[:, larger], laws.mean[:, smaller])
+            breakups = np.minimum(
+                drawn[:, column], np.floor(counts[:, smaller] * (0.5 if smaller == larger else 1))
+            )
             if tables.fragment_mass:
-                bins.place(
-                    np.maximum(np.floor(mass / tables.fragment_mass + offsets[:, column]), breakups), mass
+                totals["breakups"] += _split_evenly(
+                    bins, pair, places, breakups, tables.fragment_mass, second[:, column]
                 )
-            else:
-                classes = tables.pair_classes[cells["first_class"][column] : cells["end_class"][column]]
-                _scatter_straub(bins, classes, breakups, mass, offsets[:, column])
+                continue
+            breakups = np.minimum(breakups, np.floor(counts[:, larger]))
+            mass = bins.take_some(larger, breakups, places[0]) + bins.take_some(smaller, breakups, places[1])
+            totals["breakups"] += breakups
+            classes = tables.pair_classes[cells["first_class"][column] : cells["end_class"][column]]
+            _scatter_straub(bins, classes, breakups, mass, uniform(second[:, column], 52))
+
+
+def _split_evenly(
+    bins: Workspace,
+    pair: tuple[int, int],
+    places: tuple[Floats, Floats],
+    breakups: Floats,
+    fragment: float,
+    bits: Words,
+) -> Floats:
+    """Each pair into the whole number of equal fragments just below or just above its share, by chance.
+
+    Returns the breakups that took place.
+    """
+    (larger, smaller), done = pair, np.zeros_like(breakups)
+    share = (bins.mass_at(larger, places[0]) + bins.mass_at(smaller, places[1])) / fragment
+    fewer = np.maximum(np.floor(share), 1)
+    into_more = binomial_count(breakups, np.maximum(share - fewer, 0), bits)
+    for wanted, pieces in ((into_more, fewer + 1), (breakups - into_more, fewer)):
+        parents = np.minimum(wanted, np.floor(bins.counts[:, larger]))
+        # A drop that stays in one piece can be hit any number of times in a step.
+        hits = np.where((pieces == 1) & (parents > 0), wanted, parents)
+        mass = bins.take_some(larger, parents, places[0]) + bins.take_some(smaller, hits, places[1])
+        bins.place(np.minimum(parents * pieces, np.maximum(np.floor(mass / bins.edges[0]), parents)), mass)
+        done += hits
+    return done
 
 
 def _scatter_straub(

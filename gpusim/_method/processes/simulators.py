@@ -7,9 +7,10 @@ from gpusim._method.leap import Leaper
 from gpusim._method.leap.layout import TRENDS
 from gpusim._method.leap.pace import longest_step, ramped
 from gpusim._method.leap.step import collide
-from gpusim._method.processes.exact_pace import collection_pace, growth_pace, growth_table
-from gpusim._method.processes.splitting import blank_totals, half_step, process_pace
+from gpusim._method.processes.pace import open_pace
+from gpusim._method.processes.splitting import blank_totals, half_step
 from gpusim._method.processes.tables import process_tables
+from gpusim._method.processes.turnover import turnover_of
 from gpusim._method.state import State
 from gpusim._method.stepping import (
     StepTotals,
@@ -25,11 +26,11 @@ from gpusim._method.workspace import Workspace
 class OpenLeaper(Leaper):
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._processes = process_tables(state.model.tables)
+        self._processes, self._turnover = process_tables(state.model.tables), turnover_of(state.model.tables)
 
     def _leap(self, bins: Workspace) -> StepTotals:
         census, totals = bins.census(), blank_totals(bins)
-        length = step_length(bins, process_pace(self._processes, bins, census))
+        length = step_length(bins, open_pace(self._processes, self._turnover, bins, census))
         length = np.minimum(length, ramped(bins, longest_step(bins, census)))
         begin_step(bins, census, length)
         half_step(self._processes, bins, length, 0, totals)
@@ -45,10 +46,7 @@ class OpenEventLoop(EventLoop):
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._processes, self._growth = (
-            process_tables(state.model.tables),
-            growth_table(state.model.tables),
-        )
+        self._processes, self._turnover = process_tables(state.model.tables), turnover_of(state.model.tables)
         self._is_through = np.zeros(state.size, bool)  # with its step's collisions
 
     def step(self, until: float) -> bool:
@@ -64,12 +62,12 @@ class OpenEventLoop(EventLoop):
 
     def _begin(self, bins: Workspace) -> None:
         members, census = bins.members, bins.census()
-        pace = np.maximum(collection_pace(bins, census), growth_pace(bins, self._growth))
-        begin_step(
-            bins, census, step_length(bins, np.maximum(pace, process_pace(self._processes, bins, census)))
-        )
+        begin_step(bins, census, step_length(bins, open_pace(self._processes, self._turnover, bins, census)))
         self._ledgers["onset_deficit"][members] = np.inf  # onset is found from the bins, at the step's end
         self._half_step(bins, 0)
+        # Or the event loop would take such a drop's first collision for its birth.
+        first, is_born = self._ledgers["first_raindrop_time"], self._ledgers["step_raindrops"][members] > 0
+        first[members[is_born & np.isnan(first[members])]] = np.inf
         self._selector.reload(members)
         self._is_through[members] = False
 

@@ -11,6 +11,7 @@ from gpusim._case import Case
 from gpusim._case.open_box import air_of, squared_radius_rate
 from gpusim._case.spectrum import source_spectra
 from gpusim._errors import InputError
+from gpusim._method.functions import divided
 from gpusim._method.parabolas import biquadratics, nodes_of_pairs, parabola_through
 from gpusim._model.grid import TAIL_SHARE, Grid, describe_range, range_keys
 from gpusim._model.kernel_table import nodes_of
@@ -29,7 +30,7 @@ AREA_PER_SQUARED_RADIUS = float(mass_of_radius(1.0)) ** (2 / 3)
 _MOST_STEPS = 1e6
 _RAREST_ARRIVALS = 1e-15  # per second, and of their source's; a tail beyond that would only cost time
 _FEWEST_FRAGMENTS = 1e-5  # per breakup, for a bin to get any
-_FRAGMENTS_OF_A_BURST, _FASTEST_BURSTS_FOLLOWED = 62, 0.1  # the second in 1/s
+FRAGMENTS_OF_A_BURST, _FASTEST_BURSTS_FOLLOWED = 62, 0.1  # the second in 1/s
 
 PROCESS_BIN = np.dtype(
     [(name, "f8") for name in ("source_rate", "source_mass", "source_area")]
@@ -40,9 +41,7 @@ PROCESS_BIN = np.dtype(
     ]
 )
 FRAGMENT_CLASS = np.dtype([("through", "f8"), ("mass", "f8"), ("bin", "i8")])
-BREAKUP_CELL = np.dtype(
-    [("rate", "f8", (3, 3)), ("fragment_rate", "f8"), ("first_class", "i4"), ("end_class", "i4")]
-)
+BREAKUP_CELL = np.dtype([("rate", "f8", (3, 3)), ("first_class", "i4"), ("end_class", "i4")])
 
 
 def derive_process_rates(case: Case, grid: Grid, kernel: Floats) -> ProcessRates:
@@ -66,7 +65,7 @@ def derive_process_rates(case: Case, grid: Grid, kernel: Floats) -> ProcessRates
     bins["source_area"] = np.clip(np.cbrt(bins["source_mass"]) ** 2, areas[:-1], areas[1:])
     bins["middle_radius"], bins["middle_area"] = np.cbrt(nodes[1::2]), np.cbrt(nodes[1::2]) ** 2
     bins["middle_fall_rate"] = falls[1::2]
-    bins["middle_bursts"] = _FRAGMENTS_OF_A_BURST * np.minimum(bursts[1::2], _FASTEST_BURSTS_FOLLOWED)
+    bins["middle_bursts"] = FRAGMENTS_OF_A_BURST * np.minimum(bursts[1::2], _FASTEST_BURSTS_FOLLOWED)
 
     fragment_mass = float(mass_of_radius(case.breakup.fragment_radius or 0))
     area_rate = squared_radius_rate(case) * AREA_PER_SQUARED_RADIUS
@@ -78,9 +77,11 @@ def derive_process_rates(case: Case, grid: Grid, kernel: Floats) -> ProcessRates
             "would take over the limit of a million steps. Lower it, or source.concentration, or the "
             "rate at which [fallout] takes them."
         )
+    amounts = np.concatenate([droplets, water])
     derived = ProcessRates(
         table.view(np.float64).reshape(len(table), -1),
         np.array([area_rate, water_rate, fragment_mass, least_pace]),
+        source_shares=divided(amounts, amounts.sum(axis=1)[:, None]).sum(axis=0),
     )
     if case.breakup.spontaneous:
         counts, masses = spontaneous_fragments(nodes[1::2], grid.mass_edges)
@@ -168,7 +169,6 @@ class ProcessTables(NamedTuple):
     water_rate: float
     fragment_mass: float
     least_pace: float
-    source_droplets: float
     fragment_bin: int
     has_source: bool
     has_fallout: bool
@@ -187,6 +187,12 @@ def source_rates(tables: Tables) -> Floats:
     return _rates_of(tables).process_bins[:-1, 0]
 
 
+def source_shares(tables: Tables) -> Floats:
+    """Each bin's share in the droplets and in the water of every source, summed. Older runs have none."""
+    shares = _rates_of(tables).source_shares
+    return np.zeros(tables.grid.bins) if shares is None else shares
+
+
 @lru_cache(maxsize=2)
 def process_tables(tables: Tables) -> ProcessTables:
     derived, grid = _rates_of(tables), tables.grid
@@ -194,9 +200,7 @@ def process_tables(tables: Tables) -> ProcessTables:
     area_rate, water_rate, fragment_mass, least_pace = derived.process_numbers.tolist()
     pair_classes = _classes(derived.pair_fragments)
     cells = (
-        _breakup_cells(tables, pair_classes, fragment_mass)
-        if derived.coalescence_efficiency is not None
-        else np.zeros(0, BREAKUP_CELL)
+        _breakup_cells(tables) if derived.coalescence_efficiency is not None else np.zeros(0, BREAKUP_CELL)
     )
     breaking = np.concatenate(np.tril_indices(grid.bins if cells.size else 0))[
         np.tile(cells["rate"].any(axis=(1, 2)), 2)
@@ -210,7 +214,6 @@ def process_tables(tables: Tables) -> ProcessTables:
         water_rate,
         fragment_mass,
         least_pace,
-        math.fsum(bins["source_rate"]),
         int(np.searchsorted(grid.mass_edges[1:], fragment_mass, "right")),
         bool(bins["source_rate"].any()),
         bool(bins["fall_rate"].any()),
@@ -229,17 +232,11 @@ def _classes(columns: Floats | None) -> NDArray[np.void]:
     return classes
 
 
-def _breakup_cells(tables: Tables, classes: NDArray[np.void], fragment_mass: float) -> NDArray[np.void]:
-    grid = tables.grid
-    nodes = nodes_of_pairs(tables.collision_cells - tables.cells) / grid.volume
-    cells, (larger, smaller) = np.zeros(nodes.shape[2], BREAKUP_CELL), np.tril_indices(grid.bins)
+def _breakup_cells(tables: Tables) -> NDArray[np.void]:
+    nodes = nodes_of_pairs(tables.collision_cells - tables.cells) / tables.grid.volume
+    cells = np.zeros(nodes.shape[2], BREAKUP_CELL)
     cells["rate"] = biquadratics(nodes)
-    if (lengths := _rates_of(tables).pair_fragment_classes) is None:
-        middles = nodes_of(grid.mass_edges)[1::2]
-        fragments = np.maximum((middles[larger] + middles[smaller]) / fragment_mass, 1)
-    else:
+    if (lengths := _rates_of(tables).pair_fragment_classes) is not None:
         cells["end_class"] = ends = lengths.cumsum()
         cells["first_class"] = ends - lengths
-        fragments = 1 + np.append(0, classes["through"])[ends] * (lengths > 0)
-    cells["fragment_rate"] = nodes[1, 1] * np.abs(fragments - 2) * np.where(larger == smaller, 0.5, 1)
     return cells
