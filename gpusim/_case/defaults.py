@@ -4,18 +4,18 @@ A case remembers how each was written. So a change to the case fills it in anew,
 left it to its default is the same case, whatever value it got.
 """
 
-import math
 from dataclasses import replace
 from typing import Any
 
-from gpusim._case.method import has_equal_droplets
-from gpusim._case.open_box import default_series, final_widths, processes_of
+from gpusim._case.method import bins_per_doubling, has_equal_droplets, is_large, is_smooth_for_equal_droplets
+from gpusim._case.open_box import default_series, processes_of
+from gpusim._case.resolution import default_bins_per_doubling
 from gpusim._case.schema import ALL_VARIABLES, ALTERNATIVES, TABLES, CaseTables
-from gpusim._case.spectrum import bins_to_resolve
+from gpusim._case.spectrum import mode_totals
 from gpusim._quantities import FORMAT_1_SERIES, TIME_SERIES
 
 Settings = dict[str, Any]  # by dotted key
-_PAPERS_GRID, _COARSEST_GRID, _FINEST_GRID = 8, 4, 32  # bins per doubling
+_PAPERS_GRID = 8  # bins per doubling
 
 # Format 1 did not record which keys were left out. These are taken to have been, as (written, value).
 FORMAT_1_DEFAULTS: dict[str, tuple[Any, Any]] = {
@@ -46,7 +46,9 @@ def following_defaults(case: CaseTables) -> Settings:
         defaults["method.counts"] = "fractional" if _is_the_papers(case) else "rounded"
     if all(getattr(grid, key) is None for key in ALTERNATIVES["grid"]):
         is_exponential = (method.removal or defaults["method.removal"]) == "exponential"
-        defaults["grid.bins_per_doubling"] = _resolving_grid(case) if is_exponential else _PAPERS_GRID
+        defaults["grid.bins_per_doubling"] = (
+            default_bins_per_doubling(case) if is_exponential else _PAPERS_GRID
+        )
     if "all" in case.output.variables:
         chosen = {*default_series(case), *case.output.variables}
         defaults["output.variables"] = tuple(name for name in TIME_SERIES if name in chosen)
@@ -64,10 +66,14 @@ def _removal(case: CaseTables) -> str:
         return "exponential"
     if case.grid.unit_radius is not None:
         return "mean"
+    if processes_of(case) or not has_equal_droplets(case):
+        return "exponential"
     # Spread over their bin, equal droplets would collide under gravity.
-    return "clamped" if has_equal_droplets(case) and not processes_of(case) else "exponential"
-
-
-def _resolving_grid(case: CaseTables) -> int:
-    needed = bins_to_resolve(min(final_widths(case).values(), default=math.inf))
-    return math.ceil(min(max(needed, _COARSEST_GRID), _FINEST_GRID))
+    is_geometric = case.grid.radius_step is None and (
+        case.grid.radius_edges is None or bins_per_doubling(case)
+    )
+    droplets = case.box.droplets or (case.box.volume or 0) * sum(
+        mode_totals(mode)[0] for mode in case.initial
+    )
+    leaps = is_geometric and is_smooth_for_equal_droplets(case) and is_large(droplets)
+    return "exponential" if leaps else "clamped"

@@ -3,9 +3,8 @@
 import math
 from typing import NamedTuple
 
-from gpusim._case.keys import labelled_modes
-from gpusim._case.schema import CaseTables, Mode
-from gpusim._case.spectrum import mode_totals, width_of_mode
+from gpusim._case.schema import CaseTables
+from gpusim._case.spectrum import mode_totals
 from gpusim._errors import InputError
 from gpusim._quantities import SERIES
 from gpusim.physics import Air, fall_speed, growth_coefficient, mass_of_radius, radius_of_mass
@@ -37,7 +36,7 @@ def squared_radius_rate(case: CaseTables) -> float:
     return 2 * (keys.growth_coefficient or growth_coefficient(air_of(case))) * keys.supersaturation
 
 
-def _stay(case: CaseTables, mass: float) -> float:
+def stay_in_box(case: CaseTables, mass: float) -> float:
     """Roughly how long a droplet of this mass remains in the box, in s."""
     fallout, end, radius = case.fallout, case.time.end, float(radius_of_mass(mass))
     rate = fallout.rate or 0.0
@@ -64,7 +63,7 @@ def outlook_of(case: CaseTables) -> Outlook:
     water = sum(water for _, water in start)
     for mode in case.source:
         number, added = (total / mode.per for total in mode_totals(mode))
-        droplets += number * _stay(case, added / number) if number else 0.0
+        droplets += number * stay_in_box(case, added / number) if number else 0.0
         arrivals, water = arrivals + number * end, water + added * end
     if not arrivals:
         return Outlook(0.0, 0.0, 0.0, 0.0)
@@ -76,21 +75,6 @@ def outlook_of(case: CaseTables) -> Outlook:
     if radius := case.breakup.fragment_radius:
         droplets = max(droplets, water / float(mass_of_radius(radius)))
     return Outlook(droplets, arrivals, water, growth)
-
-
-def final_widths(case: CaseTables) -> dict[str, float]:
-    """Each mode's standard deviation in ln(mass), once condensation has narrowed it."""
-    growth = outlook_of(case).growth if "condensation" in processes_of(case) else 0.0
-
-    def width(mode: Mode) -> float:
-        if not growth or not (totals := mode_totals(mode))[0]:
-            return width_of_mode(mode)
-        square = float(radius_of_mass(totals[1] / totals[0])) ** 2
-        return width_of_mode(mode) * square / (square + growth)
-
-    # Condensation spreads a source's droplets out instead, since they are of all ages.
-    sources = {} if growth else labelled_modes("source", case.source)
-    return {label: width(mode) for label, mode in (labelled_modes("initial", case.initial) | sources).items()}
 
 
 def check_processes(case: CaseTables) -> None:

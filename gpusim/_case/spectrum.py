@@ -56,11 +56,6 @@ def width_of_mode(mode: Mode) -> float:
     return math.sqrt(np.average((logarithms - np.average(logarithms, weights=numbers)) ** 2, weights=numbers))
 
 
-def bins_to_resolve(width: float) -> float:
-    """The bins per doubling that make such a width two bins, as the exponential law needs."""
-    return 2 * math.log(2) / width if width else math.inf
-
-
 def _centred(spectrum: Monodisperse, unit_mass: float, key: str) -> Monodisperse:
     """Droplets of a whole number of units. An offset would grow with every merger, into the wrong bin."""
     units = spectrum.mass / unit_mass

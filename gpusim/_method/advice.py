@@ -7,19 +7,28 @@ import numpy as np
 
 from gpusim._case import Case, notices, provenance
 from gpusim._case.keys import labelled_modes
-from gpusim._case.method import LEAP_FROM_DROPLETS, USE_AUTO, has_equal_droplets
-from gpusim._case.open_box import final_widths, outlook_of, squared_radius_rate
-from gpusim._case.spectrum import bins_to_resolve, initial_spectrum
+from gpusim._case.method import (
+    USE_AUTO,
+    bins_per_doubling,
+    has_equal_droplets,
+    is_large,
+    is_smooth_for_equal_droplets,
+    why_no_leaping,
+)
+from gpusim._case.open_box import squared_radius_rate
+from gpusim._case.resolution import needs_of
+from gpusim._case.spectrum import initial_spectrum
 from gpusim._input.units import time_in_words
 from gpusim._method import ALGORITHMS
 from gpusim._method.algorithm import SECONDS_PER_COLLISION
 from gpusim._method.leap import LEAP
+from gpusim._method.processes.tables import source_rates
 from gpusim._model.bounds import largest_nodes
 from gpusim._model.grid import TAIL_SHARE, describe_range, range_keys
 from gpusim._model.kernel_table import kernel_remark
 from gpusim._model.model import Tables
 from gpusim._words import counted
-from gpusim.physics._water import mass_of_radius
+from gpusim.physics._water import mass_of_radius, radius_of_mass
 
 # Each limit lies a decade or more beyond what is measured, so that only a slip of the unit passes it.
 _CLOUD_CONCENTRATIONS = (1e4, 1e11)  # m^-3
@@ -31,6 +40,8 @@ _AUTO = 'algorithm = "auto"'
 _DRIZZLE_RADIUS = 40e-6
 _MOST_INERT_GROWTH = 0.01  # which delays the rain of the hall example by about 1%
 _SLOW_SECONDS = 60.0
+_FINEST_ADVISED = 32  # bins per doubling, unless more are needed
+_ROUNDING_OF_SUMS = 1e-13
 
 
 def time_on_one_core(cost: float) -> str:
@@ -40,7 +51,10 @@ def time_on_one_core(cost: float) -> str:
 def remarks(case: Case, tables: Tables) -> list[str]:
     """Clauses that a run states about itself, beside the size of its box."""
     chosen = [] if case.method.algorithm == "exact" else [f"algorithm: {ALGORITHMS[tables.algorithm].family}"]
-    return [text.removesuffix(".") for text in (*chosen, *kernel_remark(case), *provenance(case))]
+    return [
+        text.removesuffix(".")
+        for text in (*chosen, *_moved_edges(case, tables), *kernel_remark(case), *provenance(case))
+    ]
 
 
 def suggestions(case: Case, tables: Tables) -> Iterator[str]:
@@ -63,7 +77,8 @@ def advise(case: Case, tables: Tables) -> list[str]:
         *_inert_fractions(case, tables),
         *_wide_first_bin(case, tables),
         *_spread_on_a_unit_grid(case),
-        *_too_coarse(case),
+        *_too_coarse(case, tables),
+        *_water_for_the_first_droplets(case, tables),
         *_runaway(case),
         *_slow(case, tables),
         *([f"No collision is possible, because {reason}."] if reason else []),
@@ -86,8 +101,8 @@ def mishaps_in_words(with_outflow: int, unphysical: int) -> Iterator[str]:
 
 def _cost_with_auto(case: Case, tables: Tables) -> float:
     """Of one realization."""
-    per_doubling = case.grid.bins_per_doubling
-    if not per_doubling or tables.cloud.counts.sum() < LEAP_FROM_DROPLETS * (1 - 1e-9):
+    per_doubling = bins_per_doubling(case)
+    if not per_doubling or not is_large(tables.cloud.counts.sum()):
         return ALGORITHMS[tables.algorithm].cost(tables, case.time.end)
     is_grid_left_open = "grid.bins_per_doubling" in case._defaulted
     finer = (
@@ -105,12 +120,19 @@ def _auto_would_take(case: Case, tables: Tables) -> str:
 
 
 def _slow(case: Case, tables: Tables) -> Iterator[str]:
-    if case.method.algorithm != "exact" or has_equal_droplets(case):
-        return
-    cost = ALGORITHMS[tables.algorithm].cost(tables, case.time.end)
+    algorithm = ALGORITHMS[tables.algorithm]
+    cost = algorithm.cost(tables, case.time.end)
     total = cost * case.ensemble.realizations
-    if total * SECONDS_PER_COLLISION > _SLOW_SECONDS and cost > 5 * _cost_with_auto(case, tables):
-        yield f"Following every collision takes {time_on_one_core(total)}. {_auto_would_take(case, tables)}."
+    if algorithm.family != "exact" or total * SECONDS_PER_COLLISION < _SLOW_SECONDS:
+        return
+    takes = f"Following every collision takes {time_on_one_core(total)}"
+    if case.method.algorithm == "auto":
+        if is_large(tables.cloud.counts.sum()) and (reason := why_no_leaping(case)):
+            yield f"{takes}. The box is large enough to leap, but {reason}."
+    elif (is_smooth_for_equal_droplets(case) or not has_equal_droplets(case)) and cost > 5 * _cost_with_auto(
+        case, tables
+    ):
+        yield f"{takes}. {_auto_would_take(case, tables)}."
 
 
 def _inert_fractions(case: Case, tables: Tables) -> Iterator[str]:
@@ -166,21 +188,41 @@ def _spread_on_a_unit_grid(case: Case) -> Iterator[str]:
         )
 
 
-def _too_coarse(case: Case) -> Iterator[str]:
-    """The exponential law needs a mode to be two bins wide. At one, a narrowing mode is 3% too wide."""
-    if case.method.removal != "exponential" or not (per_doubling := case.grid.bins_per_doubling):
+def _too_coarse(case: Case, tables: Tables) -> Iterator[str]:
+    if case.method.removal != "exponential":
         return
-    narrows = outlook_of(case).growth > 0
-    for label, width in final_widths(case).items():
-        if (needed := bins_to_resolve(width) / (2 if narrows else 1)) > per_doubling:
+    edges, geometric = tables.grid.mass_edges, bins_per_doubling(case)
+    for need in needs_of(case):
+        inside = np.flatnonzero((edges[1:] > need.lightest) & (edges[:-1] < need.heaviest))
+        widest = np.log2(edges[inside + 1] / edges[inside]).max(initial=1e-9)
+        if need.least > (geometric or 1 / widest):
+            grid = f"{counted(geometric, 'bin')} per doubling" if geometric else "these bins"
+            fitting = max(need.least, min(need.wanted, _FINEST_ADVISED), 0 if geometric else 4)
             remedy = (
-                f"Use grid.bins_per_doubling = {math.ceil(needed)}" if needed <= 64 else "Give it more width"
+                f"Use grid.bins_per_doubling = {math.ceil(fitting)}"
+                if fitting <= 64
+                else "Give it more width"
             )
-            yield (
-                f"The spectrum of [{label}] {'becomes' if narrows else 'is'} too narrow for "
-                f"{counted(per_doubling, 'bin')} per doubling, which would spread its droplets falsely. "
-                f"{remedy}."
-            )
+            yield f"{need.subject} for {grid}, which would spread the droplets falsely. {remedy}."
+
+
+def _moved_edges(case: Case, tables: Tables) -> Iterator[str]:
+    if typed := case.grid.radius_edges:
+        moved = np.abs(radius_of_mass(tables.grid.mass_edges[1:]) / typed[1:] - 1).max()
+        if moved > 1e-6:
+            yield f"grid.radius_edges moved by up to {moved:.2%}, to be exactly geometric"
+
+
+def _water_for_the_first_droplets(case: Case, tables: Tables) -> Iterator[str]:
+    if (
+        case.condensation.water_rate
+        and tables.cloud.counts.sum() < 0.01 * source_rates(tables).sum() * case.time.end
+    ):
+        yield (
+            "The box starts empty or nearly so, and its first droplets take all of condensation.water_rate. "
+            "They become the largest drops, whose sizes then depend on the time step. Start with more "
+            "droplets, or give condensation.supersaturation instead."
+        )
 
 
 def _runaway(case: Case) -> Iterator[str]:
@@ -215,8 +257,8 @@ def _cut_by_grid(case: Case, tables: Tables, concentration: float, water: float)
     droplets = concentration * grid.volume
     if droplets < 1e-15:
         return  # counts this small are set to zero, which is not the grid's doing
-    lost_droplets = max(1 - cloud.counts.sum() / droplets, 0)
-    lost_water = max(1 - cloud.masses.sum() / (water * grid.volume), 0)
+    lost_droplets = max(1 - cloud.counts.sum() / droplets - _ROUNDING_OF_SUMS, 0)
+    lost_water = max(1 - cloud.masses.sum() / (water * grid.volume) - _ROUNDING_OF_SUMS, 0)
     if max(lost_droplets, lost_water) > TAIL_SHARE or lost_droplets * droplets > 0.5:
         yield (
             f"The grid covers {describe_range(grid.mass_edges)}, which leaves out {100 * lost_droplets:.3g}% "

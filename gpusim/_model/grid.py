@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusim._case import Case
+from gpusim._case.method import bins_per_doubling, why_no_leaping
 from gpusim._errors import InputError
 from gpusim._model.kernel_table import kernel_function
 from gpusim.physics._spectra import Spectrum
@@ -19,6 +20,7 @@ TAIL_SHARE = 1e-6
 POSSIBLE_MASSES = (1e-60, 1e30)
 
 _MAX_AUTOMATIC_EVEN_BINS = 512
+_ENOUGH_DOUBLINGS = 64  # from a nanometre to a raindrop. A default range may end there, to keep to the limit
 _MOLECULE = float(mass_of_radius(2e-10))
 # The share of the droplets that a first, wide bin may hold if their rates of collision differ by this factor.
 _MOST_UNRESOLVED, _SENSITIVE = 0.01, 1.5
@@ -47,7 +49,7 @@ def build_edges(case: Case, spectra: list[Spectrum], box_water: float) -> Floats
     grid = case.grid
     if grid.radius_edges is not None:
         _check_bins(len(grid.radius_edges) - 1, "grid.radius_edges", "List fewer")
-        return mass_of_radius(grid.radius_edges)
+        return _listed_edges(case, mass_of_radius(grid.radius_edges))
 
     ranges = [_bulk_of_water(spectrum) for spectrum in spectra] + _fragment_ranges(case)
     lightest, heaviest = min(low for low, _ in ranges), max(high for _, high in ranges)
@@ -67,7 +69,10 @@ def build_edges(case: Case, spectra: list[Spectrum], box_water: float) -> Floats
             lightest, *(_lightest_that_matters(case, spectrum, lightest, heaviest) for spectrum in spectra)
         )
     anchor = float(mass_of_radius(case.rain.radius))
-    edges = _geometric_edges(grid.bins_per_doubling, anchor, bottom or min(lightest, top / 2), top)
+    first = bottom or min(lightest, top / 2)
+    if is_top_automatic and grid.bins_per_doubling <= _MAX_BINS / _ENOUGH_DOUBLINGS:
+        top = min(top, max(first * 2 ** min((_MAX_BINS - 3) / grid.bins_per_doubling, 300), 2 * heaviest))
+    edges = _geometric_edges(grid.bins_per_doubling, anchor, first, top)
     has_smaller = case.breakup.spontaneous or any(
         spectrum.split(edges[:1]).water[0] > 0 for spectrum in spectra
     )
@@ -75,6 +80,26 @@ def build_edges(case: Case, spectra: list[Spectrum], box_water: float) -> Floats
         _check_bins(len(edges), "grid.bins_per_doubling", "Lower it")
         return np.insert(edges, 0, 0.0)
     return edges
+
+
+def _listed_edges(case: Case, edges: Floats) -> Floats:
+    """Those that are geometric but for their last digits become exactly so, if the case could leap."""
+    if (
+        case.method.algorithm == "exact"
+        or why_no_leaping(case)
+        or not (per_doubling := bins_per_doubling(case))
+    ):
+        return edges
+    positive, rain = edges[edges > 0], float(mass_of_radius(case.rain.radius))
+    steps = np.arange(len(positive))
+    # An edge that was meant to be the rain's is, and otherwise they move as little as they can.
+    offsets = np.log2(positive / rain) * per_doubling - steps
+    offset = float(offsets.min() + offsets.max()) / 2
+    if abs(offset - round(offset)) <= np.ptp(offsets) + MASS_TOLERANCE:
+        offset = round(offset)
+    first = math.floor(offset)
+    anchor = rain * 2 ** ((offset - first) / per_doubling)
+    return np.append(edges[edges == 0], _edges_at(range(first, first + len(steps)), per_doubling, anchor))
 
 
 def _lightest_that_matters(case: Case, spectrum: Spectrum, lightest: float, heaviest: float) -> float:
@@ -118,15 +143,19 @@ def range_keys(case: Case) -> str:
     return "grid.min_radius and grid.max_radius"
 
 
-def _geometric_edges(bins_per_doubling: int, anchor: float, bottom: float, top: float) -> Floats:
+def _geometric_edges(per_doubling: int, anchor: float, bottom: float, top: float) -> Floats:
     steps = _steps_around(
-        bins_per_doubling * math.log2(bottom * (1 + MASS_TOLERANCE) / anchor),
-        bins_per_doubling * math.log2(top * (1 - MASS_TOLERANCE) / anchor),
+        per_doubling * math.log2(bottom * (1 + MASS_TOLERANCE) / anchor),
+        per_doubling * math.log2(top * (1 - MASS_TOLERANCE) / anchor),
     )
     _check_bins(steps.stop - steps.start - 1, "grid.bins_per_doubling", "Lower it")
+    return _edges_at(steps, per_doubling, anchor)
+
+
+def _edges_at(steps: range, per_doubling: int, anchor: float) -> Floats:
     # Scaling by a power of two is exact, so two droplets on one edge merge into one on another.
-    places = (divmod(step, bins_per_doubling) for step in steps)
-    return np.array([math.ldexp(anchor * 2 ** (part / bins_per_doubling), whole) for whole, part in places])
+    places = (divmod(step, per_doubling) for step in steps)
+    return np.array([math.ldexp(anchor * 2 ** (part / per_doubling), whole) for whole, part in places])
 
 
 def _linear_edges(step: float, bottom: float | None, top: float, is_top_automatic: bool) -> Floats:

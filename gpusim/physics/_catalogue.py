@@ -44,6 +44,8 @@ class NamedKernel(NamedTuple):
     needs_air: bool = False
     # A sentence to print with a run, from the keyword arguments that the function gets.
     remark: Callable[..., str] | None = None
+    # Whether it has no notch where the two droplets are equal, and does not gel.
+    is_smooth: bool = False
 
 
 def _coefficient(kind: units.Kind, default: float | None = None) -> Mapping[str, Parameter]:
@@ -60,15 +62,15 @@ _AYALA_PARAMETERS = _DISSIPATION | {
 KERNELS = {
     "hall": NamedKernel(hall, needs_air=True),
     "long": NamedKernel(long, needs_air=True),
-    "long-polynomial": NamedKernel(long_polynomial),
+    "long-polynomial": NamedKernel(long_polynomial, is_smooth=True),
     "geometric": NamedKernel(geometric, needs_air=True),
-    "golovin": NamedKernel(golovin, _coefficient(units.RATE, SHIMA_COEFFICIENT)),
-    "constant": NamedKernel(constant, _coefficient(units.VOLUME_RATE)),
+    "golovin": NamedKernel(golovin, _coefficient(units.RATE, SHIMA_COEFFICIENT), is_smooth=True),
+    "constant": NamedKernel(constant, _coefficient(units.VOLUME_RATE), is_smooth=True),
     "product": NamedKernel(product, _coefficient(units.PRODUCT_RATE)),
-    "brownian": NamedKernel(brownian, needs_air=True),
+    "brownian": NamedKernel(brownian, needs_air=True, is_smooth=True),
     "table": NamedKernel(gravitational, needs_air=True),  # with the efficiencies of collisions.file
     "ayala": NamedKernel(ayala, _AYALA_PARAMETERS, needs_air=True, remark=ayala_remark),
-    "saffman-turner": NamedKernel(saffman_turner, _DISSIPATION, needs_air=True),
-    "none": NamedKernel(partial(constant, coefficient=0.0)),
+    "saffman-turner": NamedKernel(saffman_turner, _DISSIPATION, needs_air=True, is_smooth=True),
+    "none": NamedKernel(partial(constant, coefficient=0.0), is_smooth=True),
 }
 PARAMETER_KEYS = tuple(dict.fromkeys(key for kernel in KERNELS.values() for key in kernel.parameters))

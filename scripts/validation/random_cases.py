@@ -76,7 +76,7 @@ def random_case(index: int) -> gpusim.Case:
     chance, processes = np.random.default_rng([_SEED, index]), processes_in(index)
     scene = _one_of(chance, ["cloud"] * 4 + ["rain"] + ["rain" if "breakup" in processes else "aerosol"])
     starts, sources, kernels = _SCENES[scene]
-    end = _between(chance, 60, 3600 if scene != "rain" else 1200)
+    end = _between(chance, *((60, 1200) if scene == "rain" else (300, 3600)))
     tables: dict[str, Any] = {
         "initial": [_mode(chance, population) for population in _one_of(chance, starts)],
         "collisions": {"kernel": _one_of(chance, kernels)},

@@ -95,7 +95,8 @@ def turnover_of(tables: Tables) -> Turnover:
     groups["weights"][:, POPULATIONS.index("sources")] *= np.diff(ends, prepend=0)
     groups["own_rate"] = _means(bins["middle_fall_rate"] + bins["middle_bursts"] / FRAGMENTS_OF_A_BURST, ends)
     groups["per_area"] = _means(1 / (bins["middle_area"] + _SMALL_DROPLET_AREA), ends)
-    groups["own_fragments"], groups["end_bin"] = _means(bins["middle_bursts"], ends), ends
+    groups["own_fragments"] = _means(bins["middle_bursts"] * (edges[1:] > _USUAL_FRAGMENT), ends)
+    groups["end_bin"] = ends
     pairs = _means(_means(_pair_rates(tables, processes, masses), ends), ends) / grid.volume
 
     areas, arrivals = processes.process_bins["lower_area"], bins["source_rate"]
