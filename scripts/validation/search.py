@@ -17,14 +17,15 @@ from scripts.validation.tables import Tables
 CASES, EVENT_TOLERANCE, SERIES_TOLERANCE = 320, 0.02, 0.05
 _EVENTS = ("rain_onset_time", "first_raindrop_time")
 _SHORTER_STEPS, _FINEST_GRID = 0.25, 48
+_RAINDROP = 5e-3  # m
 _NOTICES_OF_ERROR = ("falsely", "depend on the time step", "multiply without limit")
 
 
 class Finding(NamedTuple):
     """Errors are shares of the largest value, less what chance could explain."""
 
-    notice: str | None = None  # or the error that ended the run. Such a case is not compared
-    errors: dict[str, float] = {}
+    notice: str | None  # or the error that ended the run. Such a case is not compared
+    errors: dict[str, float]
 
     def worst(self, of_events: bool) -> float:
         return max(
@@ -64,20 +65,28 @@ def _finer_grid(case: gpusim.Case, usual: gpusim.Result) -> dict[str, float]:
     """It ends soon after the largest drop, since empty bins cost memory."""
     occupied = np.flatnonzero(np.asarray(usual["bin_count_mean"]).any(axis=0)).max()
     radii = np.asarray(usual["radius_edges"])
+    usual_grid = case.grid.bins_per_doubling
+    finer = min(2 * usual_grid, _FINEST_GRID)
     return {
-        "grid.bins_per_doubling": min(2 * case.grid.bins_per_doubling, _FINEST_GRID),
-        "grid.max_radius": float(min(4 * radii[occupied + 1], radii[-1], 1)),
+        "grid.bins_per_doubling": finer,
+        "grid.max_radius": float(
+            min(
+                max(4 * radii[occupied + 1], _RAINDROP), radii[-1], radii[: 2000 * usual_grid // finer][-1], 1
+            )
+        ),
     }
 
 
 def examine(study: Study, name: str, case: gpusim.Case, realizations: int) -> Finding:
     for notice in notices_about(case, build_tables(case)):
         if any(words in notice for words in _NOTICES_OF_ERROR):
-            return Finding(notice)
+            return Finding(notice, {})
     try:
         usual = study.ensemble(name, case, realizations, {})
     except gpusim.GpusimError as error:
-        return Finding(str(error))
+        if "too short to go on" not in str(error):
+            raise
+        return Finding(str(error), {})
     refinements = {
         "steps": {"method.step_scale": _SHORTER_STEPS * case.method.step_scale},
         "bins": _finer_grid(case, usual),
