@@ -1,0 +1,77 @@
+"""Marshall-Palmer rain under Straub's breakup, against a separate fixed-pivot solver."""
+
+import csv
+import functools
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.signal import find_peaks
+from scipy.special import gammainc
+
+import gpusim
+from gpusim.physics import mass_of_radius, radius_of_mass
+
+with (Path(__file__).parents[1] / "data/straub_fixed_pivot.csv").open() as table:
+    ROWS = list(csv.DictReader(table))
+TIMES, VOLUME = [0, 600, 1800, 7200], 1e6
+OTHER = {"both": "collisional", "collisional": "both"}
+
+
+@functools.cache
+def rain(name):
+    """One realization on the default grid. With 2e7 drops or more, its noise is far below any tolerance."""
+    diameters, slope = np.linspace(0, 8e-3, 161), 1774
+    water = 8e6 * 6 * mass_of_radius(0.5) / slope**4
+    case = gpusim.Case(
+        initial={
+            "distribution": "bins",
+            "mass_edges": mass_of_radius(diameters / 2),
+            "concentration": 8e6 / slope * -np.diff(np.exp(-slope * diameters)),
+            "water_content": water * np.diff(gammainc(4, slope * diameters)),
+        },
+        box={"volume": VOLUME},
+        collisions={"kernel": "geometric"},
+        breakup={"collisional": "straub", "spontaneous": name == "both"},
+        method={"algorithm": "leap"},
+        time={"end": TIMES[-1], "outputs": TIMES},
+        ensemble={"seed": 1},
+    )
+    return gpusim.run(case, backend="cpu", threads=1, quiet=True)
+
+
+def only_peak(edges, counts):
+    """The place and height of a parabola through it, or NaN unless there is just one from 0.1 mm on."""
+    centres, density = (edges[1:] + edges[:-1]) / 2, counts / np.diff(edges)
+    peaks = [each for each in find_peaks(density, prominence=1e-3 * density.max())[0] if centres[each] > 0.1]
+    if len(peaks) != 1:
+        return np.nan, np.nan
+    near = slice(peaks[0] - 1, peaks[0] + 2)
+    parabola = np.polynomial.Polynomial.fit(centres[near], density[near], 2)
+    (place,) = parabola.deriv().roots()
+    return place, parabola(place)
+
+
+@functools.cache
+def figures(name, time):
+    result, output = rain(name), TIMES.index(time)
+    edges = 2e3 * np.asarray(result["radius_edges"])
+    counts, masses = (np.asarray(result[each])[0, output] / VOLUME for each in ("bin_count", "bin_mass"))
+    above = np.append(counts[::-1].cumsum()[::-1], 0)
+    diameters = 2e3 * radius_of_mass(masses[counts > 0] / counts[counts > 0])
+    return {
+        "number_per_m3": above[0],
+        **{f"number_above_{size:g}mm_per_m3": np.interp(size, edges, above) for size in (0.2, 0.5, 1)},
+        "mass_weighted_diameter_mm": np.average(diameters, weights=masses[counts > 0]),
+        "reflectivity_mm6_per_m3": np.asarray(result["reflectivity"])[0, output],
+        **dict(zip(("only_number_peak_mm", "peak_per_m3_per_mm"), only_peak(edges, counts), strict=True)),
+    }
+
+
+@pytest.mark.parametrize("row", ROWS, ids=lambda row: f"{row['case']}-{row['time_s']}-{row['quantity']}")
+def test_rain_agrees_with_a_separate_solver(row):
+    name, time, quantity = row["case"], int(row["time_s"]), row["quantity"]
+    expected = pytest.approx(float(row["value"]), rel=float(row["relative_tolerance"]))
+    assert figures(name, time)[quantity] == expected
+    assert figures(name, 0)[quantity] != expected
+    assert figures(OTHER[name], time)[quantity] != expected
