@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.special import betaincc
+from scipy.special import betaincc, betaincinv
 
 from gpusim.physics._water import Floats
 
@@ -40,6 +40,16 @@ def describe_event(times: Floats, followed_until: Floats) -> dict[str, Any]:
         **_mean_and_spread(times[~missing]),
         "quantiles": quantiles,
     }
+
+
+def probability_bound(times: Floats, followed_until: Floats, end: float) -> float:
+    """Clopper and Pearson's one-sided upper bound on the probability that the event comes by the end.
+
+    A realization that stopped early counts as having reached it, since those may be just the ones that would.
+    If all n were followed and none reached it, the bound is 1 - 0.05^(1/n).
+    """
+    spared = int(np.count_nonzero(np.isnan(times) & (followed_until >= end)))
+    return float(betaincinv(len(times) - spared + 1, spared, CONFIDENCE)) if spared else 1.0
 
 
 def _mean_and_spread(times: Floats) -> dict[str, float]:

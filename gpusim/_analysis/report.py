@@ -11,6 +11,7 @@ class Table(NamedTuple):
     rows: list[tuple[str, ...]]
 
 
+FALLEN_RAIN = "For onset, rain that has fallen out still counts, both as rain and as water."
 Figures = dict[str, Any]  # numbers by name, ready for JSON
 Report = list[str | Table]  # an empty string parts paragraphs
 
@@ -73,3 +74,9 @@ def with_error(value: float | None, error: float | None) -> str:
 def shortened(text: str, longest: int = 60) -> str:
     text = "".join(character if character.isprintable() else "?" for character in text)
     return text if len(text) <= longest else f"{text[: longest // 2 - 1]}…{text[-longest // 2 :]}"
+
+
+def percent_above(share: float) -> str:
+    """To three digits, rounded up, so that an upper bound stays one."""
+    step = 10.0 ** (math.floor(math.log10(100 * share)) - 2)
+    return f"{math.ceil(round(100 * share / step, 9)) * step:.3g}%"

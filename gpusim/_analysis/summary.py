@@ -7,7 +7,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from gpusim._analysis.event_times import CONFIDENCE, describe_event
+from gpusim._analysis.event_times import CONFIDENCE, describe_event, probability_bound
 from gpusim._analysis.moments import moments_of, row_blocks, stored_series
 from gpusim._analysis.water_budget import water_budget_at
 from gpusim._case import Case
@@ -30,6 +30,7 @@ def summarise(file: h5py.File, case: Case) -> dict[str, Any]:
             "stop": case.time.stop,
             "rain_radius": case.rain.radius,
             "rain_fraction": case.rain.fraction,
+            "onset_counts_fallout": bool(case.fallout.depth or case.fallout.rate),
             "seed": case.ensemble.seed,
             "backend": str(file.attrs["backend"]),
             "algorithm": str(file.attrs.get("algorithm", "exact")),
@@ -60,11 +61,16 @@ def ensemble_figures(file: h5py.File, stop: str) -> dict[str, Any]:
         np.fmin(followed_until, stopped_at, out=followed_until)
         # Later outputs hold only the slower realizations, which would bias the means.
         output = max(int(np.searchsorted(times, np.fmin.reduce(stopped_at))) - 1, 0)
+
+    def event(at: Floats) -> dict[str, Any]:
+        bound = probability_bound(at, followed_until, times[-1])
+        return describe_event(at, followed_until) | {"probability_upper": bound}
+
     return {
         "realizations": len(followed_until),
         "unphysical": unphysical,
         "with_outflow": _with_outflow(file, variables),
-        **{name: describe_event(file[name][()], followed_until) for name in EVENTS},
+        **{name: event(file[name][()]) for name in EVENTS},
         "time": float(times[output]),
         "members": int(file["members"][output]),
         "variables": _at_output(file, variables, output),

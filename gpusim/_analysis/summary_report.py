@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gpusim._analysis.report import Report, Table, figure, resolving, with_error
+from gpusim._analysis.report import FALLEN_RAIN, Report, Table, figure, percent_above, resolving, with_error
 from gpusim._words import counted
 
 Summary = dict[str, Any]
@@ -28,6 +28,7 @@ def describe_summary(name: str, summary: Summary) -> Report:
         *_mishaps(summary),
         "",
         *_event(onset, summary["rain_onset_time"], summary),
+        *[f"  {FALLEN_RAIN}"] * summary["onset_counts_fallout"],
         *_quantiles("onset", summary["rain_onset_time"], summary),
         "",
         *_event("First raindrop", summary["first_raindrop_time"], summary),
@@ -50,12 +51,15 @@ def _mishaps(summary: Summary) -> Report:
     return report
 
 
+def _may_have_stopped(summary: Summary) -> bool:
+    return bool(summary["unphysical"]) or summary["stop"] == "first-raindrop"
+
+
 def _event(title: str, event: Summary, summary: Summary) -> Report:
     size, reached = summary["realizations"], event["reached"]
-    may_have_stopped = summary["unphysical"] or summary["stop"] == "first-raindrop"
-    limit = f"by {summary['end']:g} s{' or before stopping' if may_have_stopped else ''}"
+    limit = f"by {summary['end']:g} s{' or before stopping' if _may_have_stopped(summary) else ''}"
     if not reached:
-        return [f"{title}: none of {size:,} reached it {limit}."]
+        return [f"{title}: none of {size:,} reached it {limit}.", f"  {_bound(event, summary)}"]
     if reached == 1:
         figures = f"{figure(event['mean'])} s"
     else:
@@ -70,6 +74,16 @@ def _event(title: str, event: Summary, summary: Summary) -> Report:
             f"{event['not_reached']:,} of {size:,} did not {limit}."
         )
     return report
+
+
+def _bound(event: Summary, summary: Summary) -> str:
+    if (bound := event["probability_upper"]) == 1:
+        return "All of them stopped early, so its probability has no bound."
+    lost = ", if those that stopped early count as reaching it" * _may_have_stopped(summary)
+    return (
+        f"Its probability by {summary['end']:g} s is at most {percent_above(bound)}, "
+        f"with {summary['confidence']:.0%} confidence{lost}."
+    )
 
 
 def _quantiles(noun: str, event: Summary, summary: Summary) -> Report:

@@ -4,7 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from gpusim._analysis.report import Report, Table, figure, resolving, shortened, with_error
+from gpusim._analysis.event_times import CONFIDENCE
+from gpusim._analysis.report import (
+    FALLEN_RAIN,
+    Report,
+    Table,
+    figure,
+    percent_above,
+    resolving,
+    shortened,
+    with_error,
+)
 from gpusim._analysis.sweep_figures import SweepFigures
 from gpusim._words import counted
 
@@ -17,6 +27,10 @@ def describe_sweep(sweep: SweepFigures) -> Report:
     size = len(values["point"])
     event = sweep.main_event
     fractions, realizations = values[f"{event}_reached_fraction"], values["realizations"]
+    # An older summary has no bounds.
+    bounds = np.where(fractions == 0, values.get(f"{event}_probability_upper", 1.0), 1.0)
+    has_bounds = (bounds < 1).any()
+    bound_cells = [f"at most {percent_above(each)}" if each < 1 else "-" for each in bounds]
 
     def estimates(value: str, error: str) -> list[str]:
         return list(map(with_error, *(values[f"{event}_time_{name}"].tolist() for name in (value, error))))
@@ -30,6 +44,7 @@ def describe_sweep(sweep: SweepFigures) -> Report:
             for key in sweep.varied_keys
         },
         "reached": [f"{share * n:,.0f} of {n:,}" for share, n in zip(fractions, realizations, strict=True)],
+        **({"probability": bound_cells} if has_bounds else {}),
         "mean (s)": estimates("mean", "standard_error"),
         "spread (s)": estimates("std", "std_standard_error"),
     }
@@ -49,6 +64,10 @@ def describe_sweep(sweep: SweepFigures) -> Report:
     report += ["", "Figures after +/- are standard errors. A spread is a standard deviation."]
     if ((fractions > 0) & (fractions < 1)).any():
         report.append("Means and spreads are over only the realizations that reached it.")
+    if has_bounds:
+        report.append(f"Where none reached it, the bound on its probability has {CONFIDENCE:.0%} confidence.")
+    if event == "rain_onset" and "onset_counts_fallout" in values:
+        report.append(FALLEN_RAIN)
     return report
 
 

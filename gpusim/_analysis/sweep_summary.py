@@ -64,6 +64,9 @@ def write_sweep_summary(folder: Path, points: list[tuple[dict[str, Any], Path]])
         *(column for event in EVENTS for column in _quantile_columns(event, figures)),
         *_variable_columns(figures),
     ]
+    if any(falls := [int(each["has_fallout"]) for each in figures]):
+        text = "1 where the time of rain onset counts rain that has fallen out"
+        columns.append(PointColumn("onset_counts_fallout", "1", text, falls))
     with writing(folder / SUMMARY_FILE) as temporary, netcdf.new_file(temporary) as file:
         for column in columns:
             _write_column(file, column)
@@ -85,7 +88,8 @@ def _figures_of(path: Path) -> Figures:
         # The run has just checked this case, and checking it again would take longer than all the rest.
         case = json.loads(file.attrs["case"])
         return ensemble_figures(file, case["time"].get("stop", "end")) | {
-            "kernel": case["collisions"]["kernel"]
+            "kernel": case["collisions"]["kernel"],
+            "has_fallout": any(case.get("fallout", {}).values()),
         }
 
 
@@ -95,6 +99,12 @@ def _event_columns(event: str, figures: list[Figures]) -> Iterator[PointColumn]:
     fractions = [each[event]["reached"] / each["realizations"] for each in figures]
     yield PointColumn(
         f"{name}_reached_fraction", "1", f"fraction of the realizations that reached {words}", fractions
+    )
+    yield PointColumn(
+        f"{name}_probability_upper",
+        "1",
+        f"one-sided {CONFIDENCE:.0%} upper bound on the probability of {words} by the end",
+        [each[event]["probability_upper"] for each in figures],
     )
     for statistic, text in (_STATISTICS | {"std_standard_error": "standard error of the spread"}).items():
         values = [each[event][statistic] for each in figures]

@@ -136,8 +136,9 @@ def test_printing_gives_the_onset_table(hall, odd, tmp_path):
     write_sweep_summary(tmp_path, [({"initial.file": f"<b>{n}"}, path) for n, path in enumerate(paths)])
     sweep, onset = open_sweep(tmp_path), gpusim.open_result(hall)["rain_onset_time"]
     rained, dry = (line.split() for line in str(sweep).splitlines() if "<b>" in line)
-    assert rained[:6] == ["0", "<b>0", str(np.isfinite(onset).sum()), "of", "200", f"{np.nanmean(onset):.0f}"]
-    assert dry[-3:] == ["-"] * 3
+    reached, mean = str(np.isfinite(onset).sum()), f"{np.nanmean(onset):.0f}"
+    assert rained[:7] == ["0", "<b>0", reached, "of", "200", "-", mean]
+    assert dry[-6:] == ["at", "most", "31.3%", "-", "-", "-"]
     assert "<b>" not in sweep._repr_html_()
 
 
