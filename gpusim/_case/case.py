@@ -14,12 +14,13 @@ from gpusim._case import schema
 from gpusim._case.arguments import TableArguments, naming_the_tables
 from gpusim._case.changes import apply_changes, entries_in
 from gpusim._case.defaults import Settings, following_defaults, with_settings
-from gpusim._case.keys import ModeCounts, address, labelled_modes, modes_of, table_name
+from gpusim._case.keys import ModeCounts, address, labelled_modes, modes_of, spelling, table_name
 from gpusim._case.method import check_method
 from gpusim._case.open_box import check_processes
 from gpusim._case.per_air_mass import amounts_by_volume, remembering
 from gpusim._case.rules import build_table, entries_of
 from gpusim._case.schema import times_of
+from gpusim._case.supply import check_rates
 from gpusim._case.sweep_table import Sweep, build_sweep, settings_of_points, sweep_entries
 from gpusim._errors import InputError
 from gpusim._input.files import Files
@@ -182,12 +183,27 @@ def _sweep(tables: Mapping[str, Any], files: Files) -> Sweep | None:
 
 
 def _completed_by_sweep(
-    tables: Mapping[str, Any], sweep: Sweep, files: Files, problems: Problems
+    tables: Mapping[str, Any], resolved: Mapping[str, Any], sweep: Sweep, files: Files, problems: Problems
 ) -> dict[str, Any]:
-    """A required key may be left to the sweep. The case itself then takes the first point's values."""
-    problems.sentences = [sentence for sentence in problems.sentences if not isinstance(sentence, Omission)]
-    first = next(settings_of_points(sweep))
-    return _resolved(apply_changes(tables, first.items(), problems), files, problems)
+    """Any key may be left to the sweep. A table that fails without it takes the first point's value."""
+
+    def is_missed(dotted: str) -> bool:
+        table, mode, key = address(dotted, ModeCounts.of(tables))
+        given, built = (modes_of(each.get(table)) or [None] for each in (tables, resolved))
+        keys = {spelling(name) for name, value in entries_in(given[mode or 0]).items() if value is not None}
+        return built[mode or 0] is None and key not in keys
+
+    def completed(settings: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+        return _resolved(apply_changes(tables, settings, problems), files, problems)
+
+    first, problems.sentences = next(settings_of_points(sweep)).items(), []
+    filled = completed((key, value) for key, value in first if is_missed(key))
+    others = [sentence for sentence in problems.sentences if not isinstance(sentence, Omission)]
+    if others == problems.sentences:
+        return filled
+    # What is still missing may be needed only by a value that the sweep replaces.
+    problems.sentences = others
+    return completed(first)
 
 
 def build_case(given: Mapping[str, Any], files: Files, changes: Iterable[tuple[str, Any]] = ()) -> Case:
@@ -204,12 +220,13 @@ def build_case(given: Mapping[str, Any], files: Files, changes: Iterable[tuple[s
     resolved = _resolved(tables, files, in_tables)
     with in_sweep.gathering():
         sweep = _sweep(tables, files)
-    if sweep and any(isinstance(sentence, Omission) for sentence in in_tables.sentences):
-        resolved = _completed_by_sweep(tables, sweep, files, in_tables)
+    if sweep and in_tables.sentences:
+        resolved = _completed_by_sweep(tables, resolved, sweep, files, in_tables)
     problems.sentences += in_tables.sentences + in_sweep.sentences
     problems.check()
     case = object.__new__(Case)
     vars(case).update(resolved, sweep=sweep, _folder=files.folder, _defaulted={})
+    check_rates(case)
     defaults = following_defaults(case)
     case = with_defaulted(case, {key: value_at(case, key) for key in defaults}, defaults)
     if not sweep:  # whose points are checked instead

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusim._case import Case
+from gpusim._case.keys import labelled_modes
 from gpusim._case.method import check_size
 from gpusim._case.open_box import outlook_of, processes_of
 from gpusim._case.spectrum import initial_spectrum, source_spectra
+from gpusim._case.supply import amount_key, check_supply
 from gpusim._errors import InputError
 from gpusim._model.grid import POSSIBLE_MASSES, TAIL_SHARE, Grid, build_edges, describe_range, range_keys
 from gpusim.physics._spectra import Spectrum
@@ -34,7 +36,9 @@ def lay_out(case: Case) -> tuple[Grid, Cloud]:
     starts_empty = bool(sources) and spectrum.totals()[0] == 0
     spectra = sources if starts_empty else {"initial": spectrum} | sources
     for label, each in spectra.items():
-        _check_sizes(label, each)
+        _check_sizes(case, label, each)
+    if processes_of(case):  # before the grid, which would be blamed for having to hold too much
+        check_supply(case, case.box.volume or _volume(case, spectrum.totals()[0]))
     edges = build_edges(case, list(spectra.values()), _most_water(case, spectrum))
     number, water = np.zeros((2, len(edges) - 1)) if starts_empty else _on_grid(case, spectrum, edges)
     volume = _volume(case, math.fsum(number))
@@ -61,10 +65,13 @@ def _first_means(case: Case, sources: Iterable[Spectrum], upper_edge: float, ini
     ]
 
 
-def _check_sizes(label: str, spectrum: Spectrum) -> None:
+def _check_sizes(case: Case, label: str, spectrum: Spectrum) -> None:
     concentration, water = spectrum.totals()
     if concentration < SMALLEST_COUNT:
-        raise InputError(f"The spectrum in [{label}] is empty: check its values and any {label}.max_radius.")
+        key = amount_key(labelled_modes("source", case.source).get(label) or case.initial[0])
+        raise InputError(
+            f"The spectrum in [{label}] is empty: check {label}.{key} and any {label}.max_radius."
+        )
     possible = spectrum.split(np.array(POSSIBLE_MASSES)).water[1]
     if not (0 < water < math.inf and possible >= water * (1 - TAIL_SHARE)):
         raise InputError(

@@ -125,3 +125,26 @@ def test_a_key_left_to_the_sweep_is_not_blamed_for_another_mistake(make_case, re
     message = refusal(make_case().replace, changes)
     assert message.startswith(expected)
     assert "required" not in message
+
+
+@pytest.mark.parametrize("table", ["initial", "source"])
+@pytest.mark.parametrize(
+    ("content", "keys", "swept"),
+    [
+        ("time,5,10,15,20\n0,1,2,3,4\n1,2,4,6,8\n", {}, {"row": [0, 1]}),
+        ("time,5,10,15,20\n0,1,2,3,4\n1,2,4,6,8\n", {"size_row": 0}, {"row": [0, 1]}),
+        ("size,a,b,c\n5,3,6,1\n10,7,14,1\n", {}, {"columns": [["size", "a"], ["size", "b"]]}),
+    ],
+)
+def test_a_key_that_picks_from_a_file_may_be_left_to_the_sweep(make_case, write, table, content, keys, swept):
+    units = {"size": "diameter", "size_unit": "um", "values": "per-bin", "values_unit": "m^-3"}
+    mode = {"distribution": "table", "file": str(write(content)), **units, **keys}
+    points = sweep_points(make_case(**{table: mode}, sweep={table: swept}))
+    totals = [sum(getattr(point.case, table)[0].measured.concentration) for point in points]
+    assert totals == pytest.approx([10, 20])
+
+
+def test_completing_a_case_leaves_its_other_keys_to_blank_cells(make_case):
+    rows = [{"box.droplets": 10, "time.end": 60}, {"box.droplets": 20}]
+    points = sweep_points(make_case(box={}, sweep={"points": rows}))
+    assert [point.case.time.end for point in points] == [60, 3600]
