@@ -1,5 +1,6 @@
 """Looks at every job of a run or a sweep, so that all are checked before anything is written."""
 
+import re
 import shutil
 from collections import Counter
 from collections.abc import Callable
@@ -19,6 +20,11 @@ _TABLE_BYTES_HELD = 256e6
 _MOST_LISTED = 10
 _MOST_NOTICES = 8
 _SAMPLED = 32
+_SURELY_NEEDED = 0.7  # of the forecast of the tables' memory
+# A number, unless it names a mode, with a unit or a noun whose form depends on it.
+_FIGURE = re.compile(
+    r"(?<!initial\.)(?<!source\.)\d+([.,]\d+)*(e[-+]?\d+)?( (s|min|h|days|[kMGTP]B|bins?|realizations?)\b)?"
+)
 _INODES_OF_A_PLAN = 4
 _WITHOUT_SHARDS = " Without --shard, only the points under way have parts on the disk."
 
@@ -80,7 +86,9 @@ def cut_plans_for_gpu(jobs: list[Job]) -> None:
 
 
 def memory_needed(jobs: list[Job]) -> int:
-    return max((sizing.least_memory(job.plan, job.bins) for job in jobs if job.is_new), default=0)
+    return max(
+        (sizing.least_memory(job.plan, job.bins) + job.table_memory for job in jobs if job.is_new), default=0
+    )
 
 
 def memory_notices(jobs: list[Job]) -> list[str]:
@@ -93,13 +101,26 @@ def memory_notices(jobs: list[Job]) -> list[str]:
     ]
 
 
+def check_tables_fit(jobs: list[Job]) -> None:
+    """Breakup's tables are made in one go, so a lack of memory would show only minutes later, as a kill."""
+    job = max(jobs, key=lambda job: job.table_memory, default=None)
+    if job and job.table_memory and _SURELY_NEEDED * job.table_memory > (spare := spare_memory()):
+        raise InputError(
+            job.labelled(
+                f"Breakup on {job.bins:,} bins needs about {size_in_words(job.table_memory)} of memory for "
+                f"its tables, but only {size_in_words(spare)} is left, and the run would take "
+                f"{description.describe_work([job.plan], job.cost_of_tables)}. Lower grid.bins_per_doubling."
+            )
+        )
+
+
 def check_disk(jobs: list[Job], folder: Path, *, sharded: bool) -> None:
     """A point's parts go when it is assembled. Shards assemble nothing, so they hold those of all."""
     if not (new := [job for job in jobs if job.is_new]):
         return
     existing, hint = atomic.nearest_existing(folder), _WITHOUT_SHARDS * (sharded and len(new) > 1)
     results = [job.file_bytes for job in new]
-    parts = [sizing.parts_bytes(job.plan, job.bins, job.file_bytes) for job in new]
+    parts = [sizing.parts_bytes(job.plan, job.bins, job.file_bytes) + job.table_bytes for job in new]
     needed = sum(parts) + max(results) if sharded else sum(results) + max(parts)
     if needed > (free := shutil.disk_usage(existing).free):
         raise InputError(
@@ -117,10 +138,30 @@ def check_disk(jobs: list[Job], folder: Path, *, sharded: bool) -> None:
 
 
 def notice_lines(jobs: list[Job]) -> list[str]:
-    notices = Counter(text for job in jobs for text in job.notices)
-    lines = [
-        text if len(jobs) == 1 else f"For {count:,} of {len(jobs):,} points: {text}"
-        for text, count in notices.most_common(_MOST_NOTICES)
-    ]
-    unshown = len(notices) - len(lines)
+    return _merged({job: job.notices for job in jobs})
+
+
+def mishap_lines(jobs: list[Job]) -> list[str]:
+    return _merged({job: job.mishaps for job in jobs})
+
+
+def _merged(notices: dict[Job, list[str]]) -> list[str]:
+    """The notices of a sweep's points become one wherever they differ only in their figures."""
+    if len(notices) == 1:
+        return [text for texts in notices.values() for text in texts]
+    alike: dict[tuple[str, int], dict[Job, str]] = {}
+    for job, texts in notices.items():
+        seen = Counter[str]()
+        for text in texts:
+            seen[form := _FIGURE.sub("#", text)] += 1
+            alike.setdefault((form, seen[form]), {})[job] = text
+    lines = []
+    for group in sorted(alike.values(), key=len, reverse=True)[:_MOST_NOTICES]:
+        job, text = next(iter(group.items()))
+        if len(set(group.values())) > 1:
+            text += f" The figures vary; these are for {job.label}."
+        elif len(group) == 1:
+            text += f" That is {job.label}."
+        lines.append(f"For {len(group):,} of {len(notices):,} points: {text}")
+    unshown = len(alike) - len(lines)
     return lines + [f"{unshown:,} further notices concern fewer points."] * bool(unshown)

@@ -53,6 +53,9 @@ class Coordinator:
             if failures := checks.describe_failures(self._jobs):
                 self._reporter.notice(failures)
             raise
+        finally:
+            for text in checks.mishap_lines(self._jobs):
+                self._reporter.notice(text)
 
     def _check(self, jobs: list[Job]) -> list[Job]:
         """Returns those that have work to do. It writes nothing."""
@@ -61,6 +64,7 @@ class Coordinator:
             _refuse_extending_shards(unfinished)
         if unfinished:
             self._choose_backend(unfinished)
+        checks.check_tables_fit(unfinished)
         checks.check_disk(unfinished, self._folder, sharded=bool(self._options.shard))
         return unfinished
 
@@ -82,10 +86,14 @@ class Coordinator:
         points, (job, *_) = len(self._jobs), jobs
         if points > 1 and is_first:
             finished = points - sum(not job.is_finished for job in jobs)
-            self._reporter.say(f"{points:,} points, of which {finished:,} are finished")
+            extended = sum(bool(job.extension) for job in unfinished)
+            more = f" and {extended:,} are being extended" * bool(extended)
+            self._reporter.say(f"{points:,} points, of which {finished:,} are finished{more}")
         elif points == 1 and job.is_finished:
             self._reporter.say(f"{job.path} is already finished.")
         elif points == 1 and unfinished:
+            if job.extension:
+                self._reporter.say(f"Extending {job.path} {job.extension}")
             self._reporter.say(job.summary or f"Continuing {job.path}")
         for text in (*checks.notice_lines(jobs), *checks.memory_notices(unfinished)):
             self._reporter.notice(text)
@@ -165,7 +173,12 @@ class Coordinator:
             return
         total, reporter = sum(unit.cost for unit in units), self._reporter
         hooks = Hooks(
-            self._stop.is_set, reporter.notice, reporter.credit, reporter.advance, self._on_finished
+            self._stop.is_set,
+            reporter.notice,
+            reporter.credit,
+            reporter.advance,
+            self._on_finished,
+            self._stop.note_work,
         )
         with reporter.progress(total, total - sum(unit.cost for unit in waiting)):
             if self._choice:

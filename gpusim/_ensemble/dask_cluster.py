@@ -230,6 +230,7 @@ def _collect(dispatch: _Dispatch, hooks: Hooks, event: Any, lookout: _Lookout) -
 
 
 def _enter(receipt: Receipt, bundle: list[Unit], hooks: Hooks) -> None:
+    hooks.on_work()
     for text in receipt.notices:
         hooks.notice(text)
     for unit in bundle:

@@ -1,15 +1,22 @@
 """What a case implies, in words."""
 
+import math
+from collections.abc import Iterator
+
 from gpusim._case import Case
 from gpusim._ensemble import sizing
 from gpusim._method import ALGORITHMS
 from gpusim._method.advice import remarks, suggestions, time_on_one_core
+from gpusim._method.algorithm import SECONDS_PER_COLLISION
+from gpusim._method.processes.cost import BreakupLoad
 from gpusim._model.model import Tables
 from gpusim._storage.plan import Plan
 from gpusim._words import counted, size_in_words
 from gpusim.physics._water import radius_of_mass
 
 STORE_LESS = "Store less, with time.every, output.variables, output.spectra or output.final_state."
+_SLOW_SECONDS = 60.0
+_USUAL_GRID = 4  # bins per doubling
 
 
 def describe_box(case: Case, tables: Tables) -> str:
@@ -30,25 +37,24 @@ def describe_box(case: Case, tables: Tables) -> str:
     )
 
 
-def describe_work(plans: list[Plan]) -> str:
+def describe_work(plans: list[Plan], cost_of_tables: float) -> str:
     """A plan's cost is that of running to the end, since nobody knows beforehand when rain will start."""
-    cost = sum(plan.cost * plan.case.ensemble.realizations for plan in plans)
+    cost = sum(map(sizing.cost_on_a_core, plans)) + cost_of_tables
     is_exact = all(ALGORITHMS[plan.algorithm].follows_each_collision for plan in plans)
     stops_early = any(plan.case.time.stop != "end" for plan in plans)
     work = f"about {cost:.1e} collisions, or " * is_exact + time_on_one_core(cost)
     return work + ", less what time.stop saves" * stops_early
 
 
-def describe_plan(plan: Plan, tables: Tables) -> list[str]:
-    outputs, realizations = len(plan.times), plan.case.ensemble.realizations
-    memory = sizing.least_memory(plan, tables.grid.bins)
-    further = sizing.memory_of_largest_unit(plan, tables.grid.bins)
-    return [
-        describe_box(plan.case, tables),
-        f"{counted(realizations, 'realization')} with {outputs:,} outputs, "
-        f"in {counted(plan.units, 'work unit')}",
-        f"Work: {describe_work([plan])}",
-        f"Memory: up to {size_in_words(memory)} beyond the program's own, and {size_in_words(further)} "
-        "for each further unit in flight",
-        f"File size: up to {size_in_words(sizing.result_bytes(plan.case, tables, outputs))}",
-    ]
+def slow_breakup(plan: Plan, tables: Tables, load: BreakupLoad) -> Iterator[str]:
+    """Only where a coarser grid is the remedy."""
+    case, total = plan.case, sizing.cost_on_a_core(plan) + load.cost_of_tables
+    own = total - sizing.cost_on_a_core(plan) * (1 - load.cost / plan.cost)
+    is_fine = (case.grid.bins_per_doubling or math.inf) > _USUAL_GRID
+    if is_fine and own > total / 2 and total * SECONDS_PER_COLLISION > _SLOW_SECONDS:
+        first = f" Its tables come first, and take {time_on_one_core(load.cost_of_tables)}."
+        yield (
+            f"Breakup on {counted(tables.grid.bins, 'bin')} makes this run take {time_on_one_core(total)}, "
+            f"and {size_in_words(load.memory_bytes)} of memory.{first * bool(load.cost_of_tables)} "
+            "Halving grid.bins_per_doubling makes it about ten times quicker."
+        )

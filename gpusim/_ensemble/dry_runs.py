@@ -6,9 +6,8 @@ from pathlib import Path
 from gpusim._case import Case, sweep_points
 from gpusim._ensemble import checks, description, sizing
 from gpusim._ensemble.commands import jobs_of_sweep, refuse_sweep, seed_of_sweep
-from gpusim._ensemble.planning import cut_for_gpu, new_plan
-from gpusim._method import build_tables
-from gpusim._method.advice import notices_about
+from gpusim._ensemble.job import Job
+from gpusim._ensemble.planning import plan_anew
 from gpusim._options import Options
 from gpusim._storage.atomic import temporary_name
 from gpusim._storage.sweep_folder import SweepFolder
@@ -31,17 +30,20 @@ class Forecast:
 
 def dry_run_of_case(case: Case, options: Options) -> Forecast:
     refuse_sweep(case)
-    tables = build_tables(case)
-    plan = new_plan(case, tables)
+    plan_anew(job := Job(case, temporary_name(Path.cwd())))
     if options.names_gpu:
-        plan = cut_for_gpu(plan, tables.grid.bins)
-    return Forecast(
-        description.describe_plan(plan, tables),
-        notices_about(case, tables),
-        case.ensemble.realizations,
-        sizing.result_bytes(case, tables, len(plan.times)),
-        sizing.least_memory(plan, tables.grid.bins),
-    )
+        checks.cut_plans_for_gpu([job])
+    plan, realizations, memory = job.plan, case.ensemble.realizations, checks.memory_needed([job])
+    lines = [
+        job.summary,
+        f"{counted(realizations, 'realization')} with {len(plan.times):,} outputs, "
+        f"in {counted(plan.units, 'work unit')}",
+        f"Work: {description.describe_work([plan], job.cost_of_tables)}",
+        f"Memory: up to {size_in_words(memory)} beyond the program's own, and "
+        f"{size_in_words(sizing.memory_of_largest_unit(plan, job.bins))} for each further unit in flight",
+        f"File size: up to {size_in_words(job.file_bytes)}",
+    ]
+    return Forecast(lines, job.notices, realizations, job.file_bytes, memory)
 
 
 def dry_run_of_sweep(case: Case, path: Path | None, options: Options) -> Forecast:
@@ -62,7 +64,7 @@ def dry_run_of_sweep(case: Case, path: Path | None, options: Options) -> Forecas
     realizations = sum(plan.case.ensemble.realizations for plan in plans)
     lines += [
         f"{counted(len(points), 'point')}; to go: {counted(realizations, 'realization')}, "
-        f"{description.describe_work(plans)}",
+        f"{description.describe_work(plans, sum(job.cost_of_tables for job in unfinished))}",
         f"Memory: up to {size_in_words(memory_bytes)} beyond the program's own, with one unit in flight",
         f"File size: up to {size_in_words(file_bytes)} for the new points",
     ]

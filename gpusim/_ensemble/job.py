@@ -34,6 +34,7 @@ class Job:
     overwrite: bool = False
     label: str = ""  # names a sweep's point in messages
     report: Callable[[str], None] = lambda _: None  # takes its notices
+    mishaps: list[str] = field(default_factory=list)  # what befell the realizations that it assembled
 
     # What the latest look at the disk found. A job that was finished by then has no parts.
     parts: Parts = field(init=False)
@@ -42,9 +43,13 @@ class Job:
     may_replace: bool = False  # whether the user asked to overwrite what is at its path
     outdated: list[Path] = field(default_factory=list)  # plan folders to discard first
     notices: list[str] = field(default_factory=list)
-    summary: str = ""  # a new plan's box in words, its bins, and the size of its result
+    summary: str = ""  # a new plan's box in words, its bins, and what it takes
     bins: int = 0
     file_bytes: int = 0
+    table_bytes: int = 0  # these three are for the tables of breakup
+    table_memory: int = 0
+    cost_of_tables: float = 0.0
+    extension: str = ""  # how it goes beyond the stored work, in words
 
     tables: Tables | None = None  # may be dropped at any time, to be read again
     setback: Exception | None = None  # once there is one, no more is done until the next look
@@ -148,8 +153,7 @@ class Job:
         discard_plan(self.parts.folder)
         # An earlier plan, for a shorter or smaller run, had to finish first.
         self.is_finished = not is_extension(self.plan.case, self.case)
-        for text in mishaps_in_words(mishaps.with_outflow, mishaps.unphysical):
-            self.notice(text)
+        self.mishaps = list(mishaps_in_words(mishaps.with_outflow, mishaps.unphysical))
 
     def held_tables(self) -> Tables:
         self.tables = tables = self.tables or self.parts.tables()

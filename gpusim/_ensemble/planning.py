@@ -8,11 +8,14 @@ from typing import TypeVar
 import numpy as np
 
 from gpusim._case import Case, draw_seed, output_times
-from gpusim._ensemble import description, matching, sizing
+from gpusim._case.open_box import processes_of
+from gpusim._ensemble import description, extension, matching, sizing
 from gpusim._ensemble.job import Job
 from gpusim._errors import InputError
-from gpusim._method import ALGORITHMS, build_tables
+from gpusim._method import ALGORITHMS
 from gpusim._method.advice import notices_about
+from gpusim._method.outline import is_only_outlined, outline_tables
+from gpusim._method.processes.cost import breakup_load
 from gpusim._model.model import Tables
 from gpusim._storage.parts import Parts, parts_folder, plan_folders
 from gpusim._storage.plan import Base, Plan
@@ -24,7 +27,7 @@ _Found = TypeVar("_Found")
 
 def look_at(job: Job) -> None:
     """Tells the job afresh that it is finished, or which plan it continues, or what its new plan is."""
-    vars(job).update(vars(Job(job.case, job.path, job.overwrite, job.label, job.report)))
+    vars(job).update(vars(Job(job.case, job.path, job.overwrite, job.label, job.report, job.mishaps)))
     refuse_irreplaceable(job.path, as_hdf5=True)
     refuse_all_but_folder(parts_folder(job.path))
     # The parts are read first: a process that finishes meanwhile removes them only after its result is there.
@@ -48,9 +51,10 @@ def look_at(job: Job) -> None:
     job.may_replace = bool(result_objection)
     if parts:
         job.parts = parts
+        _look_beyond(job, parts.plan.case, parts.tables)
     else:
         job.outdated = folders
-        _plan_anew(job, result)
+        plan_anew(job, result)
     if (stored := job.plan.stream_version) != (current := ALGORITHMS[job.plan.algorithm].stream_version):
         job.notices.append(
             f"The stored work has stream_version {stored} and this gpusim has {current}. It continues "
@@ -58,13 +62,26 @@ def look_at(job: Job) -> None:
         )
 
 
-def _plan_anew(job: Job, base: ResultHeader | None) -> None:
-    job.tables = tables = read_tables(job.path) if base else build_tables(job.case)
+def plan_anew(job: Job, base: ResultHeader | None = None) -> None:
+    tables = read_tables(job.path) if base else outline_tables(job.case)
+    if base:
+        _look_beyond(job, base.case, lambda: tables)
+    job.tables = tables if base or not is_only_outlined(job.case) else None
     plan = new_plan(job.case, tables, base, replaces=job.may_replace)
     job.parts, job.is_new, job.bins = Parts(job.path, plan), True, tables.grid.bins
     job.summary = description.describe_box(plan.case, tables)
-    job.file_bytes = sizing.result_bytes(plan.case, tables, len(plan.times))
+    load = breakup_load(plan.case, tables)
+    job.file_bytes = sizing.result_bytes(plan.case, tables, len(plan.times)) + load.stored_bytes
+    job.table_memory, job.table_bytes = load.memory_bytes, load.stored_bytes
+    job.cost_of_tables = 0.0 if base else load.cost_of_tables
     job.notices += notices_about(plan.case, tables)
+    job.notices += description.slow_breakup(plan, tables, load._replace(cost_of_tables=job.cost_of_tables))
+
+
+def _look_beyond(job: Job, stored: Case, tables: Callable[[], Tables]) -> None:
+    job.extension = extension.describe_extension(stored, job.case)
+    if job.case.time.end > stored.time.end and processes_of(stored):
+        job.notices += extension.check_longer_run(job, stored, tables())
 
 
 def _remarks_on(stored: Case, wanted: Case) -> list[str]:
@@ -93,7 +110,7 @@ def new_plan(case: Case, tables: Tables, base: ResultHeader | None = None, *, re
         times = np.append(base.times, times[times > base.times[-1] * (1 + 1e-9)])
     elif case.ensemble.seed is None:
         case = case.replace({"ensemble.seed": draw_seed()})
-    cost = sizing.realization_cost(tables, case.time.end, len(times))
+    cost = sizing.realization_cost(case, tables, len(times))
     return Plan(
         case,
         times,

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from gpusim._case import Case
 from gpusim._method import ALGORITHMS
+from gpusim._method.processes.cost import breakup_load
 from gpusim._method.recording import recording_bytes
 from gpusim._method.state import state_bytes
 from gpusim._model.model import Tables
@@ -25,6 +26,7 @@ _MOST_UNITS_BY_COST = 1024
 _MOST_UNITS_BY_MEMORY = 1 << 20
 # The realizations that a GPU, and the widest CPU, advance together.
 _WARP, _VECTOR = 32, 8
+_NARROW_VECTOR = 4
 # `exact` gains little from vectors, so one that takes over ten seconds or so is better split among shards.
 _VECTOR_COLLISIONS = 3e8
 # A GPU runs a whole unit at once, however dear. Small units idle its lanes and are slow to save.
@@ -45,10 +47,16 @@ def unit_bytes(
     )
 
 
-def realization_cost(tables: Tables, end: float, outputs: int) -> float:
+def realization_cost(case: Case, tables: Tables, outputs: int) -> float:
     """In exact collisions, to two digits, so that unlike machines agree. It steers how work is shared out."""
-    collisions = ALGORITHMS[tables.algorithm].cost(tables, end)
+    collisions = ALGORITHMS[tables.algorithm].cost(tables, case.time.end) + breakup_load(case, tables).cost
     return float(f"{collisions + tables.grid.bins * outputs / 10:.1e}")
+
+
+def cost_on_a_core(plan: Plan) -> float:
+    """Of all its realizations. Where they come in vectors, one takes as long as a narrow vector of them."""
+    least = _NARROW_VECTOR if ALGORITHMS[plan.algorithm].always_in_vectors else 1
+    return plan.cost * max(plan.case.ensemble.realizations, least)
 
 
 def unit_boundaries(

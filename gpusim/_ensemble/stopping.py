@@ -11,6 +11,7 @@ from gpusim._errors import Stopped
 _SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1, signal.SIGUSR2)
 # A dropped terminal, and the limit on CPU time. Each may come again and again, and nohup ignores the first.
 _REPEATING_SIGNALS = (signal.SIGHUP, signal.SIGXCPU)
+_WALL_CLOCK = "the wall-clock limit"
 
 
 class StopRequest:
@@ -21,6 +22,7 @@ class StopRequest:
         self.began = time.monotonic()
         self.max_wall: float | None = None
         self.interrupted = False
+        self._has_computed = False
         self._cause: str | None = None
         self._earlier: dict[signal.Signals, Any] = {}
 
@@ -53,9 +55,19 @@ class StopRequest:
 
     def is_set(self) -> bool:
         if self.max_wall is not None and time.monotonic() - self.began >= self.max_wall:
-            self.request("the wall-clock limit")
+            self.request(_WALL_CLOCK)
         return self._cause is not None
 
+    def note_work(self) -> None:
+        self._has_computed = True
+
     def raise_if_set(self) -> None:
-        if self.is_set():
+        if not self.is_set():
+            return
+        if self._has_computed:
             raise Stopped(f"Stopped by {self._cause}, with everything saved. The same command continues.")
+        remedy = ", given a longer --max-wall" * (self._cause == _WALL_CLOCK)
+        raise Stopped(
+            f"Stopped by {self._cause} before the work began, so nothing was computed. Any earlier work is "
+            f"kept, and the same command continues{remedy}."
+        )

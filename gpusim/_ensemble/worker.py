@@ -30,6 +30,7 @@ class Hooks:
     on_loaded: Callable[[Unit, float], None] = lambda *_: None  # with the cost that was done before
     on_progress: Callable[[Unit, float], None] = lambda *_: None  # with the cost that is done now
     on_finished: Callable[[Unit], None] = lambda _: None  # once its part is on disk
+    on_work: Callable[[], None] = lambda: None  # whenever something has been computed
 
 
 class Worker:
@@ -143,6 +144,7 @@ class Worker:
     def _advance(self) -> None:
         began = time.monotonic()
         advance_together(list(self._running.values()))
+        self._hooks.on_work()
         seconds_each = (time.monotonic() - began) / len(self._running)
         backlog = len(self._running) + 1 if 2 * self._bytes_held() < self._memory else 0
         for unit in list(self._running):

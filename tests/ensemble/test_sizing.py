@@ -57,7 +57,7 @@ def test_the_estimates_of_size_and_cost_are_near_the_truth(tmp_path, counts):
     case = quick_case({"ensemble.realizations": 2000, "method.counts": counts, "box.droplets": 1000})
     result, tables = run(case, tmp_path / "out.h5"), build_tables(case)
     assert 0.9 < sizing.result_bytes(case, tables, 4) / (tmp_path / "out.h5").stat().st_size < 1.5
-    assert 0.5 < sizing.realization_cost(tables, 1800, 4) / result["collisions"][:, -1].mean() < 2
+    assert 0.5 < sizing.realization_cost(case, tables, 4) / result["collisions"][:, -1].mean() < 2
 
 
 @seeded
