@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from gpusim._api import dry_run, example, examples, load_case, resume, run, sweep
     from gpusim._boxes.boxes import Boxes, open_boxes
     from gpusim._case import Case
+    from gpusim._check.subjects import check
 
 __all__ = [
     "Boxes",
@@ -25,6 +26,7 @@ __all__ = [
     "InputError",
     "Result",
     "Stopped",
+    "check",
     "compare",
     "dry_run",
     "example",
@@ -43,6 +45,7 @@ _HOMES = {
     "Boxes": "_boxes.boxes",
     "open_boxes": "_boxes.boxes",
     "Case": "_case",
+    "check": "_check.subjects",
     "Comparison": "_analysis.comparison",
     "Result": "_analysis.result",
     "compare": "_analysis.comparison",

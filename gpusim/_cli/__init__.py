@@ -6,7 +6,7 @@ from typing import Annotated, TextIO, cast
 
 import typer
 
-from gpusim._cli import analysing, installation, running
+from gpusim._cli import analysing, checking, installation, running
 from gpusim._errors import GpusimError, InputError, Stopped
 from gpusim._streams import Forgiving, drop_unwritable
 
@@ -46,6 +46,7 @@ def _application() -> typer.Typer:
         running.resume,
         running.sweep,
         running.status,
+        checking.check,
         analysing.summary,
         analysing.plot,
         analysing.export,

@@ -122,7 +122,7 @@ def sweep(
         from gpusim._ensemble.dry_runs import dry_run_of_sweep
 
         options, case = parse_options(**given), _case(case_file, settings)
-        refuse_overridden(case, _changes(settings))
+        refuse_overridden(case, changes_in(settings))
         if dry_run:
             _print_dry_run(dry_run_of_sweep(case, output and _required(output, "DIR"), options))
             return
@@ -167,10 +167,10 @@ def _stoppable() -> Iterator[StopRequest]:
 def _case(path: Path, settings: list[str] | None) -> "Case":
     from gpusim._api import case_with_settings
 
-    return case_with_settings(path, _changes(settings))
+    return case_with_settings(path, changes_in(settings))
 
 
-def _changes(settings: list[str] | None) -> dict[str, Any]:
+def changes_in(settings: list[str] | None) -> dict[str, Any]:
     from gpusim._case import parse_setting
 
     return dict(map(parse_setting, settings or ()))

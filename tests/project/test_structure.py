@@ -12,7 +12,7 @@ import gpusim
 from gpusim._method import ALGORITHMS
 
 FLOW = "_errors _paths _words _streams _machine _input _options physics _quantities _examples _case _model"
-FLOW += " _method _backends _storage _boxes _ensemble _analysis _api _validation _cli __main__"
+FLOW += " _method _backends _storage _boxes _ensemble _analysis _check _api _validation _cli __main__"
 PACKAGE = Path(gpusim.__file__).parent
 
 
@@ -42,7 +42,7 @@ def test_the_public_names_are_these():
     names = (
         "Case GpusimError InputError Result Stopped compare load_case open_result physics resume run sweep"
     )
-    names += " Comparison dry_run example examples open_sweep Boxes open_boxes"
+    names += " Comparison dry_run example examples open_sweep Boxes open_boxes check"
     assert set(names.split()) == set(gpusim.__all__)
     assert all(getattr(gpusim, name) for name in names.split())
 

@@ -1,0 +1,62 @@
+"""A weighted sum of the trials' means, with its standard error and what that allows us to say."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from gpusim.physics._water import Floats
+
+# One time of one variable is enough to fail, so that must be far surer than to pass, which needs them all.
+_SURELY_BEYOND, _SURELY_WITHIN = 1 - 1e-5, 0.975
+_NEGLIGIBLE_DOUBT = 5e-4
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Of a relative error, at each of a variable's times."""
+
+    times: Floats
+    error: Floats
+    standard_error: Floats
+    freedom: Floats  # degrees of it, in the standard error
+
+    @property
+    def _doubt(self) -> Floats:
+        return stdtrit(self.freedom, _SURELY_WITHIN) * self.standard_error
+
+    @property
+    def at_least(self) -> Floats:
+        return np.abs(self.error) - stdtrit(self.freedom, _SURELY_BEYOND) * self.standard_error
+
+    @property
+    def is_seen(self) -> np.ndarray:
+        """Where it is probably not zero."""
+        return np.abs(self.error) > 1.5 * self._doubt
+
+    @property
+    def is_sharp(self) -> bool:
+        """Whether its size is known within a factor of two, if it matters at all."""
+        return bool(self._doubt.max() <= max(np.abs(self.error).max() / 2, _NEGLIGIBLE_DOUBT))
+
+    def verdict(self, tolerance: float) -> str:
+        if self.at_least.max() > tolerance:
+            return "beyond"
+        return "within" if (np.abs(self.error) + self._doubt).max() <= tolerance else "undecided"
+
+    def worst(self, tolerance: float) -> int:
+        """The index of the time to report: that of the largest error, among any that fail."""
+        return int(np.argmax(np.abs(self.error) * np.where(self.at_least > tolerance, 1, 1e-9)))
+
+
+Rung = tuple[int, int, bool]  # a trial's halvings of bins and of steps, and whether counts are fractional
+Weights = Mapping[Rung, Floats | float]
+
+
+def weighted(*terms: tuple[Floats | float, Weights]) -> Weights:
+    total: dict[Rung, Floats | float] = {}
+    for factor, weights in terms:
+        for rung, weight in weights.items():
+            total[rung] = total.get(rung, 0.0) + factor * weight
+    return total

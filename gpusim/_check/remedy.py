@@ -1,0 +1,74 @@
+"""The cheapest setting that is expected to meet the tolerances."""
+
+import itertools
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusim._case import Case
+from gpusim._case.defaults import Settings
+from gpusim._check.ladder import Ladder
+from gpusim._check.variants import split_bins
+from gpusim._errors import InputError
+from gpusim._model.cloud import lay_out
+from gpusim._model.grid import Grid
+
+_AIM = 0.7  # of the tolerance, since the forecast is rough
+_MOST_HALVINGS = {"steps": 10, "bins": 8, "counts": 1}
+_DOUBLINGS_OF_COST = {"steps": 1, "bins": 3, "counts": 0.5}
+
+
+class Remedy(NamedTuple):
+    by_source: dict[str, Settings]
+    is_enough: bool = True
+
+
+def find_remedy(case: Case, grid: Grid, ladders: Mapping[str, Ladder], limits: Mapping[str, float]) -> Remedy:
+    """`ladders` has that of each variable. If no setting is enough, it gives the one that comes nearest."""
+    sources = next(iter(ladders.values())).sources
+    choices = {source: _allowed(case, grid, source) for source in sources}
+
+    def left(name: str, source: str, halvings: int) -> np.ndarray:
+        ladder = ladders[name]
+        fails = ladder.error(name, "total").at_least > limits[name]
+        now, then = ladder.error(name, source), ladder.error(name, source, halvings)
+        # Chance must not ask for a setting. What a halving leaves is less sure than what it takes away.
+        matters = now.at_least > 0
+        matters |= fails & (now.is_seen | (np.abs(now.error) > limits[name]))
+        return matters * np.abs(then.error) / limits[name]
+
+    shares = {
+        source: [
+            np.concatenate([left(name, source, count) for name in ladders]) for count in range(len(each))
+        ]
+        for source, each in choices.items()
+    }
+
+    def rank(counts: tuple[int, ...]) -> tuple[float, float]:
+        pairs = list(zip(sources, counts, strict=True))
+        excess = np.sum([shares[source][count] for source, count in pairs], axis=0).max()
+        return round(max(excess, _AIM), 2), sum(_DOUBLINGS_OF_COST[source] * count for source, count in pairs)
+
+    _, *changed = itertools.product(*(range(len(each)) for each in choices.values()))
+    if not changed:
+        return Remedy({}, False)
+    best = min(changed, key=rank)
+    chosen = {source: choices[source][count] for source, count in zip(sources, best, strict=True) if count}
+    return Remedy(chosen, rank(best)[0] <= 1)
+
+
+def _allowed(case: Case, grid: Grid, source: str) -> list[Settings]:
+    """For each number of halvings that the limits of a case allow."""
+    allowed: list[Settings] = [{}]
+    for count in range(1, _MOST_HALVINGS[source] + 1):
+        settings = {
+            "steps": {"method.step_scale": case.method.step_scale / 2**count},
+            "counts": {"method.counts": "rounded"},
+        }.get(source) or split_bins(case, grid, count)
+        try:
+            lay_out(case.replace(settings))
+        except InputError:
+            break
+        allowed.append(settings)
+    return allowed

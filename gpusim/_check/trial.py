@@ -1,0 +1,105 @@
+"""An ensemble of one variant of a case, which keeps only sums and can grow."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gpusim._backends.choice import choose
+from gpusim._backends.workload import Workload
+from gpusim._boxes.driver import Driver, drive_to_end
+from gpusim._method import ALGORITHMS
+from gpusim._method.algorithm import SECONDS_PER_COLLISION
+from gpusim._method.recording import Recording
+from gpusim._model.model import Model
+from gpusim._options import Options
+from gpusim._quantities import OBSERVED, SERIES
+from gpusim.physics._water import Floats
+
+EVENT_TIMES = ("rain_onset_time", "first_raindrop_time")
+_NUMBERS_IN_A_BATCH = 1 << 23
+# The least that a bin costs, against one exact collision.
+_BIN_IN_A_STEP, _BIN_AT_AN_OUTPUT = 2.0, 0.6
+
+
+@dataclass(eq=False)
+class Tally:
+    """Of one variable, at each of its times. NaN is left out."""
+
+    sums: Floats | float = 0.0  # [power from 0 to 2, time]
+
+    def add(self, values: Floats) -> None:
+        terms = np.nan_to_num(values)
+        self.sums = self.sums + np.stack([~np.isnan(values), terms, terms * terms]).sum(axis=2)
+
+    @property
+    def members(self) -> Floats:
+        return np.asarray(self.sums)[0]
+
+    @property
+    def mean(self) -> Floats:
+        return np.asarray(self.sums)[1] / np.maximum(self.members, 1)
+
+    @property
+    def scatter(self) -> Floats:
+        """The sum of the squared deviations."""
+        return np.maximum(np.asarray(self.sums)[2] - self.members * self.mean**2, 0)
+
+
+@dataclass(eq=False)
+class Trial:
+    model: Model
+    seed: int
+    times: Floats
+    names: Sequence[str]
+    options: Options
+    size: int = 0
+    seconds: float = 0.0  # of one core for one realization, by the work done and not by the clock
+    with_outflow: int = 0
+    unphysical: int = 0
+    reached: dict[str, int] = field(default_factory=lambda: dict.fromkeys(EVENT_TIMES, 0))
+    tallies: dict[str, Tally] = field(default_factory=dict)
+
+    def grow(self, size: int) -> None:
+        batch = max(
+            _NUMBERS_IN_A_BATCH // (len(self.times) * len(OBSERVED) + 4 * self.model.tables.grid.bins), 1
+        )
+        while self.size < size:
+            self._run(min(size - self.size, batch))
+
+    def _run(self, size: int) -> None:
+        tables, options, end = self.model.tables, self.options, float(self.times[-1])
+        series = [name for name in self.names if name in SERIES]
+        work = Workload.of([(tables.algorithm, size, self._cost(end))])
+        backend = choose(options.backend, work, options.threads, options.devices, "first").open()[0]
+        try:
+            resident = backend.start(self.model, self.seed, self.size, size)
+            recording = Recording.blank(tables.grid.bins, len(self.times), size, 0, series)
+            drive_to_end([Driver(backend, resident, self.times, recording)])
+            ledgers = backend.read_ledgers(resident).copy()
+        finally:
+            backend.close()
+        is_sound = ledgers["unphysical_bin"] < 0
+        for name in self.names:
+            if name in SERIES:
+                observed = recording.observations[..., OBSERVED.index(SERIES[name].observed)]
+                values = SERIES[name].values(observed, tables.grid.volume)
+            else:
+                # Leaving out those that never reach it would hide a delay.
+                values = np.where(is_sound, np.fmin(ledgers[name], end), np.nan)[None]
+                self.reached[name] += int(np.isfinite(ledgers[name]).sum())
+            self.tallies.setdefault(name, Tally()).add(values)
+        self.size += size
+        self.with_outflow += int((ledgers["outflow"] > 0).sum())
+        self.unphysical += int((~is_sound).sum())
+        # An algorithm's forecast does not know how soon a run stops, or how short its steps become.
+        cost = max(
+            self._cost(float(np.minimum(ledgers["clock"], end).mean())),
+            _BIN_IN_A_STEP * tables.grid.bins * ledgers["steps"].mean(),
+        )
+        self.seconds = SECONDS_PER_COLLISION * (cost + _BIN_AT_AN_OUTPUT * tables.grid.bins * len(self.times))
+
+    def _cost(self, duration: float) -> float:
+        algorithm = ALGORITHMS[self.model.tables.algorithm]
+        cost = algorithm.cost(self.model.tables, duration)
+        return cost / self.model.step_scale if algorithm.family == "leap" else cost
