@@ -122,7 +122,7 @@ def _section(findings: Findings) -> Iterator[str | Table]:
     if undecided := _variables(errors, "undecided"):
         yield (
             f"Undecided, because chance still hides the error: {', '.join(undecided)}. "
-            "A larger ensemble.realizations allows the check more work."
+            "More --effort may decide."
         )
     if not (beyond := _variables(errors, "beyond")):
         yield "Passed, as far as could be decided." if undecided else "Passed: within the tolerance."

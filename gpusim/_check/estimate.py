@@ -30,10 +30,9 @@ class Estimate:
     def at_least(self) -> Floats:
         return np.abs(self.error) - stdtrit(self.freedom, _SURELY_BEYOND) * self.standard_error
 
-    @property
-    def is_seen(self) -> np.ndarray:
-        """Where it is probably not zero."""
-        return np.abs(self.error) > 1.5 * self._doubt
+    def exceeds(self, size: float) -> np.ndarray:
+        """Where it probably does."""
+        return np.abs(self.error) - 1.5 * self._doubt > size
 
     @property
     def is_sharp(self) -> bool:

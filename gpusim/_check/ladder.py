@@ -35,7 +35,7 @@ class Ladder:
     def __init__(
         self, case: Case, names: Sequence[str], options: Options, tables: Callable[[int], Tables]
     ) -> None:
-        self.case, self.names, self._options, self.tables = case, names, options, tables
+        self.case, self.names, self.options, self.tables = case, names, options, tables
         has_steps = case.method.algorithm == "leap" or tables(0).is_open
         self._has = {
             "steps": has_steps,
@@ -84,7 +84,7 @@ class Ladder:
                 counts="rounded" if self._has["counts"] and not is_fractional else model.counts,
             )
             seed = point_seed(case.ensemble.seed or 0, f"{rung} {model.stop}")
-            trials.setdefault(rung, Trial(model, seed, times, self.names, self._options)).grow(size)
+            trials.setdefault(rung, Trial(model, seed, times, self.names, self.options)).grow(size)
         self.trials, self.size, self.depth = trials, size, depth or self.depth
 
     def is_blank(self, name: str) -> bool:
@@ -123,7 +123,7 @@ class Ladder:
         ratio: Floats | float = _QUICKEST
         if self.depth > 1:
             before, last = (self._estimate(name, change) for change in changes[-2:])
-            seen = before.is_seen & last.is_seen
+            seen = before.exceeds(0) & last.exceeds(0)
             ratio = np.clip(seen * last.error / np.where(seen, before.error, 1), _QUICKEST, _SLOWEST)
         tail = ratio ** max(level - self.depth + 1, 1) / (1 - ratio)
         return weighted((tail, changes[-1]), *((1, change) for change in changes[level:]))

@@ -9,6 +9,7 @@ import numpy as np
 from gpusim._case import Case
 from gpusim._case.defaults import Settings
 from gpusim._check.ladder import Ladder
+from gpusim._check.settling import Tolerances
 from gpusim._check.variants import split_bins
 from gpusim._errors import InputError
 from gpusim._model.cloud import lay_out
@@ -24,19 +25,19 @@ class Remedy(NamedTuple):
     is_enough: bool = True
 
 
-def find_remedy(case: Case, grid: Grid, ladders: Mapping[str, Ladder], limits: Mapping[str, float]) -> Remedy:
+def find_remedy(case: Case, grid: Grid, ladders: Mapping[str, Ladder], tolerances: Tolerances) -> Remedy:
     """`ladders` has that of each variable. If no setting is enough, it gives the one that comes nearest."""
     sources = next(iter(ladders.values())).sources
     choices = {source: _allowed(case, grid, source) for source in sources}
 
     def left(name: str, source: str, halvings: int) -> np.ndarray:
         ladder = ladders[name]
-        fails = ladder.error(name, "total").at_least > limits[name]
+        fails = ladder.error(name, "total").at_least > tolerances[name]
         now, then = ladder.error(name, source), ladder.error(name, source, halvings)
         # Chance must not ask for a setting. What a halving leaves is less sure than what it takes away.
         matters = now.at_least > 0
-        matters |= fails & (now.is_seen | (np.abs(now.error) > limits[name]))
-        return matters * np.abs(then.error) / limits[name]
+        matters |= fails & (now.exceeds(0) | (np.abs(now.error) > tolerances[name]))
+        return matters * np.abs(then.error) / tolerances[name]
 
     shares = {
         source: [
@@ -51,6 +52,8 @@ def find_remedy(case: Case, grid: Grid, ladders: Mapping[str, Ladder], limits: M
         return round(max(excess, _AIM), 2), sum(_DOUBLINGS_OF_COST[source] * count for source, count in pairs)
 
     _, *changed = itertools.product(*(range(len(each)) for each in choices.values()))
+    if "counts" in sources:  # which is the last. Finer bins would make fractional counts worse.
+        changed = [counts for counts in changed if counts[-1]]
     if not changed:
         return Remedy({}, False)
     best = min(changed, key=rank)
@@ -66,6 +69,8 @@ def _allowed(case: Case, grid: Grid, source: str) -> list[Settings]:
             "steps": {"method.step_scale": case.method.step_scale / 2**count},
             "counts": {"method.counts": "rounded"},
         }.get(source) or split_bins(case, grid, count)
+        if case.grid.bins_per_doubling:  # whose range then only comes nearer to the one that was asked for
+            settings = {key: value for key, value in settings.items() if not key.endswith("_radius")}
         try:
             lay_out(case.replace(settings))
         except InputError:

@@ -28,6 +28,7 @@ from gpusim._storage.result_file import read_header
 from gpusim._streams import note
 
 _POINTS = 3
+_MOST_EFFORT = 1e3  # beyond which a tiny box could run out of indices for its realizations
 
 
 def check(
@@ -36,6 +37,7 @@ def check(
     event_tolerance: float | str = 0.01,
     series_tolerance: float | str = 0.05,
     points: int | None = None,
+    effort: float = 1,
     backend: str = "auto",
     threads: int | None = None,
 ) -> CheckReport:
@@ -49,10 +51,11 @@ def check(
         event_tolerance: The error allowed in the mean of an event time, as 0.01 or "1%".
         series_tolerance: That in the mean of a time series, as a share of its largest value.
         points: How many points of a sweep to check, evenly spaced from the first to the last. By default, 3.
+        effort: Multiplies the work that it may spend to get past chance, or on further halvings.
         backend: "auto", "cuda", "cpu" or "numpy".
         threads: The threads of the cpu backend. By default, every core that the process may use.
     """
-    return check_with_settings(case, {}, event_tolerance, series_tolerance, points, backend, threads)
+    return check_with_settings(case, {}, event_tolerance, series_tolerance, points, effort, backend, threads)
 
 
 def check_with_settings(
@@ -61,20 +64,23 @@ def check_with_settings(
     event_tolerance: float | str,
     series_tolerance: float | str,
     points: int | None,
+    effort: float | str,
     backend: str | None,
     threads: int | None,
 ) -> CheckReport:
     options, problems = parse_options(backend=backend, threads=threads), Problems()
-    limits: dict[str, float] = {}
+    tolerances: dict[str, float] = {}
     for kind, names, tolerance in (
         ("event", EVENT_TIMES, event_tolerance),
         ("series", SERIES, series_tolerance),
     ):
         with problems.gathering(f"The {kind} tolerance: "):
-            limits |= dict.fromkeys(names, _share(tolerance))
+            tolerances |= dict.fromkeys(names, _share(tolerance))
     with problems.gathering("points: "):
         if points is not None and (points := whole_number(points)) < 1:
             raise InputError(f"{points} must be at least 1")
+    with problems.gathering("effort: "):
+        effort = Bounded(units.NUMBER, most=_MOST_EFFORT)(effort)
     problems.check()
     cases, points_in_sweep = _cases(subject, settings, points)
     told, findings = set(), []
@@ -84,7 +90,7 @@ def check_with_settings(
             if text not in told:
                 told.add(text)
                 note(text)
-        findings.append(inquire(label, case, tables, limits, options))
+        findings.append(inquire(label, case, tables, tolerances, float(effort), options))
     return CheckReport(findings, points_in_sweep)
 
 

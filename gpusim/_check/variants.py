@@ -12,8 +12,8 @@ from gpusim._model.grid import Grid
 from gpusim._model.model import Tables
 from gpusim.physics import radius_of_mass
 
-# Chance moves the onset of such a box by 1e-5, and its totals are still far from their limits.
-LARGE_BOX = 1e13  # droplets
+# Chance moves the onset of such a box by under 1e-5, and its totals are still far from their limits.
+_LARGE_BOX = 1e14  # droplets
 
 
 def pinned(case: Case, tables: Tables) -> Case:
@@ -25,7 +25,7 @@ def pinned(case: Case, tables: Tables) -> Case:
 def larger_volume(case: Case, grid: Grid) -> float | None:
     """That of a large box, unless this one is nearly as large."""
     outlook = outlook_of(case)
-    volume = LARGE_BOX / max(outlook.droplets, outlook.arrivals)
+    volume = _LARGE_BOX / max(outlook.droplets, outlook.arrivals)
     return volume if volume > 10 * grid.volume else None
 
 
@@ -52,7 +52,7 @@ def split_bins(case: Case, grid: Grid, doublings: int) -> Settings:
         settings["grid.radius_edges"] = np.interp(places, np.arange(grid.bins + 1), radii).tolist()
     # A range is rounded outward to the edges. That of even steps also ends after so many bins.
     is_linear = keys.radius_step is not None
-    if keys.min_radius and not (is_linear and keys.min_radius < keys.radius_step):  # type: ignore[operator]
+    if keys.min_radius:
         settings["grid.min_radius"] = radii[0]
     if keys.max_radius or is_linear:
         settings["grid.max_radius"] = min(radii[-1], 1.0)

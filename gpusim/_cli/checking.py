@@ -18,6 +18,9 @@ def check(
     points: Annotated[
         int | None, Option(metavar="N", help="How many points of a sweep to check. Default: 3.")
     ] = None,
+    effort: Annotated[
+        str, Option(metavar="FACTOR", help="Multiplies the work that may go into getting past chance.")
+    ] = "1",
     backend: Annotated[
         str | None, Option(metavar="NAME", help="auto (the default), cuda, cpu or numpy.")
     ] = None,
@@ -34,7 +37,7 @@ def check(
     from gpusim._check.subjects import check_with_settings
 
     report = check_with_settings(
-        case, changes_in(settings), event_tolerance, series_tolerance, points, backend, threads
+        case, changes_in(settings), event_tolerance, series_tolerance, points, effort, backend, threads
     )
     print(json.dumps(report.summary(), indent=2, allow_nan=False) if as_json else report, flush=True)
     raise Exit(0 if report else 1)
