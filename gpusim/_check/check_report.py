@@ -46,10 +46,11 @@ class CheckReport:
         """What should meet the tolerance, for `Case.replace`. For a sweep, the finest that a point needs."""
         settings: dict[str, Any] = {}
         for key, value in (pair for each in self._findings for pair in _settings(each).items()):
-            finest = min if key in ("method.step_scale", "grid.radius_step") else max
-            settings[key] = finest(
-                value, settings.get(key, value), key=len if key.endswith("edges") else _same
-            )
+            known = settings.get(key, value)
+            if isinstance(value, list):
+                settings[key] = max(value, known, key=len)
+            else:
+                settings[key] = (max if key == "grid.bins_per_doubling" else min)(value, known)
         return settings
 
     def summary(self) -> dict[str, Any]:
@@ -83,10 +84,6 @@ class CheckReport:
 
     def _repr_html_(self) -> str:
         return as_html(self._report())
-
-
-def _same(value: Any) -> Any:
-    return value
 
 
 def _variables(errors: list[Figures], verdict: str) -> list[str]:
@@ -132,7 +129,9 @@ def _section(findings: Findings) -> Iterator[str | Table]:
     if findings.remedy.is_enough:
         yield f"This should meet it: {flags}"
     else:
-        yield "No setting within the limits should meet it." + f" This comes nearest: {flags}" * bool(flags)
+        yield "No setting within the limits is sure to meet it." + f" This comes nearest: {flags}" * bool(
+            flags
+        )
 
 
 def _percent(error: float, standard_error: float) -> str:

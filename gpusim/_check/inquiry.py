@@ -41,7 +41,7 @@ def inquire(
     fails = any(
         ladder.error(name, "total").verdict(tolerances[name]) == "beyond" for name, ladder in ladders.items()
     )
-    remedy = find_remedy(case, tables.grid, ladders, tolerances) if fails else Remedy({})
+    remedy = find_remedy(own, ladders, tolerances) if fails else Remedy({})
     errors = [
         row for name, ladder in ladders.items() for row in _rows(name, ladder, tolerances[name], remedy)
     ]
@@ -80,8 +80,8 @@ def _remarks(own: Ladder, ladders: Mapping[str, Ladder]) -> Iterator[str]:
         is_enlarged = factor != 1 or ladder.size > FEWEST_REALIZATIONS
         purpose = f"Chance would hide {subject}, so" if is_enlarged else f"To find {subject},"
         yield f"{purpose} it took {runs} in {box}."
-        if ladder.first_grid < 0:
-            yield "Finer bins would pass the limit of a grid, so it took coarser ones."
+    if any(ladder.first_grid < 0 for ladder in names_of):
+        yield "Finer bins would pass the limit of a grid, so it took coarser ones."
     if blank := [name for name in own.names if name not in ladders]:
         yield f"Not judged, being always zero or never reached: {', '.join(blank)}."
     missed = [
@@ -92,8 +92,8 @@ def _remarks(own: Ladder, ladders: Mapping[str, Ladder]) -> Iterator[str]:
     ]
     if missed:
         yield f"Where {' or '.join(missed)} never came, it counts as time.end. That understates its error."
-    if radius := rain_edge(case, grid):
-        yield f"Rain begins at an edge at {1e6 * radius:.4g} um, not at rain.radius. The errors leave that out."
+    if "bins" in own.sources and (radius := rain_edge(case, grid)):
+        yield f"The grid counts rain from {1e6 * radius:.4g} um, not rain.radius. The errors leave that out."
     if own.own.with_outflow:
         yield "Water left the grid. The errors leave out what that changes."
-    yield from mishaps_in_words(own.own.with_outflow, own.own.unphysical)
+    yield from mishaps_in_words(own.own.with_outflow, 0)

@@ -1,9 +1,9 @@
 """Trials of one box with ever shorter steps and finer bins, and the errors that they extrapolate to.
 
-One series of trials halves the steps, and another halves both steps and bins. The second's limit gives the
-total error, and the bins' share is what the first leaves of that. So the steps' error counts once, although
-finer bins shorten the steps too. Fractional counts have no limit, since finer bins freeze ever more droplets.
-Both series therefore use whole counts, and the difference that this makes is a third source.
+One path of trials halves the steps, and another halves both steps and bins. The bins' error is what the first
+leaves of the second. So the steps' error counts once, although finer bins shorten the steps too. Fractional
+counts have no limit, since finer bins freeze ever more droplets. Both paths therefore use whole counts, and
+the difference that this makes is a third source.
 """
 
 from collections.abc import Callable, Sequence
@@ -36,22 +36,19 @@ class Ladder:
         self, case: Case, names: Sequence[str], options: Options, tables: Callable[[int], Tables]
     ) -> None:
         self.case, self.names, self.options, self.tables = case, names, options, tables
-        has_steps = case.method.algorithm == "leap" or tables(0).is_open
         self._has = {
-            "steps": has_steps,
+            "steps": case.method.algorithm == "leap" or tables(0).is_open,
             "bins": case.grid.unit_radius is None,
             "counts": case.method.counts == "fractional",
         }
         self.sources = [source for source, has in self._has.items() if has]
         self.trials: dict[Rung, Trial] = {}
-        self.depth, self.size = 1, 0
-        self.first_grid = 0 if self.can_split(1) else -1
-
-    def can_split(self, doublings: int) -> bool:
+        self.size, self.depths = 0, {"steps": 1, "bins": 1}
+        self.first_grid = 0  # in halvings of the case's bins
         try:
-            return not self._has["bins"] or bool(self.tables(doublings))
-        except InputError:
-            return False
+            tables(int(self._has["bins"]))
+        except InputError:  # too many bins
+            self.first_grid = -1
 
     @property
     def own(self) -> Trial:
@@ -62,35 +59,46 @@ class Ladder:
         """For one more realization of every trial."""
         return sum(trial.seconds for trial in self.trials.values())
 
-    @property
-    def seconds_if_deeper(self) -> float:
-        before, last = (self.trials[self._path("total")[index]].seconds for index in (-2, -1))
-        return last * max(last / before, 1)
+    def seconds_to_deepen(self, source: str) -> float:
+        before, last = (self.trials[rung].seconds for rung in self._path(source, self.depths[source])[-2:])
+        return self.size * last * max(last / before, 1)
 
-    def _path(self, source: str, depth: int | None = None) -> list[Rung]:
-        splits = self._has["bins"] and source == "total"
-        levels = range((depth or self.depth) + 1)
-        return [(splits * (self.first_grid + level), self._has["steps"] * level, False) for level in levels]
+    def _path(self, source: str, depth: int) -> list[Rung]:
+        splits, halves = self._has["bins"] and source == "bins", self._has["steps"]
+        return [(splits * (self.first_grid + level), halves * level, False) for level in range(depth + 1)]
 
-    def grow(self, size: int, depth: int | None = None) -> None:
-        """A depth that fails is not kept."""
-        case, times, trials = self.case, output_times(self.case), dict(self.trials)
-        for rung in [(0, 0, self._has["counts"]), *self._path("steps", depth), *self._path("total", depth)]:
-            doublings, halvings, is_fractional = rung
-            model = Model.of(case, self.tables(doublings))
-            model = replace(
-                model,
-                step_scale=model.step_scale / 2**halvings,
-                counts="rounded" if self._has["counts"] and not is_fractional else model.counts,
-            )
-            seed = point_seed(case.ensemble.seed or 0, f"{rung} {model.stop}")
-            trials.setdefault(rung, Trial(model, seed, times, self.names, self.options)).grow(size)
-        self.trials, self.size, self.depth = trials, size, depth or self.depth
+    def _trial(self, rung: Rung) -> Trial:
+        (doublings, halvings, is_fractional), case = rung, self.case
+        model = replace(
+            Model.of(case, self.tables(doublings)),
+            step_scale=case.method.step_scale / 2**halvings,
+            counts="rounded" if self._has["counts"] and not is_fractional else case.method.counts,
+        )
+        seed = point_seed(case.ensemble.seed or 0, f"{rung} {model.stop}")
+        return Trial(model, seed, output_times(case), 2**halvings, self.names, self.options)
+
+    def grow(self, size: int, deepen: str | None = None) -> None:
+        """A level that fails is not kept."""
+        depths = {source: depth + (source == deepen) for source, depth in self.depths.items()}
+        depths["steps"] = max(depths.values())
+        rungs = [
+            (0, 0, self._has["counts"]),
+            *(rung for each in depths.items() for rung in self._path(*each)),
+        ]
+        trials = {rung: self.trials.get(rung) or self._trial(rung) for rung in rungs}
+        for trial in trials.values():
+            trial.grow(size)
+        self.trials, self.size, self.depths = trials, size, depths
+
+    def do_outputs_set_the_steps(self) -> bool:
+        """Then method.step_scale alone does little."""
+        probe = replace(self._trial((0, 1, False)), parts=1)
+        probe.grow(min(self.size, 16))
+        return probe.steps < 1.5 * self.own.steps
 
     def is_blank(self, name: str) -> bool:
         """Whether it is always zero, is only rounding, or never happens."""
-        trials = self.trials.values()
-        if name not in SERIES and not any(trial.reached[name] for trial in trials):
+        if name not in SERIES and not any(trial.reached[name] for trial in self.trials.values()):
             return True
         grid, cloud = self.tables(0).grid, self.tables(0).cloud
         is_water = name in SERIES and SERIES[name].units == "kg m-3"
@@ -116,31 +124,35 @@ class Ladder:
         times = self.own.times[usable] if name in SERIES else np.array([np.nan])
         return Estimate(times, error / scale, np.sqrt(variance * share) / scale, freedom)
 
-    def _left(self, name: str, source: str, level: int) -> Weights:
-        """The error at a level of a series of trials, which may lie beyond those that were run."""
-        path: list[Weights] = [{rung: 1.0} for rung in self._path(source)]
-        changes = [weighted((1, coarse), (-1, fine)) for coarse, fine in pairwise(path)]
+    def _changes(self, source: str, depth: int) -> list[Weights]:
+        """What each halving takes away."""
+        path = self._path(source, depth)
+        changes = [weighted((1, {coarse: 1}), (-1, {fine: 1})) for coarse, fine in pairwise(path)]
+        if source == "steps":
+            return changes
+        pairs = zip(changes, self._changes("steps", depth), strict=True)
+        return [weighted((1, by_both), (-1, by_steps)) for by_both, by_steps in pairs]
+
+    def _left(self, name: str, source: str, halvings: int) -> Weights:
+        """Richardson's extrapolation, at the order that the last two changes show."""
+        if source == "counts":
+            return weighted((not halvings, {(0, 0, True): 1}), (-(not halvings), {(0, 0, False): 1}))
+        changes, level = (
+            self._changes(source, self.depths[source]),
+            halvings - self.first_grid * (source == "bins"),
+        )
         ratio: Floats | float = _QUICKEST
-        if self.depth > 1:
+        if len(changes) > 1:
             before, last = (self._estimate(name, change) for change in changes[-2:])
             seen = before.exceeds(0) & last.exceeds(0)
             ratio = np.clip(seen * last.error / np.where(seen, before.error, 1), _QUICKEST, _SLOWEST)
-        tail = ratio ** max(level - self.depth + 1, 1) / (1 - ratio)
+        tail = ratio ** max(level - len(changes) + 1, 1) / (1 - ratio)
         return weighted((tail, changes[-1]), *((1, change) for change in changes[level:]))
 
     def error(self, name: str, source: str, halvings: int = 0) -> Estimate:
-        """What a source gives now, or after so many halvings. The total has none."""
-        whole: Weights = {(0, 0, False): 1.0}
-        counts = weighted((1, {(0, 0, self._has["counts"]): 1.0}), (-1, whole))
-        if source == "counts":
-            return self._estimate(name, weighted((not halvings, counts)))
-        if source == "steps":
-            return self._estimate(name, self._left(name, "steps", halvings))
-        level = halvings - self.first_grid
-        bins = weighted((1, self._left(name, "total", level)), (-1, self._left(name, "steps", level)))
-        if source == "bins":
-            return self._estimate(name, bins)
-        return self._estimate(name, weighted((1, counts), (1, bins), (1, self._left(name, "steps", 0))))
+        """What a source, or their "total", gives now or after so many halvings."""
+        sources = self.sources if source == "total" else [source]
+        return self._estimate(name, weighted(*((1, self._left(name, each, halvings)) for each in sources)))
 
 
 def tables_by_grid(case: Case, own: Tables | None = None) -> Callable[[int], Tables]:
@@ -150,7 +162,6 @@ def tables_by_grid(case: Case, own: Tables | None = None) -> Callable[[int], Tab
     def tables(doublings: int) -> Tables:
         if not doublings:
             return own or build_tables(case)
-        whole = {"method.counts": "rounded"} if case.method.counts == "fractional" else {}
-        return build_tables(case.replace(split_bins(case, tables(0).grid, doublings) | whole))
+        return build_tables(case.replace(split_bins(case, tables(0).grid, doublings)))
 
     return tables

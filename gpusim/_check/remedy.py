@@ -6,16 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusim._case import Case
 from gpusim._case.defaults import Settings
 from gpusim._check.ladder import Ladder
 from gpusim._check.settling import Tolerances
-from gpusim._check.variants import split_bins
+from gpusim._check.variants import shorter_steps, split_bins
 from gpusim._errors import InputError
 from gpusim._model.cloud import lay_out
-from gpusim._model.grid import Grid
 
-_AIM = 0.7  # of the tolerance, since the forecast is rough
+_AIM = 0.5  # of the tolerance, since the forecast is rough
 _MOST_HALVINGS = {"steps": 10, "bins": 8, "counts": 1}
 _DOUBLINGS_OF_COST = {"steps": 1, "bins": 3, "counts": 0.5}
 
@@ -25,18 +23,18 @@ class Remedy(NamedTuple):
     is_enough: bool = True
 
 
-def find_remedy(case: Case, grid: Grid, ladders: Mapping[str, Ladder], tolerances: Tolerances) -> Remedy:
+def find_remedy(own: Ladder, ladders: Mapping[str, Ladder], tolerances: Tolerances) -> Remedy:
     """`ladders` has that of each variable. If no setting is enough, it gives the one that comes nearest."""
-    sources = next(iter(ladders.values())).sources
-    choices = {source: _allowed(case, grid, source) for source in sources}
+    sources = own.sources
+    choices = {source: _allowed(own, source) for source in sources}
 
     def left(name: str, source: str, halvings: int) -> np.ndarray:
         ladder = ladders[name]
-        fails = ladder.error(name, "total").at_least > tolerances[name]
+        total = ladder.error(name, "total")
         now, then = ladder.error(name, source), ladder.error(name, source, halvings)
-        # Chance must not ask for a setting. What a halving leaves is less sure than what it takes away.
-        matters = now.at_least > 0
-        matters |= fails & (now.exceeds(0) | (np.abs(now.error) > tolerances[name]))
+        # Chance must not ask for a setting, but where a variable fails, some source is to blame.
+        is_suspect = now.exceeds(0) | (len(sources) * np.abs(now.error) >= np.abs(total.error))
+        matters = (now.at_least > 0) | ((total.at_least > tolerances[name]) & is_suspect)
         return matters * np.abs(then.error) / tolerances[name]
 
     shares = {
@@ -61,14 +59,16 @@ def find_remedy(case: Case, grid: Grid, ladders: Mapping[str, Ladder], tolerance
     return Remedy(chosen, rank(best)[0] <= 1)
 
 
-def _allowed(case: Case, grid: Grid, source: str) -> list[Settings]:
+def _allowed(own: Ladder, source: str) -> list[Settings]:
     """For each number of halvings that the limits of a case allow."""
+    case, with_outputs = own.case, source == "steps" and own.do_outputs_set_the_steps()
     allowed: list[Settings] = [{}]
     for count in range(1, _MOST_HALVINGS[source] + 1):
-        settings = {
-            "steps": {"method.step_scale": case.method.step_scale / 2**count},
-            "counts": {"method.counts": "rounded"},
-        }.get(source) or split_bins(case, grid, count)
+        settings: Settings = {"method.counts": "rounded"}
+        if source == "steps":
+            settings = shorter_steps(case, count, with_outputs)
+        elif source == "bins":
+            settings = split_bins(case, own.tables(0).grid, count)
         if case.grid.bins_per_doubling:  # whose range then only comes nearer to the one that was asked for
             settings = {key: value for key, value in settings.items() if not key.endswith("_radius")}
         try:

@@ -12,7 +12,7 @@ Tolerances = Mapping[str, float]  # by the variable
 BUDGET_SECONDS = 15.0  # of one core for each ladder, by the count of work and not by the clock
 FEWEST_REALIZATIONS = 2
 _ENOUGH_FOR_RARE_THINGS = 64
-_DEEPEST = 3
+_DEEPEST = {"steps": 8, "bins": 4}
 _WORTH_KNOWING = 1e-3
 # For better figures, once every verdict is in.
 _SHARE_FOR_SHARPNESS, _SHARE_FOR_ORDER = 1 / 8, 1 / 25
@@ -61,20 +61,23 @@ def _in_a_larger_box(own: Ladder, names: Sequence[str]) -> dict[str, Ladder]:
 
 
 def _questions(ladder: Ladder, names: Sequence[str], tolerances: Tolerances) -> set[str]:
-    """What any of these variables still lacks."""
+    """What any of these variables still lacks. A source stands for a further halving."""
     questions = set()
     for name in (name for name in names if not ladder.is_blank(name)):
         total, tolerance = ladder.error(name, "total"), tolerances[name]
         is_undecided = total.verdict(tolerance) == "undecided"
-        refined = {*ladder.sources} - {"counts"}
-        left = max((ladder.error(name, each, ladder.depth - 1).at_least.max() for each in refined), default=0)
+        left = {
+            source: ladder.error(name, source, depth - 1).at_least.max()
+            for source, depth in ladder.depths.items()
+            if source in ladder.sources
+        }
         lacks = {
             "verdict": is_undecided,
             "proof": is_undecided and total.exceeds(tolerance).any(),
             "sharpness": not total.is_sharp,
             # Coarse grids are often far from their final order, and two sources may cancel.
-            "depth": left > tolerance / 2,
-            "order": ladder.depth == 1 and left > _WORTH_KNOWING,
+            "order": ladder.depths["bins"] == 1 and max(left.values(), default=0) > _WORTH_KNOWING,
+            **{source: error > tolerance / 2 for source, error in left.items()},
         }
         questions |= {question for question, is_open in lacks.items() if is_open}
     return questions
@@ -83,19 +86,25 @@ def _questions(ladder: Ladder, names: Sequence[str], tolerances: Tolerances) -> 
 def _settle(
     ladder: Ladder, names: Sequence[str], tolerances: Tolerances, budget: float, share: float = 1.0
 ) -> None:
-    """Each question may take a share of the budget."""
-    for_size = {"proof": 1.0, "verdict": share, "sharpness": share * _SHARE_FOR_SHARPNESS}
-    for_depth, deepest = {"depth": 1.0, "order": share * _SHARE_FOR_ORDER}, _DEEPEST
+    """Each question may take a share of the budget, for a further halving or for more realizations."""
+    shares = {
+        "steps": {"steps": 1 / 2},
+        "bins": {"bins": 1.0, "order": share * _SHARE_FOR_ORDER},
+        "size": {"proof": 1.0, "verdict": share, "sharpness": share * _SHARE_FOR_SHARPNESS},
+    }
     while questions := _questions(ladder, names, tolerances):
-        wider, deeper = (
-            budget * max(each.get(key, 0) for key in questions) for each in (for_size, for_depth)
-        )
-        size = min(2 * ladder.size, int(wider / ladder.seconds))
-        if ladder.depth < deepest and ladder.size * ladder.seconds_if_deeper < deeper:
+        allowed = {use: budget * max(each.get(key, 0) for key in questions) for use, each in shares.items()}
+        deeper = [
+            source
+            for source, depth in ladder.depths.items()
+            if depth < _DEEPEST[source] and ladder.seconds_to_deepen(source) < allowed.get(source, 0)
+        ]
+        size = min(2 * ladder.size, int(allowed["size"] / ladder.seconds))
+        if deeper:
             try:
-                ladder.grow(ladder.size, ladder.depth + 1)
+                ladder.grow(ladder.size, deeper[0])
             except GpusimError:  # too many bins, or a run that stalls
-                deepest = ladder.depth
+                del shares[deeper[0]]
         elif size > 1.2 * ladder.size:
             ladder.grow(size)
         else:

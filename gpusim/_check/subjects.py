@@ -27,6 +27,10 @@ from gpusim._quantities import SERIES
 from gpusim._storage.result_file import read_header
 from gpusim._streams import note
 
+_TABULATED = (
+    "A result holds only a table of its Python kernel, so neither finer bins nor a larger box can see more "
+    "of it. For a full check, pass the case with its function."
+)
 _POINTS = 3
 _MOST_EFFORT = 1e3  # beyond which a tiny box could run out of indices for its realizations
 
@@ -86,7 +90,8 @@ def check_with_settings(
     told, findings = set(), []
     for label, case in cases.items():
         tables = build_tables(case)
-        for text in notices_about(case, tables):
+        is_tabulated = getattr(case.collisions.kernel, "__name__", "") == "stored_kernel"
+        for text in (*notices_about(case, tables), *[_TABULATED] * is_tabulated):
             if text not in told:
                 told.add(text)
                 note(text)

@@ -8,6 +8,8 @@ import numpy as np
 from gpusim._backends.choice import choose
 from gpusim._backends.workload import Workload
 from gpusim._boxes.driver import Driver, drive_to_end
+from gpusim._check.variants import divided_evenly
+from gpusim._errors import GpusimError
 from gpusim._method import ALGORITHMS
 from gpusim._method.algorithm import SECONDS_PER_COLLISION
 from gpusim._method.recording import Recording
@@ -51,53 +53,61 @@ class Trial:
     model: Model
     seed: int
     times: Floats
+    parts: int  # of each interval between them. A step that ends at an output would ignore its scale.
     names: Sequence[str]
     options: Options
     size: int = 0
     seconds: float = 0.0  # of one core for one realization, by the work done and not by the clock
     with_outflow: int = 0
-    unphysical: int = 0
+    steps: float = 0.0  # of one realization
     reached: dict[str, int] = field(default_factory=lambda: dict.fromkeys(EVENT_TIMES, 0))
     tallies: dict[str, Tally] = field(default_factory=dict)
 
     def grow(self, size: int) -> None:
         batch = max(
-            _NUMBERS_IN_A_BATCH // (len(self.times) * len(OBSERVED) + 4 * self.model.tables.grid.bins), 1
+            _NUMBERS_IN_A_BATCH
+            // (self.parts * len(self.times) * len(OBSERVED) + 4 * self.model.tables.grid.bins),
+            1,
         )
         while self.size < size:
             self._run(min(size - self.size, batch))
 
     def _run(self, size: int) -> None:
         tables, options, end = self.model.tables, self.options, float(self.times[-1])
+        schedule = divided_evenly(self.times, self.parts)
         series = [name for name in self.names if name in SERIES]
         work = Workload.of([(tables.algorithm, size, self._cost(end))])
         backend = choose(options.backend, work, options.threads, options.devices, "first").open()[0]
         try:
             resident = backend.start(self.model, self.seed, self.size, size)
-            recording = Recording.blank(tables.grid.bins, len(self.times), size, 0, series)
-            drive_to_end([Driver(backend, resident, self.times, recording)])
+            recording = Recording.blank(tables.grid.bins, len(schedule), size, 0, series)
+            drive_to_end([Driver(backend, resident, schedule, recording)])
             ledgers = backend.read_ledgers(resident).copy()
         finally:
             backend.close()
-        is_sound = ledgers["unphysical_bin"] < 0
+        if (ledgers["unphysical_bin"] >= 0).any():
+            raise GpusimError(
+                "Realizations go unphysical and stop, so the errors cannot be estimated. "
+                'Use removal = "clamped" in [method].'
+            )
         for name in self.names:
             if name in SERIES:
-                observed = recording.observations[..., OBSERVED.index(SERIES[name].observed)]
+                observed = recording.observations[:: self.parts, :, OBSERVED.index(SERIES[name].observed)]
                 values = SERIES[name].values(observed, tables.grid.volume)
             else:
                 # Leaving out those that never reach it would hide a delay.
-                values = np.where(is_sound, np.fmin(ledgers[name], end), np.nan)[None]
+                values = np.fmin(ledgers[name], end)[None]
                 self.reached[name] += int(np.isfinite(ledgers[name]).sum())
             self.tallies.setdefault(name, Tally()).add(values)
         self.size += size
         self.with_outflow += int((ledgers["outflow"] > 0).sum())
-        self.unphysical += int((~is_sound).sum())
+        self.steps = float(ledgers["steps"].mean())
         # An algorithm's forecast does not know how soon a run stops, or how short its steps become.
         cost = max(
             self._cost(float(np.minimum(ledgers["clock"], end).mean())),
-            _BIN_IN_A_STEP * tables.grid.bins * ledgers["steps"].mean(),
+            _BIN_IN_A_STEP * tables.grid.bins * self.steps,
         )
-        self.seconds = SECONDS_PER_COLLISION * (cost + _BIN_AT_AN_OUTPUT * tables.grid.bins * len(self.times))
+        self.seconds = SECONDS_PER_COLLISION * (cost + _BIN_AT_AN_OUTPUT * tables.grid.bins * len(schedule))
 
     def _cost(self, duration: float) -> float:
         algorithm = ALGORITHMS[self.model.tables.algorithm]

@@ -1,16 +1,15 @@
 """The changes to a case that refine it in one thing, or enlarge its box."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gpusim._case import Case, value_at
+from gpusim._case import Case, output_times, value_at
 from gpusim._case.defaults import Settings
 from gpusim._case.open_box import outlook_of
 from gpusim._method import ALGORITHMS
 from gpusim._model.grid import Grid
 from gpusim._model.model import Tables
-from gpusim.physics import radius_of_mass
+from gpusim.physics._water import Floats, radius_of_mass
 
 # Chance moves the onset of such a box by under 1e-5, and its totals are still far from their limits.
 _LARGE_BOX = 1e14  # droplets
@@ -40,7 +39,7 @@ def split_bins(case: Case, grid: Grid, doublings: int) -> Settings:
     if not doublings:
         return {}
     keys, radii, parts = case.grid, _radii(grid), 2**doublings
-    settings: dict[str, Any] = {}
+    settings: Settings = {}
     if keys.bins_per_doubling:
         settings["grid.bins_per_doubling"] = max(round(keys.bins_per_doubling * parts), 1)
     elif doublings < 0:
@@ -48,19 +47,38 @@ def split_bins(case: Case, grid: Grid, doublings: int) -> Settings:
     elif keys.radius_step:
         settings["grid.radius_step"] = keys.radius_step / parts
     else:
-        places = np.arange(grid.bins * parts + 1) / parts
-        settings["grid.radius_edges"] = np.interp(places, np.arange(grid.bins + 1), radii).tolist()
+        settings["grid.radius_edges"] = _rounded(divided_evenly(radii, parts))
     # A range is rounded outward to the edges. That of even steps also ends after so many bins.
-    is_linear = keys.radius_step is not None
     if keys.min_radius:
         settings["grid.min_radius"] = radii[0]
-    if keys.max_radius or is_linear:
+    if keys.max_radius or keys.radius_step:
         settings["grid.max_radius"] = min(radii[-1], 1.0)
     if radius := rain_edge(case, grid):
         settings["rain.radius"] = radius
     return {key: value for key, value in settings.items() if value != value_at(case, key)}
 
 
+def shorter_steps(case: Case, halvings: int, with_outputs: bool) -> Settings:
+    """Where the outputs set the steps, only more of them are sure to shorten those."""
+    time, parts = case.time, 2**halvings
+    settings: Settings = {"method.step_scale": case.method.step_scale / parts}
+    if with_outputs and time.outputs:
+        settings["time.outputs"] = _rounded(divided_evenly(output_times(case), parts))
+    elif with_outputs:
+        settings["time.every"] = min(time.every or time.end, time.end) / parts
+    return settings
+
+
+def divided_evenly(points: ArrayLike, parts: int) -> Floats:
+    """With each interval between them cut into so many."""
+    points = np.asarray(points)
+    return np.interp(np.arange((len(points) - 1) * parts + 1) / parts, np.arange(len(points)), points)
+
+
 def _radii(grid: Grid) -> list[float]:
+    return _rounded(radius_of_mass(grid.mass_edges))
+
+
+def _rounded(values: Floats) -> list[float]:
     """To the digits of a case's own quantities."""
-    return [float(f"{radius:.14g}") for radius in radius_of_mass(grid.mass_edges)]
+    return [float(f"{value:.14g}") for value in values]
