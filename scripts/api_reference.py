@@ -10,6 +10,7 @@ from typing import Any
 
 import gpusim
 from gpusim._analysis.sweep_dataset import SweepResult
+from gpusim._check.check_report import CheckReport
 from gpusim._ensemble.dry_runs import Forecast
 
 PAGE = Path(__file__).parents[1] / "docs" / "api.md"
@@ -24,9 +25,11 @@ TOPICS = {
     "Running a case": ["run", "resume", "sweep", "dry_run", "Forecast"],
     "Your own loop": ["Boxes", "open_boxes"],
     "Results": ["open_result", "Result", "open_sweep", "SweepResult", "compare", "Comparison"],
+    "Checking a case": ["check", "CheckReport"],
     "Errors": ["GpusimError", "InputError", "Stopped"],
 }
-RETURNED = {"Forecast": Forecast, "SweepResult": SweepResult}  # public, but never imported by users
+# Public, but never imported by users.
+RETURNED = {"Forecast": Forecast, "SweepResult": SweepResult, "CheckReport": CheckReport}
 CONSTRUCTED = (gpusim.Case, gpusim.Boxes, gpusim.physics.Air)
 
 

@@ -46,7 +46,7 @@ class Estimate:
 
     def worst(self, tolerance: float) -> int:
         """The index of the time to report: that of the largest error, among any that fail."""
-        return int(np.argmax(np.abs(self.error) * np.where(self.at_least > tolerance, 1, 1e-9)))
+        return int(np.lexsort((self.standard_error, np.abs(self.error), self.at_least > tolerance))[-1])
 
 
 Rung = tuple[int, int, bool]  # a trial's halvings of bins and of steps, and whether counts are fractional

@@ -1,5 +1,7 @@
 """The changes to a case that refine it in one thing, or enlarge its box."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -39,20 +41,19 @@ def split_bins(case: Case, grid: Grid, doublings: int) -> Settings:
     if not doublings:
         return {}
     keys, radii, parts = case.grid, _radii(grid), 2**doublings
-    settings: Settings = {}
+    # A range is rounded outward to the edges. That of even steps also ends after so many bins.
+    settings: Settings = {
+        "grid.min_radius": keys.min_radius and radii[0],
+        "grid.max_radius": (keys.max_radius or keys.radius_step) and min(radii[-1], 1.0),
+    }
     if keys.bins_per_doubling:
         settings["grid.bins_per_doubling"] = max(round(keys.bins_per_doubling * parts), 1)
     elif doublings < 0:
-        return {"grid.radius_edges": sorted({radii[0], *radii[grid.rain_bin % 2 :: 2], radii[-1]})}
-    elif keys.radius_step:
+        settings = {"grid.radius_edges": sorted({radii[0], *radii[grid.rain_bin % 2 :: 2], radii[-1]})}
+    elif keys.radius_step and (keys.min_radius or math.inf) >= keys.radius_step:
         settings["grid.radius_step"] = keys.radius_step / parts
     else:
-        settings["grid.radius_edges"] = _rounded(divided_evenly(radii, parts))
-    # A range is rounded outward to the edges. That of even steps also ends after so many bins.
-    if keys.min_radius:
-        settings["grid.min_radius"] = radii[0]
-    if keys.max_radius or keys.radius_step:
-        settings["grid.max_radius"] = min(radii[-1], 1.0)
+        settings = {"grid.radius_edges": _rounded(divided_evenly(radii, parts))}
     if radius := rain_edge(case, grid):
         settings["rain.radius"] = radius
     return {key: value for key, value in settings.items() if value != value_at(case, key)}

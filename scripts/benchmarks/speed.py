@@ -4,6 +4,7 @@ It times `cuda` too, by the wall clock, on a machine that has a GPU.
 """
 
 from cases import chosen_sections, describe_machine, standard_case
+from checking import checking
 from event_loop import grids, methods, other_backends, rivals
 from leaping import large_boxes, overheads, super_droplets
 from open_boxes import open_boxes
@@ -13,7 +14,16 @@ from timing import time_collisions
 
 def main() -> None:
     sections = chosen_sections(
-        large_boxes, super_droplets, open_boxes, own_loop, overheads, methods, rivals, grids, other_backends
+        large_boxes,
+        super_droplets,
+        open_boxes,
+        own_loop,
+        overheads,
+        checking,
+        methods,
+        rivals,
+        grids,
+        other_backends,
     )
     print(describe_machine(), end="\n\n")
     time_collisions(standard_case("golovin", 100, 1))  # so that no section pays for the imports

@@ -79,7 +79,7 @@ def test_the_python_reference_is_up_to_date_and_whole():
     page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     assert page == written, "Run python scripts/api_reference.py"
     names = {*gpusim.__all__, *(f"physics.{name}" for name in gpusim.physics.__all__)} - {"physics"}
-    for function in (gpusim.dry_run, gpusim.open_sweep):
+    for function in (gpusim.dry_run, gpusim.open_sweep, gpusim.check):
         names.add(inspect.signature(function).return_annotation.__name__)
     assert set(re.findall(r"^### `(.*)`", page, re.MULTILINE)) == names
 
