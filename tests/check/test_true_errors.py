@@ -9,6 +9,8 @@ import gpusim
 from gpusim._analysis.analytic import exact_solution
 from gpusim._case.case import with_defaulted
 from gpusim._check import inquiry, variants
+from gpusim._check.ladder import Ladder, tables_by_grid
+from gpusim._options import Options
 
 GROWTH = 1e-12  # of r^2, in m^2/s
 
@@ -136,17 +138,18 @@ def test_steps_that_only_the_outputs_end_are_halved_too(golovin, error_of, monke
     assert abs(error_of(report, "number_concentration", "bins")["error"]) < abs(true) / 10
 
 
-def test_more_outputs_are_named_where_they_set_the_steps(golovin):
-    case = golovin.replace(
-        collisions={"kernel": "constant", "coefficient": 5e-10},
-        box={"droplets": 1e18},
-        time={"end": 50, "every": 0.5},
-        output={"variables": ["number_concentration"]},
-    )
-    tolerance = abs(moment_error(case, "number_concentration")) / 3
-    settings = gpusim.check(case, series_tolerance=tolerance).settings
-    assert abs(moment_error(case.replace(settings), "number_concentration")) < tolerance
-    assert abs(moment_error(case.replace(settings | {"time.every": 0.5}), "number_concentration")) > tolerance
+@pytest.mark.parametrize(("every", "do_they"), [(0.01, True), (1200, False)])
+def test_the_named_steps_are_shorter_even_where_the_outputs_set_them(golovin, every, do_they):
+    def ladder_of(case):
+        ladder = Ladder(case, ["second_moment"], Options(), tables_by_grid(case))
+        ladder.grow(2)
+        return ladder
+
+    case = golovin.replace(time={"end": 3 * every, "every": every})
+    before = ladder_of(case)
+    assert before.do_outputs_set_the_steps() == do_they
+    after = ladder_of(case.replace(variants.shorter_steps(case, 2, do_they)))
+    assert after.own.steps > 3 * before.own.steps
 
 
 def test_fractional_counts_are_a_source_of_their_own(error_of):
