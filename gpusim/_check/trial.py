@@ -20,8 +20,8 @@ from gpusim.physics._water import Floats
 
 EVENT_TIMES = ("rain_onset_time", "first_raindrop_time")
 _NUMBERS_IN_A_BATCH = 1 << 23
-# The least that a bin costs, against one exact collision.
-_BIN_IN_A_STEP, _BIN_AT_AN_OUTPUT = 2.0, 0.6
+# The least that each costs, against one exact collision.
+_BIN_IN_A_STEP, _BIN_AT_AN_OUTPUT, _PAIR_THAT_BREAKS = 2.0, 0.6, 0.5
 
 
 @dataclass(eq=False)
@@ -103,11 +103,13 @@ class Trial:
         self.with_outflow += int((ledgers["outflow"] > 0).sum())
         self.steps = float(ledgers["steps"].mean())
         # An algorithm's forecast does not know how soon a run stops, or how short its steps become.
-        cost = max(
-            self._cost(float(np.minimum(ledgers["clock"], end).mean())),
-            _BIN_IN_A_STEP * tables.grid.bins * self.steps,
+        bins, breaks = (
+            tables.grid.bins,
+            tables.processes and tables.processes.coalescence_efficiency is not None,
         )
-        self.seconds = SECONDS_PER_COLLISION * (cost + _BIN_AT_AN_OUTPUT * tables.grid.bins * len(schedule))
+        by_steps = self.steps * bins * (_BIN_IN_A_STEP + (_PAIR_THAT_BREAKS * bins if breaks else 0))
+        cost = max(self._cost(float(np.minimum(ledgers["clock"], end).mean())), by_steps)
+        self.seconds = SECONDS_PER_COLLISION * (cost + _BIN_AT_AN_OUTPUT * bins * len(schedule))
 
     def _cost(self, duration: float) -> float:
         algorithm = ALGORITHMS[self.model.tables.algorithm]
