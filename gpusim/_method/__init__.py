@@ -8,8 +8,9 @@ import math
 import numpy as np
 
 from gpusim._case import Case
-from gpusim._case.method import MOST_DROPLETS, algorithm_for, check_size
+from gpusim._case.method import algorithm_for
 from gpusim._case.open_box import air_of, outlook_of, processes_of
+from gpusim._case.supply import check_supply
 from gpusim._errors import InputError
 from gpusim._method.algorithm import Algorithm
 from gpusim._method.exact import EXACT
@@ -30,16 +31,12 @@ def _algorithm_of(case: Case, grid: Grid, cloud: Cloud) -> Algorithm:
     droplets = math.fsum(cloud.counts)
     if not processes_of(case):
         return ALGORITHMS[algorithm_for(case, droplets)]
-    outlook = outlook_of(case)
-    droplets, arrivals = max(droplets, outlook.droplets * grid.volume), outlook.arrivals * grid.volume
-    cause = "breakup.fragment_radius" if case.breakup.fragment_radius else "[source]"
-    check_size(case, droplets, f"With {cause}, the box would come to hold {droplets:.4g} droplets, which")
-    if arrivals > MOST_DROPLETS * (1 + 1e-9):
-        raise InputError(f"By time.end, [source] would add {arrivals:.4g} droplets, over the limit of 1e18.")
-    return WITH_PROCESSES[algorithm_for(case, droplets)]
+    check_supply(case, grid.volume)
+    return WITH_PROCESSES[algorithm_for(case, max(droplets, outlook_of(case).droplets * grid.volume))]
 
 
-def build_tables(case: Case) -> Tables:
+def build_tables(case: Case, derived_from: Case | None = None) -> Tables:
+    """The algorithm's own tables may be those of another case, on this one's grid."""
     grid, cloud = lay_out(case)
     kernel = tabulate_kernel(case, grid.mass_edges)
     strongest = float(kernel.max())
@@ -51,4 +48,4 @@ def build_tables(case: Case) -> Tables:
     algorithm = _algorithm_of(case, grid, cloud)
     speeds = fall_speed(radius_of_mass(nodes_of(grid.mass_edges)), air_of(case))
     steps = tabulate_steps(case, grid.mass_edges)
-    return algorithm.derive(case, Tables(grid, cloud, kernel, speeds, algorithm.name, steps))
+    return algorithm.derive(derived_from or case, Tables(grid, cloud, kernel, speeds, algorithm.name, steps))

@@ -74,8 +74,8 @@ def derive_process_rates(case: Case, grid: Grid, kernel: Floats) -> ProcessRates
     if least_pace * case.time.end > _MOST_STEPS * case.method.step_scale and case.time.stop == "end":
         raise InputError(
             f"Droplets from [source] collide or fall out within {10 / least_pace:.3g} s, so time.end "
-            "would take over the limit of a million steps. Lower it, or source.concentration, or the "
-            "rate at which [fallout] takes them."
+            "would take over the limit of a million steps. Lower it, source.concentration or fallout.rate, "
+            "or raise source.per or fallout.depth."
         )
     amounts = np.concatenate([droplets, water])
     derived = ProcessRates(
