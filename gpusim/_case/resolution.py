@@ -77,10 +77,10 @@ def _need_of_mode(case: CaseTables, label: str, mode: Mode, growth: float) -> Ne
 def _need_of_fragments(case: CaseTables, fragment: float) -> Need:
     """Those of much larger drops are nearly equal, and stay so unless they collect smaller droplets."""
     totals = [mode_totals(mode) for mode in (*case.initial, *case.source)]
-    are_the_smallest = all(water >= fragment * number for number, water in totals)
-    wanted = (
-        _FINEST_DEFAULT if are_the_smallest and not is_smooth_for_equal_droplets(case) else _FOR_A_SHARP_END
-    )
+    are_larger = [water >= fragment * number for number, water in totals if number]
+    wanted = _FOR_A_SHARP_END
+    if any(are_larger) and not is_smooth_for_equal_droplets(case):
+        wanted = _FINEST_DEFAULT if all(are_larger) else _FINEST_DEFAULT // 2
     return Need(
         "The fragments of [breakup] are too nearly equal", wanted, wanted / 2, fragment / 2, 4 * fragment
     )

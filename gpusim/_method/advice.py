@@ -40,7 +40,6 @@ _AUTO = 'algorithm = "auto"'
 _DRIZZLE_RADIUS = 40e-6
 _MOST_INERT_GROWTH = 0.01  # which delays the rain of the hall example by about 1%
 _SLOW_SECONDS = 60.0
-_FINEST_ADVISED = 32  # bins per doubling, unless more are needed
 _ROUNDING_OF_SUMS = 1e-13
 
 
@@ -197,7 +196,7 @@ def _too_coarse(case: Case, tables: Tables) -> Iterator[str]:
         widest = np.log2(edges[inside + 1] / edges[inside]).max(initial=1e-9)
         if need.least > (geometric or 1 / widest):
             grid = f"{counted(geometric, 'bin')} per doubling" if geometric else "these bins"
-            fitting = max(need.least, min(need.wanted, _FINEST_ADVISED), 0 if geometric else 4)
+            fitting = max(need.least, 0 if geometric else 4)
             remedy = (
                 f"Use grid.bins_per_doubling = {math.ceil(fitting)}"
                 if fitting <= 64

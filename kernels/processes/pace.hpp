@@ -5,7 +5,7 @@
 
 namespace gpusim {
 
-constexpr double kLeastShare = 1e-6, kReachOfRain = 1e4;
+constexpr double kLeastShare = 1e-6, kForeseen = 1e-3, kReachOfRain = 1e4;
 
 // What the pace needs of a ledger.
 template <class Real>
@@ -25,7 +25,7 @@ GPUSIM_INLINE Real find_turnover(const Turnover& turnover, const Workspace<Real>
     int first = groups, end = 0;
     GPUSIM_KEEP_LOOP
     for (int group = 0, bin = 0; group < groups; ++group) {
-        Real count = {};
+        Real count = every<Real>(turnover.turnover_groups[group].arrivals * (kForeseen * bins.unit.until));
         GPUSIM_KEEP_LOOP
         for (; bin < turnover.turnover_groups[group].end_bin; ++bin) count += bins.count(bin);
         bins.at(group, kFirstSpare) = count;
@@ -38,8 +38,7 @@ GPUSIM_INLINE Real find_turnover(const Turnover& turnover, const Workspace<Real>
     for (int group = 0; group < groups; ++group) {
         const TurnoverGroup& table = turnover.turnover_groups[group];
         Real rate = every<Real>(table.own_rate), gain = every<Real>(table.own_fragments);
-        if ((group >= first && group < end) || group == turnover.rain_group ||
-            table.weights[kSources] > 0.0) {
+        if ((group >= first && group < end) || group == turnover.rain_group) {
             const TurnoverPair* pairs = turnover.turnover_pairs + group * groups;
             GPUSIM_KEEP_LOOP
             for (int other = first; other < end; ++other) {

@@ -54,7 +54,7 @@ enum Population {
 
 struct TurnoverGroup {
     double weights[kPopulations];
-    double own_rate, per_area, own_fragments;
+    double own_rate, per_area, own_fragments, arrivals;
     i64 end_bin;
 };
 

@@ -41,7 +41,9 @@ def assert_continued(path, finished):
     assert new.keys() == old.keys()
     np.testing.assert_array_equal(new["collisions"][:4], old["collisions"][:4])
     # The samples have 1 bin per doubling, on which the two versions of leaping are 1.2% apart.
-    np.testing.assert_allclose(new["collisions"], old["collisions"], rtol=0.02)
+    # New random numbers also move a count by its square root.
+    allowed = 0.02 * old["collisions"] + 4 * np.sqrt(new["collisions"] + old["collisions"])
+    assert (abs(new["collisions"] - old["collisions"]) <= allowed).all()
 
 
 def assert_extends(new, old):

@@ -10,7 +10,7 @@ from gpusim._case import Case
 from gpusim._case.open_box import air_of
 from gpusim._case.supply import water_held
 from gpusim._method.algorithm import Algorithm
-from gpusim._method.processes.tables import _FEWEST_FRAGMENTS, FRAGMENT_CLASS, process_tables, source_rates
+from gpusim._method.processes.tables import FEWEST_FRAGMENTS, FRAGMENT_CLASS, process_tables, source_rates
 from gpusim._model.cloud import Cloud
 from gpusim._model.kernel_table import nodes_of
 from gpusim._model.model import Tables
@@ -63,7 +63,7 @@ def breakup_load(case: Case, tables: Tables) -> BreakupLoad:
         masses, air = (middles[larger], middles[smaller]), air_of(case)
         breaking = kernel[larger, smaller] * (1 - straub_coalescence_efficiency(*masses, air))
         fragments = straub_fragments(*masses, grid.mass_edges, air).counts
-        classes = (fragments > _FEWEST_FRAGMENTS).sum(axis=1) * (breaking > 0)
+        classes = (fragments > FEWEST_FRAGMENTS).sum(axis=1) * (breaking > 0)
     elif collides:
         breaking = kernel[larger, smaller] * (1 - (keys.coalescence_efficiency or 0))
 
@@ -80,7 +80,8 @@ def breakup_load(case: Case, tables: Tables) -> BreakupLoad:
     stored_classes, cells = int(_SAMPLING_MARGIN * stands_for @ classes), grid.bins**2
     return BreakupLoad(
         float(steps * (step + _COST_OF_A_CLASS * scattered)),
-        cells * (_COST_OF_A_CELL + _COST_OF_TRYING_A_CLASS * is_straub * grid.bins / 2),
+        cells * _COST_OF_A_CELL
+        + _COST_OF_TRYING_A_CLASS * is_straub * grid.bins * float(stands_for @ (breaking > 0)),
         _CLASS_BYTES_AT_PEAK * stored_classes + _CELL_BYTES_AT_PEAK * cells,
         FRAGMENT_CLASS.itemsize * stored_classes + cells * (32 * collides + 16 * bool(keys.spontaneous)),
     )

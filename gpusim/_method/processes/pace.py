@@ -20,6 +20,7 @@ _STEPS_IN_A_TURNOVER = np.array([10, 10, 4, 4, 4, 4])
 _STEPS_FOR_NEW_RAIN, _STEPS_TO_DOUBLE_FRAGMENTS = 1.5, 50
 # Of the water. A smaller population may be a few drops, whose luck must not steer the step.
 _LEAST_SHARE = 1e-6
+_FORESEEN = 1e-3  # of the time to the next output
 _REACH_OF_RAIN = 1e4  # the factor in mass by which the water may lie below the rain, and still make some
 
 
@@ -42,7 +43,9 @@ def open_pace(tables: ProcessTables, turnover: Turnover, bins: Workspace, census
 def _turnover_pace(turnover: Turnover, bins: Workspace, census: Census, area_rate: Floats) -> Floats:
     groups, pairs = turnover.turnover_groups, turnover.turnover_pairs
     parts = np.split(bins.counts[:, :-1], groups["end_bin"][:-1], axis=1)
-    counts = np.stack([ordered_sum(part) for part in parts], axis=1)
+    # Some of what is to come counts already, or an empty box's first few droplets would steer the step.
+    coming = groups["arrivals"] * (_FORESEEN * bins.until)
+    counts = np.stack([ordered_sum(*each) for each in zip(parts, coming, strict=True)], axis=1)
     partners = np.maximum(counts[:, None] - np.eye(len(groups)), 0)
     without_condensation = ordered_sum(pairs[..., 0] * partners, groups["own_rate"])
     fragments = ordered_sum(counts * ordered_sum(pairs[..., 1] * partners, groups["own_fragments"]))

@@ -29,7 +29,7 @@ from gpusim.physics._water import Floats, Indices
 AREA_PER_SQUARED_RADIUS = float(mass_of_radius(1.0)) ** (2 / 3)
 _MOST_STEPS = 1e6
 _RAREST_ARRIVALS = 1e-15  # per second, and of their source's; a tail beyond that would only cost time
-_FEWEST_FRAGMENTS = 1e-5  # per breakup, for a bin to get any
+FEWEST_FRAGMENTS = 1e-5  # per breakup, for a bin to get any
 FRAGMENTS_OF_A_BURST, _FASTEST_BURSTS_FOLLOWED = 62, 0.1  # the second in 1/s
 
 PROCESS_BIN = np.dtype(
@@ -147,14 +147,16 @@ def _straub_classes(case: Case, grid: Grid, can_break: NDArray[np.bool_]) -> tup
     """Each class is (fragments so far, their mass each, their bin), and each pair has so many classes."""
     middles, classes, lengths = nodes_of(grid.mass_edges)[1::2], [], []
     for larger, mass in enumerate(middles):
-        smaller = middles[: larger + 1]
-        counts, masses = straub_fragments(np.full_like(smaller, mass), smaller, grid.mass_edges, air_of(case))
-        is_kept = (counts > _FEWEST_FRAGMENTS) & can_break[larger, : larger + 1, None]
+        partners = np.flatnonzero(can_break[larger, : larger + 1])
+        counts, masses = straub_fragments(
+            np.full(len(partners), mass), middles[partners], grid.mass_edges, air_of(case)
+        )
+        is_kept = counts > FEWEST_FRAGMENTS
         through = (counts * is_kept).cumsum(axis=1)
         classes.append(
             np.column_stack([through[is_kept], masses[is_kept] / counts[is_kept], is_kept.nonzero()[1]])
         )
-        lengths.append(is_kept.sum(axis=1))
+        lengths.append(np.bincount(partners[is_kept.nonzero()[0]], minlength=larger + 1))
     return np.concatenate(classes), np.concatenate(lengths)
 
 

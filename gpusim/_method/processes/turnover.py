@@ -24,6 +24,7 @@ TURNOVER_GROUP = np.dtype(
         ("own_rate", "f8"),  # of falling out and bursting
         ("per_area", "f8"),  # its growth, for each unit of the rate of condensation
         ("own_fragments", "f8"),
+        ("arrivals", "f8"),  # from sources, in a second
         ("end_bin", "i8"),
     ]
 )
@@ -96,7 +97,7 @@ def turnover_of(tables: Tables) -> Turnover:
     groups["own_rate"] = _means(bins["middle_fall_rate"] + bins["middle_bursts"] / FRAGMENTS_OF_A_BURST, ends)
     groups["per_area"] = _means(1 / (bins["middle_area"] + _SMALL_DROPLET_AREA), ends)
     groups["own_fragments"] = _means(bins["middle_bursts"] * (edges[1:] > _USUAL_FRAGMENT), ends)
-    groups["end_bin"] = ends
+    groups["arrivals"], groups["end_bin"] = _means(bins["source_rate"], ends) * np.diff(ends, prepend=0), ends
     pairs = _means(_means(_pair_rates(tables, processes, masses), ends), ends) / grid.volume
 
     areas, arrivals = processes.process_bins["lower_area"], bins["source_rate"]
