@@ -16,7 +16,8 @@ from scripts.validation.tables import Tables
 
 CASES, EVENT_TOLERANCE, SERIES_TOLERANCE = 320, 0.02, 0.05
 _EVENTS = ("rain_onset_time", "first_raindrop_time")
-_SHORTER_STEPS, _FINEST_GRID = 0.25, 48
+_SHORTER_STEPS = 0.25
+_DOUBLED_UP_TO = 12  # bins per doubling. A finer grid gets half as many again, for the cost
 _RAINDROP = 5e-3  # m
 _NOTICES_OF_ERROR = ("falsely", "depend on the time step", "multiply without limit")
 
@@ -66,7 +67,7 @@ def _finer_grid(case: gpusim.Case, usual: gpusim.Result) -> dict[str, float]:
     occupied = np.flatnonzero(np.asarray(usual["bin_count_mean"]).any(axis=0)).max()
     radii = np.asarray(usual["radius_edges"])
     usual_grid = case.grid.bins_per_doubling
-    finer = min(2 * usual_grid, _FINEST_GRID)
+    finer = 2 * usual_grid if usual_grid <= _DOUBLED_UP_TO else 3 * usual_grid // 2
     return {
         "grid.bins_per_doubling": finer,
         "grid.max_radius": float(
@@ -107,7 +108,8 @@ def examine(study: Study, name: str, case: gpusim.Case, realizations: int) -> Fi
 
 def examine_random_case(study: Study, index: int) -> Finding:
     case = random_case(index)
-    realizations = 4 if algorithm_in(index) == "leap" else 32 if case.breakup.collisional else 128
+    is_dear = bool(case.breakup.collisional) or case.grid.bins_per_doubling > 12
+    realizations = {"leap": (4, 2), "exact": (128, 24)}[algorithm_in(index)][is_dear]
     return examine(study, f"search-{index}", case, realizations)
 
 
