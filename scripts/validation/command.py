@@ -6,7 +6,17 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import gpusim
-from scripts.validation import bott, exact, examples, large_boxes, open_boxes, seam, sensitivity, small_boxes
+from scripts.validation import (
+    bott,
+    exact,
+    examples,
+    large_boxes,
+    open_boxes,
+    seam,
+    search,
+    sensitivity,
+    small_boxes,
+)
 from scripts.validation.study import CHECKOUT, Study
 from scripts.validation.tables import Tables, with_tables
 
@@ -25,6 +35,7 @@ SECTIONS: dict[str, Callable[[Study], Tables]] = {
     "parcel": open_boxes.parcel,
     "settled-rain": open_boxes.settled_rain,
     "halved-steps": open_boxes.halved_steps,
+    "search": search.search,
     "clamp": examples.clamp,
     "golovin": exact.golovin,
     "master-equation": exact.master_equation,

@@ -108,6 +108,8 @@ def examine(study: Study, name: str, case: gpusim.Case, realizations: int) -> Fi
 
 def examine_random_case(study: Study, index: int) -> Finding:
     case = random_case(index)
+    if study.trial:
+        case = case.replace({"grid.bins_per_doubling": 1, "time.end": 1})
     is_dear = bool(case.breakup.collisional) or case.grid.bins_per_doubling > 12
     realizations = {"leap": (4, 2), "exact": (128, 24)}[algorithm_in(index)][is_dear]
     return examine(study, f"search-{index}", case, realizations)
@@ -115,7 +117,7 @@ def examine_random_case(study: Study, index: int) -> Finding:
 
 def search(study: Study) -> Tables:
     mixes: dict[str, list[Finding]] = {}
-    for index in range(2 if study.trial else CASES):
+    for index in range(2 ** len(PROCESSES) if study.trial else CASES):
         mixes.setdefault(", ".join(processes_in(index)) or "none", []).append(
             examine_random_case(study, index)
         )

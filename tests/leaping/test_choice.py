@@ -8,13 +8,16 @@ from gpusim._case import case_from_json, sweep_points
 from gpusim._method import build_tables
 from gpusim._method.leap import step_at_gelation
 from gpusim._model.model import Model
-from tests.support.boxes import CLOUD, case_with, equal_droplets
+from gpusim.physics import radius_of_mass
+from tests.support.boxes import CLOUD, box_with, case_with, equal_droplets, on_cpu
 from tests.support.commands import command
 from tests.support.runs import ON_CPU, case_file, run
 
 AUTO, LEAP = {"algorithm": "auto"}, {"algorithm": "leap"}
 PAPERS, FOLLOWING = ("clamped", "fractional", 8), ("exponential", "rounded", 4)
 HUGE = {"box": {"droplets": 1e9}}
+EQUAL = {"initial": equal_droplets("10 um", "100 cm^-3")}
+DOUBLING = (1.25e-6 * 2 ** (np.arange(37) / 3)).tolist()
 
 
 def followers(case):
@@ -33,11 +36,61 @@ def followers(case):
         (HUGE | {"initial": equal_droplets("10 um"), "grid": {"unit_radius": "10 um"}}, "exact", "mean"),
         (HUGE | {"initial": [CLOUD, equal_droplets("30 um", 100)]}, "exact", "clamped"),
         (HUGE | {"method": AUTO | {"removal": "clamped"}}, "exact", "clamped"),
+        (HUGE | EQUAL | {"collisions": {"kernel": "brownian"}}, "leap", "exponential"),
+        (EQUAL | {"collisions": {"kernel": "brownian"}}, "exact", "clamped"),
+        (HUGE | EQUAL | {"collisions": {"kernel": "product", "coefficient": 1e9}}, "exact", "clamped"),
+        (HUGE | {"grid": {"radius_edges": DOUBLING}}, "leap", "exponential"),
+        (HUGE | {"grid": {"radius_edges": [0, *DOUBLING]}}, "leap", "exponential"),
+        (HUGE | {"grid": {"radius_edges": DOUBLING[::2]}}, "exact", "exponential"),
+        (HUGE | {"grid": {"radius_edges": DOUBLING[:9] + DOUBLING[10:]}}, "exact", "exponential"),
     ],
 )
 def test_what_auto_chooses(tables, algorithm, removal):
     case = case_with(**{"method": AUTO} | tables)
     assert (build_tables(case).algorithm, case.method.removal) == (algorithm, removal)
+
+
+def test_equal_droplets_leap_to_the_right_count_with_no_notice(capsys):
+    constant = {"kernel": "constant", "coefficient": 5e-11}
+    boxes = on_cpu(
+        case_with(**EQUAL, box={"volume": 1000}, collisions=constant, method=AUTO, ensemble={"seed": 1})
+    )
+    boxes.advance(1000)
+    assert boxes["number_concentration"][0] == pytest.approx(1e8 / (1 + 5e-11 * 1e8 * 1000 / 2), 1e-4)
+    assert (boxes.algorithm, capsys.readouterr().err) == ("leap", "")
+
+
+def test_auto_says_why_a_large_box_follows_every_collision():
+    case = case_with(
+        initial=[CLOUD, equal_droplets("30 um", 100)], box={"droplets": 1e11}, method=AUTO, time={"end": 3600}
+    )
+    (notice,) = gpusim.dry_run(case).notices
+    assert "large enough to leap, but leaping would spread the droplets of a monodisperse mode" in notice
+
+
+@pytest.mark.parametrize("per_doubling", [1, 3])
+@pytest.mark.parametrize("digits", [3, 17])
+def test_listed_edges_that_are_geometric_leap_as_that_grid_does(per_doubling, digits):
+    def leapt(grid):
+        case = case_with(grid=grid, method=AUTO, ensemble={"seed": 1}, **HUGE)
+        boxes = on_cpu(case)
+        boxes.advance(600)
+        return boxes, " ".join(gpusim.dry_run(case).lines)
+
+    usual, _ = leapt({"bins_per_doubling": per_doubling, "min_radius": 1.25e-6, "max_radius": 1.28e-3})
+    listed, said = leapt(
+        {"radius_edges": [float(f"{each:.{digits}g}") for each in radius_of_mass(usual.mass_edges)]}
+    )
+    np.testing.assert_array_equal(listed.mass_edges, usual.mass_edges)
+    np.testing.assert_array_equal(listed.counts, usual.counts)
+    assert ("grid.radius_edges moved by up to 0." in said) == (digits == 3)
+
+
+def test_exact_keeps_listed_edges_as_they_were_typed():
+    typed = [float(f"{each:.3g}") for each in DOUBLING]
+    np.testing.assert_allclose(
+        radius_of_mass(box_with(grid={"radius_edges": typed}).mass_edges), typed, 1e-12
+    )
 
 
 def test_a_narrow_spectrum_gets_a_finer_grid():

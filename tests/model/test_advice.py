@@ -27,6 +27,8 @@ PARCEL = {
 }
 UNITS = {"initial": equal_droplets("10 um", "240 cm^-3"), "grid": {"unit_radius": "10 um"}}
 LARGE = {"box": {"droplets": 1e10}, "time": {"end": 3600}}
+AUTO_ON_TWO = {"method": {"algorithm": "auto"}, "grid": {"bins_per_doubling": 2}}
+FRAGMENTS = {"collisional": "constant", "coalescence_efficiency": 0.5, "fragment_radius": "50 um"}
 
 
 def advice_for(**tables):
@@ -61,6 +63,8 @@ def exponential(concentration, radius):
         PARCEL,
         LARGE | {"method": {"algorithm": "auto"}},
         LARGE | {"time": {"end": 1}},
+        *({"box": {"volume": volume}, "method": {"algorithm": "auto"}} for volume in (1e8, 7e8, 3e9)),
+        PARCEL | {"grid": {"radius_step": "0.1 um", "max_radius": "0.1 mm"}},
     ],
 )
 def test_sound_cases_get_no_notice(tables):
@@ -80,6 +84,11 @@ def test_sound_cases_get_no_notice(tables):
         ({"initial": NARROW, "method": {"algorithm": "auto"}, "grid": {"bins_per_doubling": 4}}, "= 10."),
         ({"initial": equal_droplets("17 um"), "method": {"algorithm": "leap"}}, "too narrow for 32 bins"),
         (PARCEL | {"grid": {"bins_per_doubling": 4}}, "becomes too narrow for 4 bins"),
+        (PARCEL | {"grid": {"radius_step": "2 um"}}, "becomes too narrow for these bins"),
+        (PARCEL | {"grid": {"radius_edges": [0, 5e-6, 1e-5, 2e-5, 4e-5, 2e-4, 1e-3]}}, "these bins"),
+        ({"initial": CLOUD | {"max_radius": "15 um"}} | AUTO_ON_TWO, "ends too sharply for 2 bins"),
+        ({"breakup": FRAGMENTS} | AUTO_ON_TWO, "fragments of [breakup] are too nearly equal for 2 bins"),
+        (PARCEL | {"initial": None, "source": CLOUD, "box": {"volume": 1e-6}}, "first droplets take all"),
         (LARGE, 'With algorithm = "auto" in [method], it takes roughly 0.'),
         ({"grid": {"max_radius": "20 um"}}, "grid.max_radius"),
         ({"grid": {"unit_radius": "5 um"}, "method": {"counts": "rounded"}}, "grid.unit_radius"),
