@@ -38,6 +38,17 @@ CASES = {
         "outflow",
     ),
     "constant breakup": (PROCESSES["constant breakup"] | {"time": {"end": 30}}, "breakups"),
+    "fragments as large as the droplets": (
+        {
+            "breakup": PROCESSES["constant breakup"]["breakup"] | {"fragment_radius": "14 um"},
+            "time": {"end": 10},
+        },
+        "breakups",
+    ),
+    "a source of rain": (
+        CHAMBER | {"source": RAIN | {"radius": "0.1 mm"}, "time": {"end": 0.3, "stop": "onset"}},
+        "halted",
+    ),
     "straub": (RAINY | PROCESSES["straub"], "breakups"),
     "spontaneous": (BURSTING | PROCESSES["spontaneous"], "breakups"),
     "stop at onset": (

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from gpusim._validation.measurement import mean_of
+from gpusim._validation.measurement import STANDARD_ERRORS, mean_of
 from gpusim.physics import brownian, fall_speed, hall, mass_of_radius, radius_of_mass
 from tests.support.boxes import case_with, on_cpu
 
@@ -105,3 +105,28 @@ def test_an_empty_box_collides_from_its_first_step(algorithm, volume, realizatio
     )
     left = np.sqrt(2 * supply / kernel) * np.tanh(end * np.sqrt(supply * kernel / 2))
     assert_mean(boxes["collisions"], volume * (supply * end - left), 0.002)
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"fallout": {"depth": 30}},
+        {
+            "initial": None,
+            "source": [lognormal(1e-5, 1e6, 1.2), lognormal(3e-4, 30, 1.3)],
+            "fallout": {"depth": 300},
+        },
+    ],
+    ids=["rain forms and falls", "rain fills an empty box"],
+)
+def test_the_few_drops_that_set_the_step_add_nothing_to_the_spread(tables):
+    def spreads(volume):
+        cloud = {
+            "initial": lognormal(1.2e-5, 2e8, 1.25),
+            "grid": {"bins_per_doubling": 2, "max_radius": 0.01},
+        }
+        boxes, *_ = advanced(300, 64, box={"volume": volume}, **cloud | tables)
+        return np.log([boxes[name].std() for name in ("number_concentration", "water_content", "fallout")])
+
+    fall, tolerance = spreads(50) - spreads(5e7), STANDARD_ERRORS / np.sqrt(63)
+    assert abs(fall - 0.5 * np.log(1e6)).max() < tolerance < abs(fall - 0.4 * np.log(1e6)).min()

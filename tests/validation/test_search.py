@@ -1,6 +1,5 @@
 """A few cases of the search for errors of the default step and grid. scripts/validate runs them all."""
 
-
 import pytest
 
 import gpusim
