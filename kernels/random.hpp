@@ -16,6 +16,7 @@
 //   8 fall-out  step, bin             the count
 //   9 growth    step, bin             52 bits: the parts' rounding
 //  10 breakup   step, larger, smaller the count                         the fragments' rounding, or count
+//              step, smaller, larger the whole drops that leave their bin
 //  11 burst     step, bin             the count                         52 bits: the fragments' rounding
 //
 // The second half of a step adds 16 to the purposes from 7 on.

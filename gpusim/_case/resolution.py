@@ -36,12 +36,15 @@ def needs_of(case: CaseTables) -> Iterator[Need]:
         for label, mode in labelled_modes(table, getattr(case, table)).items():
             if mode_totals(mode)[0] > 0:
                 yield _need_of_mode(case, label, mode, growth)
-    if (
-        case.breakup.fragment_radius
-        and case.breakup.coalescence_efficiency != 1
-        and case.collisions.kernel != "none"
-    ):
-        yield _need_of_fragments(case, float(mass_of_radius(case.breakup.fragment_radius)))
+    if makes_equal_fragments(case):
+        yield _need_of_fragments(case, float(mass_of_radius(case.breakup.fragment_radius or 0)))
+
+
+def makes_equal_fragments(case: CaseTables) -> bool:
+    keys = case.breakup
+    return (
+        bool(keys.fragment_radius) and keys.coalescence_efficiency != 1 and case.collisions.kernel != "none"
+    )
 
 
 def _need_of_mode(case: CaseTables, label: str, mode: Mode, growth: float) -> Need:
@@ -57,16 +60,16 @@ def _need_of_mode(case: CaseTables, label: str, mode: Mode, growth: float) -> Ne
         bool(mode.measured or mode.mass_edges or mode.max_radius),
     )
 
-    if growth and is_source:
-        # Droplets of all ages are spread out, up to the size of the oldest, unless those have left.
-        has_front = growth > square and stay_in_box(case, water / number) > case.time.end / 3
-        if has_front or has_sharp_end:
-            return Need(f"{spectrum} ends too sharply", _FOR_A_SHARP_END, _COARSEST_DEFAULT, *masses)
-        return Need(f"{spectrum} is too narrow", 0, 1, *masses)
-    if not width and not growth and is_smooth_for_equal_droplets(case):
-        return Need(f"{spectrum} is too narrow", _FOR_A_SHARP_END, _COARSEST_DEFAULT, *masses)
     # A mode must be two bins wide. At one, a narrowing mode is 3% too wide.
     wanted = 2 * math.log(2) * (1 + growth / square) / width if width else math.inf
+    if growth and is_source:
+        # Droplets of all ages are spread out. The oldest form a front, unless they have left.
+        has_front = stay_in_box(case, water / number) > case.time.end / 3 or growth < square
+        most = _FOR_A_SHARP_END if growth > square else 2 * _FOR_A_SHARP_END
+        wanted = max(min(wanted, most) * has_front, _FOR_A_SHARP_END * has_sharp_end, 2)
+        return Need(f"{spectrum} ends too sharply", wanted, wanted / 2, *masses)
+    if not width and not growth and is_smooth_for_equal_droplets(case):
+        return Need(f"{spectrum} is too narrow", _FOR_A_SHARP_END, _COARSEST_DEFAULT, *masses)
     least = wanted / 2 if growth else wanted
     if has_sharp_end and least < _COARSEST_DEFAULT:
         return Need(f"{spectrum} ends too sharply", _FOR_A_SHARP_END, _COARSEST_DEFAULT, *masses)

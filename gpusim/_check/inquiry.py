@@ -83,7 +83,8 @@ def _remarks(own: Ladder, ladders: Mapping[str, Ladder]) -> Iterator[str]:
     if any(ladder.first_grid < 0 for ladder in names_of):
         yield "Finer bins would pass the limit of a grid, so it took coarser ones."
     if blank := [name for name in own.names if name not in ladders]:
-        yield f"Not judged, being always zero or never reached: {', '.join(blank)}."
+        stopped = ", or mostly stopped before an output" * (case.time.stop != "end")
+        yield f"Not judged, being always zero or never reached{stopped}: {', '.join(blank)}."
     missed = [
         name
         for name in EVENT_TIMES

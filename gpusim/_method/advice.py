@@ -16,7 +16,7 @@ from gpusim._case.method import (
     why_no_leaping,
 )
 from gpusim._case.open_box import squared_radius_rate
-from gpusim._case.resolution import needs_of
+from gpusim._case.resolution import makes_equal_fragments, needs_of
 from gpusim._case.spectrum import initial_spectrum
 from gpusim._input.units import time_in_words
 from gpusim._method import ALGORITHMS
@@ -40,6 +40,8 @@ _AUTO = 'algorithm = "auto"'
 _DRIZZLE_RADIUS = 40e-6
 _MOST_INERT_GROWTH = 0.01  # which delays the rain of the hall example by about 1%
 _SLOW_SECONDS = 60.0
+_SMEARED_AHEAD = 0.75  # the share of its true time in which the foot of a front may arrive
+_SURVIVABLE = 40.0  # mean stays, which one droplet in 1e17 outlasts
 _ROUNDING_OF_SUMS = 1e-13
 
 
@@ -78,6 +80,8 @@ def advise(case: Case, tables: Tables) -> list[str]:
         *_spread_on_a_unit_grid(case),
         *_too_coarse(case, tables),
         *_water_for_the_first_droplets(case, tables),
+        *_smeared_front(case, tables),
+        *_equal_fragments(case),
         *_runaway(case),
         *_slow(case, tables),
         *([f"No collision is possible, because {reason}."] if reason else []),
@@ -221,6 +225,36 @@ def _water_for_the_first_droplets(case: Case, tables: Tables) -> Iterator[str]:
             "The box starts empty or nearly so, and its first droplets take all of condensation.water_rate. "
             "They become the largest drops, whose sizes then depend on the time step. Start with more "
             "droplets, or give condensation.supersaturation instead."
+        )
+
+
+def _smeared_front(case: Case, tables: Tables) -> Iterator[str]:
+    """That of a source's oldest droplets, if they are the first to grow into rain."""
+    rate, grid, fallout = squared_radius_rate(case), tables.grid, case.fallout
+    if not (rate and case.source):
+        return
+    # The highest bin that a droplet is likely to start from or arrive in.
+    brought = tables.cloud.counts + source_rates(tables) * case.time.end
+    top = np.count_nonzero(np.cumsum(brought[::-1]) >= 1) - 1
+    if not 0 <= top < grid.rain_bin or tables.cloud.counts[top:].sum() >= 1:
+        return
+    journey = (case.rain.radius**2 - radius_of_mass(grid.mass_edges[top]) ** 2) / rate
+    leaving = (
+        tables.fall_speeds[2 * grid.rain_bin] / 2 / fallout.depth if fallout.depth else fallout.rate or 0
+    )
+    if _SMEARED_AHEAD * journey < case.time.end and leaving * journey < _SURVIVABLE:
+        yield (
+            "The oldest droplets of [source] grow as a sharp front, which the bins smear. So "
+            "first_raindrop_time may be a tenth early or more, though onset is not. Finer bins help slowly."
+        )
+
+
+def _equal_fragments(case: Case) -> Iterator[str]:
+    if makes_equal_fragments(case) and not is_smooth_for_equal_droplets(case):
+        yield (
+            "Under gravity, nearly equal fragments hardly collide, and bins resolve that slowly. "
+            "Reflectivity and the totals of each kind of collision may be off by 5 to 15%. "
+            "gpusim check measures it."
         )
 
 

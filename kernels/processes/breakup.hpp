@@ -29,16 +29,33 @@ GPUSIM_INLINE void scatter_straub(const Processes& processes, const Workspace<Re
 // Each pair into the whole number of equal fragments just below or just above its share, by chance. Returns
 // the breakups that took place.
 template <class Real>
-GPUSIM_INLINE Real split_evenly(const Processes& processes, const Workspace<Real>& bins, int larger,
-                                int smaller, Real breakups, BitsOf<Real> bits) {
-    const Real place = bins.at(larger, kLawMean), other = bins.at(smaller, kLawMean);
-    const Real share = (bins.mass_at(larger, place) + bins.mass_at(smaller, other)) / processes.fragment_mass;
+GPUSIM_INLINE Real split_evenly(const Processes& processes, const Workspace<Real>& bins,
+                                const StepStream<Real>& stream, int larger, int smaller, Real breakups,
+                                BitsOf<Real> bits) {
+    const Real mean = bins.at(larger, kLawMean), other = bins.at(smaller, kLawMean);
+    const Real share = (bins.mass_at(larger, mean) + bins.mass_at(smaller, other)) / processes.fragment_mass;
     const Real fewer = at_least(whole_part(share), 1.0);
     const Real into_more = binomial_count(breakups, at_least(share - fewer, 0.0), bits);
+
+    const Real gain =
+        bins.mass_at(smaller, other) * (1.0 / (bins.unit.edges[larger + 1] - bins.unit.edges[larger]));
+    const auto slides = (fewer == 1.0) & (gain < 1.0);
+    Real rising = {}, top_place = {};
+    if (smaller < larger && in_any_lane(slides)) {
+        const BinLaw<Real> law = bins.law(larger);
+        const Real reach = where(slides, lesser(at_least(gain - law.headroom, 0.0), law.width));
+        const TopPart<Real> part = top_part(law, reach, reach > 0.0);
+        rising = binomial_count(breakups - into_more, within(part.zeroth, 0.0, 1.0),
+                                stream.bits(kBreakup, smaller, larger).first);
+        top_place = (1.0 - law.headroom - reach) +
+                    divided(lesser(at_least(part.first, 0.0), part.zeroth * reach), part.zeroth);
+    }
+
     Real done = {};
     GPUSIM_KEEP_LOOP
-    for (int kind = 0; kind < 2; ++kind) {
-        const Real wanted = kind ? breakups - into_more : into_more, pieces = kind ? fewer : fewer + 1.0;
+    for (int kind = 0; kind < 3; ++kind) {
+        const Real wanted = kind == 0 ? into_more : kind == 1 ? rising : breakups - into_more - rising;
+        const Real pieces = kind ? fewer : fewer + 1.0, place = kind == 1 ? top_place : mean;
         const Real parents = lesser(wanted, whole_part(bins.count(larger)));
         if (!in_any_lane(parents > 0.0)) continue;
         const Real hits = ((pieces == 1.0) & (parents > 0.0)) ? wanted : parents;
@@ -75,7 +92,8 @@ GPUSIM_INLINE void break_pairs(const Processes& processes, const Workspace<Real>
                                    whole_part(bins.count(smaller) * (smaller == larger ? 0.5 : 1.0)));
             if (!in_any_lane(breakups > 0.0)) continue;
             if (processes.fragment_mass > 0.0) {
-                totals.breakups += split_evenly(processes, bins, larger, smaller, breakups, bits.second);
+                totals.breakups +=
+                    split_evenly(processes, bins, stream, larger, smaller, breakups, bits.second);
                 continue;
             }
             breakups = lesser(breakups, whole_part(bins.count(larger)));

@@ -5,7 +5,7 @@
 
 namespace gpusim {
 
-constexpr double kLeastShare = 1e-6, kForeseen = 1e-3, kReachOfRain = 1e4;
+constexpr double kLeastShare = 1e-6, kForeseen = 1e-3, kBriefestOnsets = 100.0, kReachOfRain = 1e4;
 
 // What the pace needs of a ledger.
 template <class Real>
@@ -98,10 +98,15 @@ GPUSIM_INLINE Real event_pace(const Turnover& turnover, const Unit& unit, const 
     const double level = unit.rain_fraction;
     const Real lacking =
         at_least(level * (census.water + past.rain_gone) - (census.rain_water + past.rain_gone), 0.0);
-    const Real supply =
-        at_least(turnover.source_rain - level * turnover.source_water, 0.0) * past.awaits_onset;
+    const Real needed = lacking + turnover.source_raindrop;
+    const Real steadily =
+        10.0 *
+        divided(every<Real>(at_least(turnover.source_rain - level * turnover.source_water, 0.0)), needed);
+    const Real by_luck = at_most(100.0 * divided(every<Real>(turnover.source_rain), needed) *
+                                     divided(every<Real>(turnover.source_raindrop), needed),
+                                 kBriefestOnsets);
     const Real soonest = greater(at_least(area_rate / turnover.edge_growth, 24.0 / unit.until),
-                                 10.0 * divided(supply, lacking + turnover.source_raindrop));
+                                 greater(steadily, by_luck) * past.awaits_onset);
     return 1.0 / (0.01 * past.clock + 1.0 / soonest);
 }
 

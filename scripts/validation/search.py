@@ -14,12 +14,13 @@ from scripts.validation.random_cases import PROCESSES, algorithm_in, processes_i
 from scripts.validation.study import Study
 from scripts.validation.tables import Tables
 
-CASES, EVENT_TOLERANCE, SERIES_TOLERANCE = 320, 0.02, 0.05
+CASES, EVENT_TOLERANCE, SERIES_TOLERANCE = 384, 0.02, 0.05
 _EVENTS = ("rain_onset_time", "first_raindrop_time")
 _SHORTER_STEPS = 0.25
 _DOUBLED_UP_TO = 12  # bins per doubling. A finer grid gets half as many again, for the cost
 _RAINDROP = 5e-3  # m
-_NOTICES_OF_ERROR = ("falsely", "depend on the time step", "multiply without limit")
+_NOTICES_OF_ERROR = ("falsely", "depend on the time step", "multiply without limit", "may be off by")
+_TOO_DEAR, _FINEST_WITH_STRAUB = "too dear", 16  # bins per doubling, beyond which its tables take many GB
 
 
 class Finding(NamedTuple):
@@ -79,6 +80,8 @@ def _finer_grid(case: gpusim.Case, usual: gpusim.Result) -> dict[str, float]:
 
 
 def examine(study: Study, name: str, case: gpusim.Case, realizations: int) -> Finding:
+    if case.breakup.collisional == "straub" and case.grid.bins_per_doubling > _FINEST_WITH_STRAUB:
+        return Finding(_TOO_DEAR, {})
     for notice in notices_about(case, build_tables(case)):
         if any(words in notice for words in _NOTICES_OF_ERROR):
             return Finding(notice, {})
@@ -124,25 +127,18 @@ def search(study: Study) -> Tables:
     rows = [
         [
             "processes",
-            "cases",
             "with a notice or an error",
-            "off without one",
+            "too dear",
+            "compared",
+            "off",
             "worst event time",
             "worst series",
         ]
     ]
-    for mix, findings in mixes.items():
-        counts = (
-            len(findings),
-            sum(bool(each.notice) for each in findings),
-            sum(each.is_off for each in findings),
-        )
+    mixes = {"all four" if mix == ", ".join(PROCESSES) else mix: findings for mix, findings in mixes.items()}
+    for mix, findings in (mixes | {"**all**": [each for part in mixes.values() for each in part]}).items():
+        dear, compared = (sum(each.notice == kind for each in findings) for kind in (_TOO_DEAR, None))
+        counts = len(findings) - dear - compared, dear, compared, sum(each.is_off for each in findings)
         worst = (max(each.worst(of_events) for each in findings) for of_events in (True, False))
-        rows.append(
-            [
-                "all four" if mix == ", ".join(PROCESSES) else mix,
-                *map(str, counts),
-                *(f"{each:.1%}" for each in worst),
-            ]
-        )
+        rows.append([mix, *map(str, counts), *(f"{each:.1%}" for each in worst)])
     return {"search": rows}

@@ -27,6 +27,7 @@ PARCEL = {
 }
 UNITS = {"initial": equal_droplets("10 um", "240 cm^-3"), "grid": {"unit_radius": "10 um"}}
 LARGE = {"box": {"droplets": 1e10}, "time": {"end": 3600}}
+FED = {"initial": None, "source": CLOUD | {"per": 1e4}, "box": {"volume": 1e-3}, "time": {"end": 1800}}
 AUTO_ON_TWO = {"method": {"algorithm": "auto"}, "grid": {"bins_per_doubling": 2}}
 FRAGMENTS = {"collisional": "constant", "coalescence_efficiency": 0.5, "fragment_radius": "50 um"}
 
@@ -87,8 +88,16 @@ def test_sound_cases_get_no_notice(tables):
         (PARCEL | {"grid": {"radius_step": "2 um"}}, "becomes too narrow for these bins"),
         (PARCEL | {"grid": {"radius_edges": [0, 5e-6, 1e-5, 2e-5, 4e-5, 2e-4, 1e-3]}}, "these bins"),
         ({"initial": CLOUD | {"max_radius": "15 um"}} | AUTO_ON_TWO, "ends too sharply for 2 bins"),
-        ({"breakup": FRAGMENTS} | AUTO_ON_TWO, "fragments of [breakup] are too nearly equal for 2 bins"),
+        ({"breakup": FRAGMENTS}, "may be off by 5 to 15%"),
+        (
+            {"breakup": FRAGMENTS, "collisions": {"kernel": "golovin"}} | AUTO_ON_TWO,
+            "fragments of [breakup] are too nearly equal for 2 bins",
+        ),
         (PARCEL | {"initial": None, "source": CLOUD, "box": {"volume": 1e-6}}, "first droplets take all"),
+        (
+            PARCEL | FED | {"condensation": {"supersaturation": 0.005}},
+            "first_raindrop_time may be a tenth early",
+        ),
         (LARGE, 'With algorithm = "auto" in [method], it takes roughly 0.'),
         ({"grid": {"max_radius": "20 um"}}, "grid.max_radius"),
         ({"grid": {"unit_radius": "5 um"}, "method": {"counts": "rounded"}}, "grid.unit_radius"),

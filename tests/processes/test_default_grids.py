@@ -61,6 +61,21 @@ def test_each_pair_breaks_into_its_own_whole_number_of_fragments(algorithm):
     assert not share_of("control", into_five, 0.35).passed
 
 
+def test_pairs_that_stay_in_one_piece_take_their_share_of_the_growth_into_rain():
+    """They only merge, so the cloud is that of a closed box, and true mergers make E of its rain."""
+
+    def totals(**tables):
+        boxes = on_cpu(
+            case_with(
+                box={"droplets": 1e12}, grid={"bins_per_doubling": 4, "max_radius": 1e-3}, **AUTO, **tables
+            )
+        )
+        boxes.advance(1200)
+        return np.array([boxes[name][0] for name in ("rain_water_content", "autoconversion")])
+
+    np.testing.assert_allclose(totals(breakup=shattering(0.6, 9e-4)) / totals(), [1, 0.6], 0.1)
+
+
 def autoconversion_by_quadrature(measured, rain_radius):
     edges = np.array([*measured.lower_radius, measured.upper_radius[-1]])
     cuts = np.append(edges[edges < rain_radius], min(rain_radius, edges[-1]))

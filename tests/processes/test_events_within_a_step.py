@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from gpusim._validation.measurement import mean_and_variance_of, mean_of
+from gpusim._validation.measurement import mean_and_variance_of, mean_of, share_of
 from gpusim.physics import mass_of_radius
 from tests.support.boxes import case_with, on_cpu
 
@@ -67,6 +67,31 @@ def test_onset_waits_for_as_many_raindrops_as_it_needs(algorithm):
     assert_gamma_law(
         time_of("rain_onset_time", algorithm, 2000, initial=cloud, source=equal, **tables), 3, 10
     )
+
+
+@both_algorithms
+def test_an_onset_by_luck_is_seen_though_the_share_falls_again(algorithm):
+    """Each raindrop is worth 5 s of the cloud's supply, but they come every 10 s: the ballot theorem."""
+    rain = {"distribution": "monodisperse", "radius": 1e-4, "concentration": 0.1}
+    cloud = {"distribution": "monodisperse", "radius": 2e-6, "water_content": 9 * mass_of_radius(1e-4) / 5}
+    tables = {"box": {"volume": 1}, "collisions": {"kernel": "none"}, "grid": {"bins_per_doubling": 1}}
+    has_come = np.isfinite(
+        time_of("rain_onset_time", algorithm, 1500, 600, initial=None, source=[rain, cloud], **tables)
+    )
+    assert share_of("onset", has_come, 0.5).passed
+    assert not share_of("control", has_come, 0.4).passed
+
+
+def test_a_narrow_source_that_grows_into_rain_brings_onset_on_time():
+    """The water of ages up to t grows as (r^2 + 1e-12 t)^2.5."""
+
+    def excess(time):
+        return ((35**2 + time) ** 2.5 - 40**5) / ((35**2 + time) ** 2.5 - 35**5) - 0.1
+
+    source = {"distribution": "monodisperse", "radius": 35e-6, "concentration": 1e3}
+    tables = {"box": {"volume": 1e3}, "collisions": {"kernel": "none"}, "condensation": GROWTH}
+    onset = time_of("rain_onset_time", "leap", 2, 1000, initial=None, source=source, **tables)
+    np.testing.assert_allclose(onset, optimize.bisect(excess, 1, 1000), 0.01)
 
 
 @pytest.mark.parametrize(("algorithm", "droplets"), [("exact", 1e6), ("leap", 1e8)])

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusim._method.bin_law import BinLaw, top_part
 from gpusim._method.chance import binomial_count, poisson_count
 from gpusim._method.functions import divided, ordered_sum
 from gpusim._method.parabolas import averaged_over_larger, parabola_average
@@ -30,43 +31,53 @@ def break_pairs(tables: ProcessTables, bins: Workspace, time: Floats, totals: St
         drawn = poisson_count(rates * (pairs * time[:, None]), first)
         for column in np.flatnonzero(drawn.any(axis=0)).tolist():
             smaller, counts = int(partners[column]), bins.counts
-            pair, places = (larger, smaller), (laws.mean[:, larger], laws.mean[:, smaller])
             breakups = np.minimum(
                 drawn[:, column], np.floor(counts[:, smaller] * (0.5 if smaller == larger else 1))
             )
             if tables.fragment_mass:
                 totals["breakups"] += _split_evenly(
-                    bins, pair, places, breakups, tables.fragment_mass, second[:, column]
+                    bins, laws, larger, smaller, breakups, tables.fragment_mass, second[:, column]
                 )
                 continue
             breakups = np.minimum(breakups, np.floor(counts[:, larger]))
-            mass = bins.take_some(larger, breakups, places[0]) + bins.take_some(smaller, breakups, places[1])
+            larger_mass = bins.take_some(larger, breakups, laws.mean[:, larger])
+            mass = larger_mass + bins.take_some(smaller, breakups, laws.mean[:, smaller])
             totals["breakups"] += breakups
             classes = tables.pair_classes[cells["first_class"][column] : cells["end_class"][column]]
             _scatter_straub(bins, classes, breakups, mass, uniform(second[:, column], 52))
 
 
 def _split_evenly(
-    bins: Workspace,
-    pair: tuple[int, int],
-    places: tuple[Floats, Floats],
-    breakups: Floats,
-    fragment: float,
-    bits: Words,
+    bins: Workspace, laws: BinLaw, larger: int, smaller: int, breakups: Floats, fragment: float, bits: Words
 ) -> Floats:
     """Each pair into the whole number of equal fragments just below or just above its share, by chance.
 
     Returns the breakups that took place.
     """
-    (larger, smaller), done = pair, np.zeros_like(breakups)
-    share = (bins.mass_at(larger, places[0]) + bins.mass_at(smaller, places[1])) / fragment
+    law, other = BinLaw(*(field[:, larger] for field in laws)), laws.mean[:, smaller]
+    share = (bins.mass_at(larger, law.mean) + bins.mass_at(smaller, other)) / fragment
     fewer = np.maximum(np.floor(share), 1)
     into_more = binomial_count(breakups, np.maximum(share - fewer, 0), bits)
-    for wanted, pieces in ((into_more, fewer + 1), (breakups - into_more, fewer)):
+
+    # A drop that stays in one piece grows, and leaves its bin if it lay near enough to the top.
+    gain = bins.mass_at(smaller, other) * (1 / (bins.edges[larger + 1] - bins.edges[larger]))
+    reach = np.clip(gain - law.headroom, 0, law.width) * ((fewer == 1) & (gain < 1) & (smaller < larger))
+    near_top, above_cut, _, _ = top_part(law, reach)
+    rising = binomial_count(
+        breakups - into_more, np.clip(near_top, 0, 1), bins.bits(BREAKUP, smaller, larger)[0][:, 0]
+    )
+    top_place = (1 - law.headroom - reach) + divided(np.clip(above_cut, 0, near_top * reach), near_top)
+
+    done = np.zeros_like(breakups)
+    for wanted, pieces, place in (
+        (into_more, fewer + 1, law.mean),
+        (rising, fewer, top_place),
+        (breakups - into_more - rising, fewer, law.mean),
+    ):
         parents = np.minimum(wanted, np.floor(bins.counts[:, larger]))
-        # A drop that stays in one piece can be hit any number of times in a step.
+        # It can also be hit any number of times in a step.
         hits = np.where((pieces == 1) & (parents > 0), wanted, parents)
-        mass = bins.take_some(larger, parents, places[0]) + bins.take_some(smaller, hits, places[1])
+        mass = bins.take_some(larger, parents, place) + bins.take_some(smaller, hits, other)
         bins.place(np.minimum(parents * pieces, np.maximum(np.floor(mass / bins.edges[0]), parents)), mass)
         done += hits
     return done

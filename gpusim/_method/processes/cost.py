@@ -11,6 +11,7 @@ from gpusim._case.open_box import air_of
 from gpusim._case.supply import water_held
 from gpusim._method.algorithm import Algorithm
 from gpusim._method.processes.tables import FEWEST_FRAGMENTS, FRAGMENT_CLASS, process_tables, source_rates
+from gpusim._method.processes.turnover import first_pace_of_sources
 from gpusim._model.cloud import Cloud
 from gpusim._model.kernel_table import nodes_of
 from gpusim._model.model import Tables
@@ -34,7 +35,8 @@ _SAMPLED_BINS, _SAMPLING_MARGIN = 32, 1.15
 def open_cost(closed: Algorithm, tables: Tables, duration: float) -> float:
     grid, cloud, arrivals = tables.grid, tables.cloud, source_rates(tables) * duration
     filled = Cloud(cloud.counts + arrivals, cloud.masses + arrivals * grid.mass_edges[1:])
-    steps = max(process_tables(tables).least_pace * duration, _FEWEST_STEPS)
+    pace = max(process_tables(tables).least_pace, first_pace_of_sources(tables))
+    steps = max(pace * duration, _FEWEST_STEPS)
     return closed.cost(replace(tables, cloud=filled), duration) + _COST_OF_A_BIN * steps * grid.bins
 
 

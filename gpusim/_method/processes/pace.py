@@ -21,6 +21,8 @@ _STEPS_FOR_NEW_RAIN, _STEPS_TO_DOUBLE_FRAGMENTS = 1.5, 50
 # Of the water. A smaller population may be a few drops, whose luck must not steer the step.
 _LEAST_SHARE = 1e-6
 _FORESEEN = 1e-3  # of the time to the next output
+# Per second. Else the first few of a huge empty box's droplets would often be its onset.
+_BRIEFEST_ONSETS = 100
 _REACH_OF_RAIN = 1e4  # the factor in mass by which the water may lie below the rain, and still make some
 
 
@@ -85,11 +87,14 @@ def _event_pace(turnover: Turnover, bins: Workspace, census: Census, area_rate: 
     ledgers, level = bins.state.ledgers[bins.members], bins.state.model.rain_fraction
     gone = ledgers["outflow"] + ledgers["rain_fallout"]
     lacking = np.maximum(level * (census.water + gone) - (census.rain_water + gone), 0)
-    supply = max(turnover.source_rain - level * turnover.source_water, 0) * np.isnan(
-        ledgers["rain_onset_time"]
+    # A source brings it by its steady surplus of rain, or by the luck of a few drops.
+    needed, drop = lacking + turnover.source_raindrop, turnover.source_raindrop
+    steadily = 10 * divided(max(turnover.source_rain - level * turnover.source_water, 0), needed)
+    by_luck = np.minimum(
+        100 * divided(turnover.source_rain, needed) * divided(drop, needed), _BRIEFEST_ONSETS
     )
     soonest = np.maximum(
         np.maximum(area_rate / turnover.edge_growth, 24 / bins.until),
-        10 * divided(supply, lacking + turnover.source_raindrop),
+        np.maximum(steadily, by_luck) * np.isnan(ledgers["rain_onset_time"]),
     )
     return 1 / (0.01 * ledgers["clock"] + 1 / soonest)

@@ -116,3 +116,12 @@ def turnover_of(tables: Tables) -> Turnover:
         len(ends),
         int(np.count_nonzero(ends <= rain_bin)),
     )
+
+
+def first_pace_of_sources(tables: Tables) -> float:
+    """Roughly the steps per second that the initial cloud's collecting of their droplets needs."""
+    turnover = turnover_of(tables)
+    groups = turnover.turnover_groups
+    counts = np.add.reduceat(tables.cloud.counts, np.append(0, groups["end_bin"][:-1]))
+    rates = turnover.turnover_pairs[..., 0] @ counts
+    return 4 * float(np.sqrt(groups["weights"][:, POPULATIONS.index("sources")] @ rates**2))
