@@ -4,7 +4,7 @@
 #include "../stepping.hpp"
 #include "breakup.hpp"
 #include "condensation.hpp"
-#include "pace.hpp"
+#include "open_pace.hpp"
 
 namespace gpusim {
 

@@ -106,7 +106,7 @@ def settled_rain(study: Study) -> Tables:
         ]
     ]
     for volume, algorithm in ((10, "exact"), (10, "leap"), (1e5, "leap"), (1e9, "leap"), (1e12, "leap")):
-        case = marshall_palmer(volume, algorithm, 60 if study.trial else 3600)
+        case = marshall_palmer(volume, algorithm, 3 if study.trial else 3600)
         result = study.ensemble(f"rain-{volume:g}-{algorithm}", case, 48, {}, spectra=48)
         concentrations = np.asarray(result["number_concentration"])[:, -1]
         spread = concentrations.std(ddof=1) * np.sqrt(volume / concentrations.mean())

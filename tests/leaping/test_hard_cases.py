@@ -6,6 +6,7 @@ import pytest
 from gpusim._validation.measurement import STANDARD_ERRORS, Measurement
 from tests.support.boxes import CLOUD, case_with, equal_droplets, on_cpu
 from tests.support.budgets import assert_bins_are_physical, assert_budgets_close, followed
+from tests.support.cases import lognormal
 from tests.support.faults import failures, plant, rates_times
 
 # Of a total's change since the start, for the length of the steps.
@@ -20,15 +21,6 @@ TOTALS = (
 )
 DRIZZLY = CLOUD | {"radius": "14 um"}
 BROWNIAN = {"collisions": {"kernel": "brownian"}}
-
-
-def lognormal(radius, concentration, width):
-    return {
-        "distribution": "lognormal",
-        "median_radius": radius,
-        "concentration": concentration,
-        "geometric_std": width,
-    }
 
 
 def hard(droplets, end, realizations=64, **tables):

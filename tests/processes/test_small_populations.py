@@ -7,15 +7,7 @@ from scipy.stats import norm
 from gpusim._validation.measurement import STANDARD_ERRORS, mean_of
 from gpusim.physics import brownian, fall_speed, hall, mass_of_radius, radius_of_mass
 from tests.support.boxes import case_with, on_cpu
-
-
-def lognormal(radius, concentration, width):
-    return {
-        "distribution": "lognormal",
-        "median_radius": radius,
-        "concentration": concentration,
-        "geometric_std": width,
-    }
+from tests.support.cases import lognormal
 
 
 def advanced(end, realizations, algorithm="leap", **tables):

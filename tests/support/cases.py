@@ -6,6 +6,15 @@ CLOUD = {"distribution": "exponential", "water_content": "1 g/m^3", "radius": "9
 SHIMA = {"distribution": "exponential", "concentration": 2**23, "radius": "30.531 um"}
 
 
+def lognormal(radius, concentration, width):
+    return {
+        "distribution": "lognormal",
+        "median_radius": radius,
+        "concentration": concentration,
+        "geometric_std": width,
+    }
+
+
 def small_case(**tables):
     """A quick Golovin case. Each table given replaces the default one."""
     defaults = {

@@ -21,7 +21,7 @@ KINDS = {
     ),
     "leap": small_case(**_COARSE, **_HUGE, method={"algorithm": "leap"}),
     "open exact": small_case(**_COARSE, **_OPEN),
-    "open leap": small_case(**_COARSE, **_OPEN, **_HUGE, method={"algorithm": "leap"}),
+    "open leap": small_case(**_COARSE, **_OPEN, box={"droplets": 3000}, method={"algorithm": "leap"}),
 }
 VARIABLES = (*SERIES, *MILESTONES, "set_water")
 

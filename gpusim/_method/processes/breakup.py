@@ -74,6 +74,8 @@ def _split_evenly(
         (rising, fewer, top_place),
         (breakups - into_more - rising, fewer, law.mean),
     ):
+        if not wanted.any():
+            continue
         parents = np.minimum(wanted, np.floor(bins.counts[:, larger]))
         # It can also be hit any number of times in a step.
         hits = np.where((pieces == 1) & (parents > 0), wanted, parents)

@@ -7,7 +7,7 @@ from gpusim._method.leap import Leaper
 from gpusim._method.leap.layout import TRENDS
 from gpusim._method.leap.pace import longest_step, ramped
 from gpusim._method.leap.step import collide
-from gpusim._method.processes.pace import open_pace
+from gpusim._method.processes.open_pace import open_pace
 from gpusim._method.processes.splitting import blank_totals, half_step
 from gpusim._method.processes.tables import process_tables
 from gpusim._method.processes.turnover import turnover_of

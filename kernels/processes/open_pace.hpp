@@ -1,4 +1,4 @@
-// How long a step of an open box may be. See gpusim/_method/processes/pace.py.
+// How long a step of an open box may be. See gpusim/_method/processes/open_pace.py.
 #pragma once
 
 #include "records.hpp"
