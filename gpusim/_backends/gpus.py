@@ -16,6 +16,7 @@ def current_device(device: int) -> Iterator[None]:
     """Unlike CuPy's `with Device(...)`, which opens GPU 0 as it ends, goes back only to a GPU in use."""
     from cupy.cuda import driver, runtime
 
+    runtime.getDeviceCount()  # starts the driver, which answers nothing before that, and opens no GPU
     before = runtime.getDevice() if driver.ctxGetCurrent() else None
     try:
         runtime.setDevice(device)

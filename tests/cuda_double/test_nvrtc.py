@@ -1,6 +1,12 @@
 import pytest
 
-from tests.support.cuda_double.nvrtc import ARCHITECTURES, CompileError, compile_cuda, resource_usage
+from tests.support.cuda_double.nvrtc import (
+    ARCHITECTURES,
+    CompileError,
+    compile_cuda,
+    resource_usage,
+    skip_unless_known,
+)
 
 SOURCE = """
 extern "C" __global__ void lean(double* x) { x[0] = 1; }
@@ -15,6 +21,7 @@ extern "C" __global__ void __launch_bounds__(1024) hungry(volatile double* x) {
 
 @pytest.mark.parametrize("arch", ARCHITECTURES)
 def test_machine_code_and_its_resources(arch):
+    skip_unless_known(arch)
     ptx, cubin, _ = compile_cuda(SOURCE, arch)
     assert f".target {arch}" in ptx
     assert cubin.startswith(b"\x7fELF")

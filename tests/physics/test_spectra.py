@@ -3,7 +3,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
@@ -71,6 +71,7 @@ def rising(min_size):
 @settings(derandomize=True, database=None, deadline=None)
 @given(rising(2), rising(1), st.floats(0, 1), st.booleans())
 def test_moving_bins_keeps_both_totals_and_every_mean_in_its_bin(own, other, place, is_measured):
+    assume(is_measured or own[0] > 0 or place > 1e-12)  # droplets have some mass
     own, edges = own * 1e-6, mass_of_radius(other * 1e-6)
     number = np.arange(1.0, len(own))
     lower, upper = mass_of_radius(own[:-1]), mass_of_radius(own[1:])

@@ -88,6 +88,7 @@ class Api:
     # Devices and errors
 
     def cudaGetDeviceCount(self, out):
+        self._double.is_started = True
         if self._double.driver_version < 12000:
             return Status.INSUFFICIENT_DRIVER
         _write(out, self._double.devices, c_int)
@@ -106,6 +107,8 @@ class Api:
         return self._open()
 
     def cuCtxGetCurrent(self, out):
+        if not (self._double.is_started or self._double.opened):
+            return Status.NOT_INITIALIZED
         _write(out, self._thread.device + 1 if self._thread.context_since == self._double.resets else 0)
 
     def cudaDriverGetVersion(self, out):

@@ -119,7 +119,7 @@ class Double:
     def _forget(self):
         self.devices, self.memory, self.count = self._installed_settings
         self.resets += 1
-        self.busy, self.opened = set(), set()
+        self.busy, self.opened, self.is_started = set(), set(), False
         self.driver_version, self.multiprocessors, self.registers = 12090, 108, 96
         self.branch_limit = 10**9
         self.launches = []

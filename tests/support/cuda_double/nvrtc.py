@@ -2,6 +2,8 @@
 
 import re
 
+import pytest
+
 ARCHITECTURES = ("sm_70", "sm_75", "sm_80", "sm_89", "sm_90", "sm_120")
 DEFAULT_OPTIONS = ("--std=c++17", "--fmad=false")
 _OPTIONS_CUPY_ADDS = ("-ftz=true", "--device-as-default-execution-space")
@@ -9,6 +11,13 @@ _OPTIONS_CUPY_ADDS = ("-ftz=true", "--device-as-default-execution-space")
 
 class CompileError(Exception):
     """Carries the compiler's log."""
+
+
+def skip_unless_known(arch):
+    """CUDA 13 has dropped sm_70."""
+    nvrtc = pytest.importorskip("cuda.bindings.nvrtc", reason="NVRTC exists only for Linux")
+    if int(arch.removeprefix("sm_")) not in _checked(nvrtc.nvrtcGetSupportedArchs())[0]:
+        pytest.skip(f"this NVRTC does not compile for {arch}")
 
 
 def compile_cuda(source, arch, options=DEFAULT_OPTIONS):
