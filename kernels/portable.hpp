@@ -39,6 +39,8 @@ GPUSIM_INLINE double from_bits(u64 bits) { return __longlong_as_double(bits); }
 GPUSIM_INLINE bool is_below(double a, double b) { return i64(to_bits(a)) < i64(to_bits(b)); }
 
 GPUSIM_INLINE double only_if(bool condition, double value) { return condition ? value : 0.0; }
+
+GPUSIM_INLINE void prefetch(const void* address) { asm("prefetch.global.L1 [%0];" : : "l"(address)); }
 #else
 // A test defines this in a portable build, so that any processor can run the code for eight lanes.
 #if defined(__AVX512F__)
@@ -79,6 +81,9 @@ GPUSIM_INLINE double only_if(bool condition, double value) {
     static constexpr double kFactors[] = {0.0, 1.0};
     return value * kFactors[condition];
 }
+
+// What a CPU's thread works on is in its cache already.
+GPUSIM_INLINE void prefetch(const void*) {}
 #endif
 
 GPUSIM_INLINE double infinity() { return from_bits(0x7FF0000000000000); }

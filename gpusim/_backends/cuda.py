@@ -28,7 +28,7 @@ from gpusim.physics._water import Floats, Indices
 _MEMORY_SHARE = 0.8
 _RING_SHARE = 0.25  # of that, when the device is full
 _MOST_SCRATCH = 2**32  # doubles of one unit, which the kernels index with 32 bits
-_SCRATCH_TILE = 16  # threads that may interleave theirs
+_SCRATCH_TILE = 32  # threads that may interleave theirs
 _OUTPUT_BYTES_AT_ONCE = 1 << 26
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from gpusim._method import ALGORITHMS
 from gpusim._method.algorithm import SECONDS_PER_COLLISION
 
-# To import CuPy, open a GPU and load the kernels. An estimate, which `scripts/benchmark gpu` measures.
-GPU_START_SECONDS = 2.0
+# To import CuPy, open a GPU and load the kernels. Twice what an H100 took from a local disk.
+GPU_START_SECONDS = 1.0
 
 
 class Workload(NamedTuple):

@@ -17,7 +17,7 @@ SECONDS_PER_COLLISION = 6e-8
 
 
 class GpuSpeed(NamedTuple):
-    """Estimates, not measurements. `scripts/benchmark gpu` measures them."""
+    """Of an H100, as `scripts/benchmark gpu` measures them."""
 
     # The time of one realization over its time on a core, on an idle GPU and on a full one.
     alone: float

@@ -46,7 +46,13 @@ class ScannedSums {
         // diagonal, so the terms past a group's own end add nothing.
 #pragma unroll 1
         for (int first = bottom_ & ~3; first < top_; first += 4) {
-            double reach[4] = {};
+            // Asked for now, so that they have come when they are needed.
+            double reach[4] = {}, rows[4], inners[4];
+#pragma unroll
+            for (int lane = 0; lane < 4; ++lane) {
+                rows[lane] = at(lesser(first + lane, top_ - 1), kRow);
+                inners[lane] = at(lesser(first + lane, top_ - 1), kInner);
+            }
 #pragma unroll 2
             for (int partner = bottom_, end = lesser(first + 3, top_ - 1); partner < end; ++partner) {
                 const double column = at(partner, kColumn);
@@ -57,7 +63,7 @@ class ScannedSums {
 #pragma unroll
             for (int lane = 0; lane < 4; ++lane) {
                 if (first + lane >= top_) break;
-                total += at(first + lane, kRow) * reach[lane] + at(first + lane, kInner);
+                total += rows[lane] * reach[lane] + inners[lane];
                 at(first + lane, kCumulative) = total;
             }
         }
@@ -82,15 +88,18 @@ class ScannedSums {
         return {group, below, at(group, kRow)};
     }
 
+    // Four partners at a time. A branch between them would make each load wait for the one before.
     GPUSIM_INLINE int partner_reaching(int group, double target) const {
         double reach = 0.0;
         int partner = bottom_;
-        const double *coupled = &coupling(partner, group), *column = &at(partner, kColumn);
-        const int coupling_step = unit_.coupling_stride, column_step = kFields * unit_.size;
 #pragma unroll 1
-        for (; partner < group; ++partner, coupled += coupling_step, column += column_step) {
-            reach += *coupled * *column;
-            if (!is_below(reach, target)) break;
+        for (int first = partner; first == partner && first < group; first += 4) {
+#pragma unroll
+            for (int index = 0; index < 4; ++index) {
+                const int other = lesser(first + index, group);
+                reach += coupling(other, group) * at(other, kColumn);
+                partner += is_below(reach, target);
+            }
         }
         return partner;
     }
@@ -163,22 +172,18 @@ class ScannedSums {
         return unit_.coupling[partner * unit_.coupling_stride + group];
     }
 
-    // The first bin from `first` for which `is_found(bin, ceiling)`, or else `end`. Counts come from far
-    // memory, so a thread asks for several before it waits for any.
+    // The first bin from `first` for which `is_found(bin, ceiling)`, or else `end`, within one group. Counts
+    // come from far memory, so a thread asks for all before it waits for any.
     template <class IsFound>
     GPUSIM_INLINE int scan(int first, int end, IsFound is_found) const {
-        constexpr int kAtOnce = 4;
-#pragma unroll 1
-        for (; first < end; first += kAtOnce) {
-            double counts[kAtOnce];
+        double counts[kGroupWidth];
 #pragma unroll
-            for (int index = 0; index < kAtOnce; ++index)
-                counts[index] = first + index < end ? bins_[first + index].count : 0.0;
+        for (int index = 0; index < kGroupWidth; ++index)
+            counts[index] = first + index < end ? bins_[first + index].count : 0.0;
 #pragma unroll
-            for (int index = 0; index < kAtOnce; ++index) {
-                if (first + index == end || is_found(first + index, ceiling_of(counts[index])))
-                    return first + index;
-            }
+        for (int index = 0; index < kGroupWidth; ++index) {
+            if (first + index >= end || is_found(first + index, ceiling_of(counts[index])))
+                return first + index;
         }
         return end;
     }

@@ -19,6 +19,6 @@ GPUSIM_INLINE Ending take_leaps(const LeapUnit& unit, int member, double until, 
     return ending;
 }
 
-GPUSIM_ADVANCE_AHEAD_ENTRY(advance_leap, LeapUnit, take_leaps)
+GPUSIM_ADVANCE_AHEAD_ENTRY(GPUSIM_RESIDENT_BLOCKS(6) advance_leap, LeapUnit, take_leaps)
 
 }  // namespace gpusim

@@ -126,18 +126,4 @@ GPUSIM_PHASE void collide_far_pairs(const Sheet sheet, int low, int first_row, i
     }
 }
 
-template <bool kIsDrawn, class Number>
-GPUSIM_INLINE void collide_pairs(const Sheet& sheet, Extent extent) {
-    const LeapUnit& unit = sheet.unit;
-    const int rain = greater(lesser(unit.rain_bin, extent.end), extent.low);
-    collide_near_pairs<kIsDrawn, Number>(sheet, extent);
-    collide_far_pairs<kIsDrawn, Number>(sheet, extent.low, extent.low, rain);
-    // The bins above these were closed among their near pairs.
-    for (const auto smaller :
-         strips<Number, 1>(sheet, extent.low, lesser(end_of_far(unit, unit.rain_bin - 1), extent.end))) {
-        close_cloud_losses(smaller);
-    }
-    collide_far_pairs<kIsDrawn, Number>(sheet, extent.low, rain, extent.end);
-}
-
 }  // namespace gpusim

@@ -79,7 +79,8 @@ GPUSIM_INLINE RateField of_jump(JumpField field, int jump) {
     return RateField(kRateFields + kJumpFields * jump + field);
 }
 
-// Bins run from -kBlock to padded_bins.
+// Bins run from -kBlock to padded_bins. A GPU looks ahead both ways, and has half of the spare ones at each
+// end.
 class Sheet {
   public:
     const LeapUnit& unit;
@@ -94,8 +95,8 @@ class Sheet {
     }
 
 #ifdef __CUDACC__
-    // So many threads interleave their sheets, as [bin][slot][thread], and share a line of the cache.
-    static constexpr int kTile = 16;
+    // A warp's threads interleave their sheets, as [bin][slot][thread].
+    static constexpr int kTile = 32;
     GPUSIM_INLINE static int tiled(int threads) { return (threads + kTile - 1) & -kTile; }
 
     GPUSIM_INLINE Sheet(const LeapUnit& unit, double* scratch, int member)
@@ -105,7 +106,7 @@ class Sheet {
           padded_(unit.padded_bins),
           stride_(slots_for(unit) * kTile * 8),
           memory_(reinterpret_cast<char*>(scratch + i64(member & -kTile) * size_for(unit) + member % kTile) +
-                  i64(kBlock) * stride_) {}
+                  i64(kBlock / 2) * stride_) {}
 #else
     GPUSIM_INLINE Sheet(const LeapUnit& unit, double* memory)
         : unit(unit),

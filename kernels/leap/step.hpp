@@ -15,6 +15,22 @@ namespace gpusim {
 
 constexpr double kRoundingOfRain = 1e-14;
 
+template <bool kIsDrawn, class Number>
+GPUSIM_INLINE void collide_pairs(const Sheet& sheet, Extent extent) {
+    const LeapUnit& unit = sheet.unit;
+    const int rain = greater(lesser(unit.rain_bin, extent.end), extent.low);
+    collide_near_pairs<kIsDrawn, Number>(sheet, extent);
+    // A loop, so that a GPU has one copy of the far pairs' code.
+    GPUSIM_KEEP_LOOP
+    for (int of_rain = 0; of_rain < 2; ++of_rain) {
+        collide_far_pairs<kIsDrawn, Number>(sheet, extent.low, of_rain ? rain : extent.low,
+                                            of_rain ? extent.end : rain);
+        // The bins above these were closed among their near pairs.
+        const int end = of_rain ? 0 : lesser(end_of_far(unit, unit.rain_bin - 1), extent.end);
+        for (const auto smaller : strips<Number, 1>(sheet, extent.low, end)) close_cloud_losses(smaller);
+    }
+}
+
 // Returns whether any bin's mean has left it.
 template <class Number>
 GPUSIM_INLINE bool collide_in(const LeapingBox& box, double length, double usual, double& trend_span,

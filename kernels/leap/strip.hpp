@@ -72,8 +72,11 @@ struct Strip {
 
     const Sheet& sheet;
     int bin;
+    // How far on the loop's next strip lies, if there is one. A GPU's sheets are too large for its cache, so
+    // with each field that it reads it asks for the next strip's.
+    int next = 0;
 
-    GPUSIM_INLINE Strip operator+(int bins) const { return {sheet, bin + bins}; }
+    GPUSIM_INLINE Strip operator+(int bins) const { return {sheet, bin + bins, next}; }
     GPUSIM_INLINE Strip operator-(int bins) const { return {sheet, bin - bins}; }
 
     GPUSIM_INLINE static Real read(const float& first) { return converted<Real>(load<kCount>(first)); }
@@ -85,12 +88,18 @@ struct Strip {
 
     template <class Field>
     GPUSIM_INLINE auto operator()(Field field) const {
+        if (next) prefetch(&sheet(field, bin + next));
         return load<kCount>(sheet(field, bin));
     }
     GPUSIM_INLINE Real operator()(RateField field) const {
+        if (next) prefetch(&sheet.rate<Number>(field, bin + next));
         return load<kCount>(sheet.rate<Number>(field, bin));
     }
-    GPUSIM_INLINE Real operator()(Trend trend) const { return read(sheet(trend, bin)); }
+    GPUSIM_INLINE Real operator()(Trend trend) const {
+        if (next) prefetch(&sheet(trend, bin + next));
+        return read(sheet(trend, bin));
+    }
+    GPUSIM_INLINE Exact operator()(BinMass field) const { return load<kCount>(sheet(field, bin)); }
     GPUSIM_INLINE Real operator()(BinShare field) const { return read(sheet(field, bin)); }
 
     GPUSIM_INLINE void set(ExactField field, Exact values) const { store(sheet(field, bin), values); }
@@ -123,7 +132,7 @@ struct Strips {
     GPUSIM_INLINE int end() const { return stop; }
     GPUSIM_INLINE bool operator!=(int end) const { return first < end; }
     GPUSIM_INLINE void operator++() { first += kCount; }
-    GPUSIM_INLINE Strip<Number, kCount> operator*() const { return {sheet, first}; }
+    GPUSIM_INLINE Strip<Number, kCount> operator*() const { return {sheet, first, kCount}; }
 };
 
 template <class Number, int kCount = kRateLanes<Number>>

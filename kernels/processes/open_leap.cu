@@ -21,6 +21,6 @@ GPUSIM_INLINE bool take_open_leaps(const OpenLeapUnit& unit, int member, i64 bud
     return moves;
 }
 
-GPUSIM_ADVANCE_ENTRY(advance_open_leap, OpenLeapUnit, take_open_leaps)
+GPUSIM_ADVANCE_ENTRY(GPUSIM_RESIDENT_BLOCKS(6) advance_open_leap, OpenLeapUnit, take_open_leaps)
 
 }  // namespace gpusim

@@ -9,6 +9,7 @@ import tempfile
 import time
 from collections import deque
 from contextlib import closing
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from gpusim._backends import Backend, cpu, cuda, gpus
 from gpusim._backends.workload import GPU_START_SECONDS
 from gpusim._boxes.driver import Driver, advance_together
 from gpusim._case import output_times
+from gpusim._ensemble.sizing import realization_cost, unit_boundaries
 from gpusim._machine import usable_cores
 from gpusim._method import ALGORITHMS, build_tables
 from gpusim._method.algorithm import GpuSpeed
@@ -29,24 +31,43 @@ CASES = {
     "exact, Hall, 1e4 droplets": standard_case("hall", 1e4, 1, method={"algorithm": "exact"}),
     "exact, Hall, 1e5 droplets": standard_case("hall", 1e5, 1, method={"algorithm": "exact"}),
     "leap, Hall, 1e12 droplets": standard_case("hall", 1e12, 1, 4, method={"algorithm": "leap"}),
+    "leap, Hall, 1e12 droplets, with fall-out": standard_case(
+        "hall", 1e12, 1, 4, method={"algorithm": "leap"}, fallout={"depth": 1000}
+    ),
 }
 HEADINGS = ["backend", "realizations", "seconds", "per second", "times cpu", "one, over a core", "same bits"]
-UNIT_SIZE = 64
-SECONDS_FOR_A_CASE = 48.0
+FIRST_UNIT = 64  # whose bits are compared
+SECONDS_FOR_A_CASE = 40.0
 _SHARES_OF_THE_DEVICE = (1, 0, 1 / 2, 1 / 4)  # the most telling first, in case time runs out. 0 is one unit
+
+
+def units_for(backend: Backend, case: gpusim.Case, model: Model, realizations: int) -> list[tuple[int, int]]:
+    """After the first, those of a run on that backend."""
+    tables, outputs = model.tables, len(output_times(case))
+    boundaries = unit_boundaries(
+        case.replace({"ensemble.realizations": realizations}),
+        tables.algorithm,
+        tables.grid.bins,
+        outputs,
+        realization_cost(case, tables, outputs),
+        0,
+        for_gpu=backend.name == "cuda",
+    )
+    return list(pairwise([0, FIRST_UNIT, *boundaries[boundaries > FIRST_UNIT].tolist()]))
 
 
 def timed(
     backend: Backend, case: gpusim.Case, model: Model, realizations: int, deadline: float
 ) -> tuple[int, float | None, bytes]:
-    """The realizations in whole units, their seconds if they made the deadline, and the first unit's bits."""
-    firsts, times = range(0, realizations, UNIT_SIZE), output_times(case)
-    waiting, running, bits, began = deque(firsts), [], b"", time.monotonic()
+    """The realizations, their seconds if they made the deadline, and the first unit's bits."""
+    units, times = units_for(backend, case, model, realizations), output_times(case)
+    waiting, running, bits, began = deque(units), [], b"", time.monotonic()
     with closing(backend):
         while (waiting or running) and time.monotonic() < deadline:
             while waiting and backend.has_room([driver.course for driver in running]):
-                resident = backend.start(model, case.ensemble.seed, waiting.popleft(), UNIT_SIZE)
-                recording = Recording.blank(model.tables.grid.bins, len(times), UNIT_SIZE, 0)
+                first, stop = waiting.popleft()
+                resident = backend.start(model, case.ensemble.seed, first, stop - first)
+                recording = Recording.blank(model.tables.grid.bins, len(times), stop - first, 0)
                 running.append(Driver(backend, resident, times, recording))
             advance_together(running)
             for driver in [driver for driver in running if driver.is_finished]:
@@ -58,7 +79,7 @@ def timed(
                         )
                     )
                 running.remove(driver)
-        return len(firsts) * UNIT_SIZE, None if waiting or running else time.monotonic() - began, bits
+        return units[-1][1], None if waiting or running else time.monotonic() - began, bits
 
 
 def timing_rows(case: gpusim.Case, seconds_allowed: float) -> list[list[str]]:
@@ -67,8 +88,8 @@ def timing_rows(case: gpusim.Case, seconds_allowed: float) -> list[list[str]]:
     with gpus.current_device(0):
         threads = gpus.launcher_on(0).resident_threads(ALGORITHMS[model.tables.algorithm].entry)
     deadline = time.monotonic() + seconds_allowed
-    count, seconds, expected = timed(cpu.CpuBackend(cores), case, model, 2 * UNIT_SIZE * cores, deadline)
-    if seconds is not None and seconds < seconds_allowed / 100:  # too short to trust
+    count, seconds, expected = timed(cpu.CpuBackend(cores), case, model, 2 * FIRST_UNIT * cores, deadline)
+    if seconds is not None and seconds < seconds_allowed / 40:  # too short to trust
         count, seconds, _ = timed(cpu.CpuBackend(cores), case, model, 8 * count, deadline)
     if seconds is None:
         return [["cpu", f"{count:,}", "out of time", *[""] * 4]]
@@ -115,7 +136,7 @@ def main() -> None:
     for title, case in CASES.items():
         print(title, end="\n\n")
         print_table(HEADINGS, rows := timing_rows(case, SECONDS_FOR_A_CASE))
-        print(f"{constants_from(rows)}\nAssumed: {ALGORITHMS[case.method.algorithm].on_gpu}\n")
+        print(f"{constants_from(rows)}\nAssumed: {ALGORITHMS[build_tables(case).algorithm].on_gpu}\n")
         differs |= any(row[-1] == "NO" for row in rows)
     sys.exit(differs)
 

@@ -7,12 +7,13 @@ import pytest
 
 from gpusim._backends import SLICE_SECONDS, gpus
 from gpusim._backends import cuda as cuda_module
+from gpusim._backends.cuda import CudaBackend
 from gpusim._backends.launch import BLOCK_SIZE, COMPILE_OPTIONS, Launcher, seats_for
 from gpusim._backends.sources import joined_source
 from gpusim._boxes.driver import drive_to_end
 from gpusim._method import ALGORITHMS
 from tests.support.cases import small_case
-from tests.support.cuda_double.nvrtc import ARCHITECTURES, compile_cuda, resource_usage
+from tests.support.cuda_double.nvrtc import ARCHITECTURES, compile_cuda, resource_usage, skip_unless_known
 from tests.support.units import blank_like, blank_unit, finish
 
 
@@ -22,7 +23,8 @@ def nvrtc():
 
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
-def test_the_source_compiles_with_no_spills(nvrtc, architecture):
+def test_the_source_compiles_and_only_open_leaps_spill(architecture):
+    skip_unless_known(architecture)
     usage = {}
     # The large kernels are slow to compile, so they get the oldest, the H100's and the newest.
     algorithms = (
@@ -31,7 +33,9 @@ def test_the_source_compiles_with_no_spills(nvrtc, architecture):
     for source in ("device.cu", *(each.device_source for each in algorithms)):
         usage |= resource_usage(joined_source(source), architecture, COMPILE_OPTIONS)
     assert "advance_exact" in usage
-    assert {kernel: spills for kernel, (_, spills, _) in usage.items() if spills} == {}
+    # They trade a few spills for half as many threads again.
+    allowed = {"advance_open_leap": 1024}
+    assert {name: spills for name, (_, spills, _) in usage.items() if spills > allowed.get(name, 0)} == {}
     if architecture in ("sm_80", "sm_90"):
         assert usage["advance_exact"][0] <= 96
 
@@ -45,6 +49,12 @@ def test_the_assembler_is_left_nothing_to_fuse(nvrtc):
 
     assert fusable(COMPILE_OPTIONS) == []
     assert fusable([option for option in COMPILE_OPTIONS if "fmad" not in option])
+
+
+def test_the_backend_may_be_the_first_to_ask_the_driver_anything(cuda_double):
+    assert not cuda_double.is_started
+    CudaBackend().close()
+    assert cuda_double.opened == {0}
 
 
 def test_each_member_with_a_free_slot_gets_one_seat_and_none_is_left_between():

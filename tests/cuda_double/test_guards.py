@@ -20,6 +20,14 @@ def test_global_bounds(cupy, build, body, index):
     assert_faults(cupy, "IllegalAddress")
 
 
+def test_a_prefetch_must_have_a_sound_address(cupy, build):
+    kernel = build("double* x", 'asm volatile("prefetch.global.L1 [%0];" : : "l"(x + i));')
+    kernel((1,), (4,), (x := cupy.zeros(4),))
+    cupy.cuda.Device().synchronize()
+    kernel((1,), (5,), (x,))
+    assert_faults(cupy, "IllegalAddress")
+
+
 def test_a_vector_access_that_ends_outside(cupy, build):
     build("double2* x", "x[i] = make_double2(1, 2);")((1,), (2,), (cupy.zeros(3),))
     assert_faults(cupy, "IllegalAddress")

@@ -59,6 +59,7 @@ def test_auto_takes_the_backend_that_should_be_quicker(cuda_double, monkeypatch)
         return choose("auto", work, cores, None)
 
     monkeypatch.setattr(ALGORITHMS["leap"], "on_gpu", GpuSpeed(alone=300, when_full=600, threads=300))
+    monkeypatch.setattr("gpusim._backends.workload.GPU_START_SECONDS", 2)
     cuda_double.multiprocessors = 100
     assert str(chosen((1200, 1))).endswith("; expected to be quicker than a GPU")
     assert str(chosen((1210, 1))).endswith("; expected to be quicker than the cores")

@@ -101,7 +101,7 @@ EXACT = Algorithm(
     arrays=_arrays,
     numbers=_numbers,
     scratch=lambda tables: _SUMS_PER_GROUP * len(bounds_of(tables).coupling),
-    on_gpu=GpuSpeed(alone=250, when_full=800, threads=640),
+    on_gpu=GpuSpeed(alone=60, when_full=400, threads=640),
     most_droplets=MOST_DROPLETS_ONE_BY_ONE,
     follows_each_collision=True,
 )

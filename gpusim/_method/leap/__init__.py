@@ -119,6 +119,6 @@ LEAP = Algorithm(
     arrays=leap_arrays,
     numbers=lambda model: leap_numbers(model.tables) | {"shortest_step": step_at_gelation(model)},
     scratch=sheet_size,
-    on_gpu=GpuSpeed(alone=300, when_full=600, threads=320),
+    on_gpu=GpuSpeed(alone=120, when_full=330, threads=384),
     trends=TRENDS,
 )

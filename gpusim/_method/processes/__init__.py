@@ -63,7 +63,7 @@ def _with_processes(
         arrays=lambda tables: closed.arrays(tables) | _own_fields(tables, np.ndarray),
         numbers=lambda model: {**closed.numbers(model), **_own_fields(model.tables, int | float)},
         scratch=lambda tables: closed.scratch(tables) + STEP_FIELDS * (tables.grid.bins + 1),
-        on_gpu=closed.on_gpu._replace(threads=closed.on_gpu.threads * 3 // 4),  # it needs more registers
+        on_gpu=closed.on_gpu,
         most_droplets=closed.most_droplets,
         always_in_vectors=not closed.follows_each_collision,
     )

@@ -170,8 +170,12 @@ struct Launch {
     Counts& counts;
     std::vector<std::pair<int, Bits>> touched_sectors;  // with the access site, during one turn of a warp
 
-    INLINE void access_global(int site, Bits address, Bits bytes, bool is_store) {
+    INLINE void check_global(int site, Bits address, Bits bytes) {
         if (__builtin_expect(!last_hit[site].holds(address, bytes), 0)) search(site, address, bytes);
+    }
+
+    INLINE void access_global(int site, Bits address, Bits bytes, bool is_store) {
+        check_global(site, address, bytes);
         if (COUNTING) count_access(site, address, bytes, is_store);
     }
 

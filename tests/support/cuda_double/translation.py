@@ -87,7 +87,16 @@ def _statement(instruction, entry, sites):
             return f"switch (uint32_t({selector})) {{ {' '.join(cases)} default: fail(LAUNCH_FAILED); }}"
         case "ld" | "st":
             return _access(instruction, entry, next(sites))
+        case "prefetch":
+            # It does nothing, but its address must be sound.
+            allow_only(instruction, "global", "L1")
+            return f"launch.check_global({next(sites)}, {_address(instruction.operands[0])}, 1);"
     return translate_arithmetic(instruction)
+
+
+def _address(operand):
+    base, _, offset = operand.strip("[]").partition("+")
+    return f"{bits(base.strip())} + {bits(offset.strip() or '0')}"
 
 
 def _access(instruction, entry, site):
@@ -98,7 +107,7 @@ def _access(instruction, entry, site):
         raise UnsupportedError(instruction.text)
     is_store = instruction.operation == "st"
     address, data = instruction.operands if is_store else reversed(instruction.operands)
-    base, _, offset = address.strip("[]").partition("+")
+    base = address.strip("[]").partition("+")[0]
     item_type, item_size = TYPES[instruction.types[0]], width_of(instruction.types[0]) // 8
     size = item_size * len(elements(data))
 
@@ -109,7 +118,7 @@ def _access(instruction, entry, site):
     if space in ("global", None):
         otherwise = f"launch.access_global({site}, address, {size}, {int(is_store)});"
     code = [
-        f"Bits address = aligned({bits(base.strip())} + {bits(offset.strip() or '0')}, {size});",
+        f"Bits address = aligned({_address(address)}, {size});",
         f"if (!({in_variable or 'false'})) {otherwise}",
     ]
     for index, element in enumerate(elements(data)):
