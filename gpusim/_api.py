@@ -13,6 +13,7 @@ import h5py
 from gpusim._analysis.result import Result, open_result
 from gpusim._analysis.sweep_summary import write_sweep_summary
 from gpusim._case import Case, read_case, require_case
+from gpusim._case.case import in_memory
 from gpusim._ensemble.commands import run_case, run_sweep, stored_case
 from gpusim._ensemble.dry_runs import Forecast, dry_run_of_case, dry_run_of_sweep
 from gpusim._ensemble.stopping import StopRequest
@@ -43,7 +44,7 @@ def case_with_settings(path: PathLike, settings: Mapping[str, Any]) -> Case:
     # Not for a pipe, which can be read only once.
     file = resolved(path)
     if os.access(file, os.R_OK) and file.is_file() and h5py.is_hdf5(file):
-        return read_header(file).case.replace(settings)
+        return in_memory(read_header(file).case).replace(settings)
     return read_case(path, settings)
 
 
@@ -93,8 +94,8 @@ def run(
 ) -> Result | None:
     """Runs an ensemble and returns its `Result`, or None if `shard` is given.
 
-    The same call continues an unfinished run, extends a finished one whose case has a later end or more
-    realizations, and otherwise leaves it alone. No option changes a realization.
+    The same call continues an unfinished run, extends a finished one whose case has a later end, more
+    realizations or more clouds, and otherwise leaves it alone. No option changes a realization.
 
     An interrupt saves and then raises KeyboardInterrupt. Other signals and `max_wall` raise `Stopped`.
 

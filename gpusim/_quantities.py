@@ -38,6 +38,7 @@ BLANK_LEDGER: dict[str, float] = {
     "rain_collisions": 0,
     "unphysical_bin": -1,
     "halted": 0,
+    "stream": -1,  # its cloud's index times 2^32, plus its own. In an older run it follows from its place
 }
 LEDGER = np.dtype([(name, "i8" if isinstance(value, int) else "f8") for name, value in BLANK_LEDGER.items()])
 # By how many of the two droplets and their product are rain.
@@ -118,6 +119,12 @@ SERIES = {
         "cloud_number_rate", "m-3 s-1", "expected change of cloud droplets by coalescence"
     ),
     "rain_number_rate": _rate("rain_number_rate", "m-3 s-1", "expected change of raindrops by coalescence"),
+    "cloud_self_collection_rate": _rate(
+        "cloud_self_collection_rate", "m-3 s-1", "expected collisions of two cloud droplets that stay cloud"
+    ),
+    "rain_self_collection_rate": _rate(
+        "rain_self_collection_rate", "m-3 s-1", "expected collisions of two raindrops"
+    ),
 }
 TIME_SERIES = tuple(SERIES)
 FORMAT_1_SERIES = TIME_SERIES[:14]
@@ -151,6 +158,15 @@ MILESTONES = {
 }
 
 _BY_BIN = ("time", "bin")
+# On request these follow OBSERVED, each with a value for every bin.
+BIN_RATES = {
+    "bin_count_rate": Variable(
+        ("realization", *_BY_BIN), "s-1", "expected change of a bin's droplets by coalescence"
+    ),
+    "bin_mass_rate": Variable(
+        ("realization", *_BY_BIN), "kg s-1", "expected change of a bin's mass by coalescence"
+    ),
+}
 VARIABLES = {
     "time": Variable(("time",), "s", "time"),
     "realization": Variable(("realization",), "1", "index of the realization", "i8"),
@@ -174,9 +190,6 @@ VARIABLES = {
     "bin_mass": Variable(("kept", *_BY_BIN), "kg", "mass in a bin"),
     **{name: Variable(("realization", "time"), each.units, each.long_name) for name, each in SERIES.items()},
     **MILESTONES,
+    **BIN_RATES,
 }
-
-
-def variables_with(series: Collection[str]) -> dict[str, Variable]:
-    """The variables of a result that stores these time series."""
-    return {name: each for name, each in VARIABLES.items() if name not in SERIES or name in series}
+CLOUD_INDEX = {"cloud": Variable(("cloud",), "1", "index of the cloud", "i8")}

@@ -4,9 +4,9 @@
 
 namespace gpusim {
 
-GPUSIM_INLINE void reduce_bin(const ObservedUnit& unit, int bin) {
+GPUSIM_INLINE void reduce_bin(const ObservedUnit& unit, int index) {
     Deviations deviations;
-    reduce(unit, bin, 1, &deviations);
+    reduce(unit, index / unit.bin_count, index % unit.bin_count, 1, &deviations);
 }
 
 // Each of `count` units has `width` threads, of which the first `unit.extent` call `work`.
@@ -18,9 +18,9 @@ GPUSIM_INLINE void reduce_bin(const ObservedUnit& unit, int bin) {
         if (thread % width < unit.extent) work(unit, int(thread % width));                    \
     }
 
-GPUSIM_ENTRY_OVER(size, start_realizations, Unit, start)
+GPUSIM_ENTRY_OVER(size, start_realizations, StartedUnit, start)
 GPUSIM_ENTRY_OVER(size, observe_realizations, ObservedUnit, observe)
-GPUSIM_ENTRY_OVER(bin_count, reduce_bins, ObservedUnit, reduce_bin)
+GPUSIM_ENTRY_OVER(reduced, reduce_bins, ObservedUnit, reduce_bin)
 GPUSIM_ENTRY_OVER(size, take_realizations, EditedUnit, take)
 GPUSIM_ENTRY_OVER(size, refill_realizations, EditedUnit, refill)
 

@@ -36,6 +36,7 @@ GPUSIM_INLINE void take(const EditedUnit& unit, int member) {
     for (int index = 0; index < trends; ++index)
         unit.trends_of(member)[index] = unit.old_trends[parent * trends + index];
     Ledger& ledger = unit.ledgers[member] = unit.old_ledgers[parent];
+    ledger.stream = ledger.stream >> 32 << 32 | member;
     if (is_present(unit, ledger)) restart_clock(unit, ledger);
 }
 

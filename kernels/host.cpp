@@ -22,7 +22,7 @@ GPUSIM_EXPORT int vector_level() {
 #endif
 }
 
-GPUSIM_EXPORT void start_realizations(const Unit* units, int count, i64* cursors) {
+GPUSIM_EXPORT void start_realizations(const StartedUnit* units, int count, i64* cursors) {
     for (int index = 0; index < count; ++index) {
         share_out(cursors + index, units[index].size, [&](int member) { start(units[index], member); });
     }

@@ -46,12 +46,12 @@ inline void observe_vector(const ObservedUnit& unit, int first) {
 GPUSIM_EXPORT void observe_realizations(const ObservedUnit* units, int count, i64* cursors) {
     for (int index = 0; index < count; ++index) {
         const ObservedUnit& unit = units[index];
-        // The reduction is the longest task, so it is handed out first.
-        share_out(cursors + index, (unit.size + kLanes - 1) / kLanes + 1, [&](int task) {
-            if (task > 0) return observe_vector(unit, (task - 1) * kLanes);
-            if (!unit.statistics) return;
+        // The reductions are the longest tasks, so they are handed out first.
+        const int clouds = unit.reduced / unit.bin_count;
+        share_out(cursors + index, clouds + (unit.size + kLanes - 1) / kLanes, [&](int task) {
+            if (task >= clouds) return observe_vector(unit, (task - clouds) * kLanes);
             std::vector<Deviations> deviations(unit.bin_count);
-            reduce(unit, 0, unit.bin_count, deviations.data());
+            reduce(unit, task, 0, unit.bin_count, deviations.data());
         });
     }
 }

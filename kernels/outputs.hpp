@@ -1,6 +1,7 @@
 // What is seen of a realization: its milestones when they come, and its totals at any time.
 #pragma once
 
+#include "bin_rates.hpp"
 #include "quantities.hpp"
 #include "removal.hpp"
 
@@ -61,12 +62,18 @@ GPUSIM_INLINE void observe(const ObservedUnit& unit, int member) {
         is_seen ? observation_of(unit, bins, ledger, unit.observed > kFirstRate) : Observation{};
     double* record = observation_record(unit, member);
     GPUSIM_UNROLL
-    for (int field = 0; field < int(sizeof seen / sizeof(double)); ++field) {
+    for (int field = 0; field < kObserved; ++field) {
         if (field < unit.observed)
             record[field] = is_seen ? reinterpret_cast<const double*>(&seen)[field] : not_a_number();
     }
-    if (member >= unit.kept) return;
-    Bin* kept = unit.trajectories + i64(member) * unit.bin_count;
+    if (unit.observed > kObserved) {
+        for (int field = kObserved; field < unit.observed; ++field)
+            record[field] = is_seen ? 0.0 : not_a_number();
+        if (is_seen) add_bin_rates(unit, bins, {record + kObserved, record + kObserved + unit.bin_count});
+    }
+    const int cloud = member / unit.per_cloud, own = member % unit.per_cloud;
+    if (own >= unit.kept) return;
+    Bin* kept = unit.trajectories + (i64(cloud) * unit.kept + own) * unit.bin_count;
     for (int index = 0; index < unit.bin_count; ++index)
         kept[index] = is_seen ? bins[index] : Bin{not_a_number(), not_a_number()};
 }
@@ -82,11 +89,12 @@ struct Deviations {
     }
 };
 
-// Reduces bins [first, first + width) over the unit's members, with one Deviations for each.
-GPUSIM_INLINE void reduce(const ObservedUnit& unit, int first, int width, Deviations* deviations) {
+// Reduces bins [first, first + width) over one cloud's members, with one Deviations for each.
+GPUSIM_INLINE void reduce(const ObservedUnit& unit, int cloud, int first, int width, Deviations* deviations) {
+    BinStatistics* statistics = unit.statistics + i64(cloud) * unit.bin_count + first;
     const Bin* origin = nullptr;
     int members = 0;
-    for (int member = 0; member < unit.size; ++member) {
+    for (int member = cloud * unit.per_cloud; member < (cloud + 1) * unit.per_cloud; ++member) {
         if (!is_present(unit, unit.ledgers[member])) continue;
         const Bin* bins = unit.bins_of(member) + first;
         if (members++ == 0) origin = bins;
@@ -94,15 +102,14 @@ GPUSIM_INLINE void reduce(const ObservedUnit& unit, int first, int width, Deviat
     }
     for (int bin = 0; bin < width; ++bin) {
         if (members == 0) {
-            unit.statistics[first + bin] = {};
+            statistics[bin] = {};
             continue;
         }
         const Bin sum = deviations[bin].sum, squares = deviations[bin].squares;
         const Bin shift = {sum.count / members, sum.mass / members};
-        unit.statistics[first + bin] = {double(members), origin[bin].count + shift.count,
-                                        greater(squares.count - sum.count * shift.count, 0.0),
-                                        origin[bin].mass + shift.mass,
-                                        greater(squares.mass - sum.mass * shift.mass, 0.0)};
+        statistics[bin] = {double(members), origin[bin].count + shift.count,
+                           greater(squares.count - sum.count * shift.count, 0.0),
+                           origin[bin].mass + shift.mass, greater(squares.mass - sum.mass * shift.mass, 0.0)};
     }
 }
 

@@ -24,6 +24,7 @@ struct Ledger {
     i64 collisions[4];  // by CollisionKind
     i64 unphysical_bin = -1;
     i64 halted;
+    i64 stream = -1;  // its cloud's index times 2^32, plus its own within that cloud
 };
 
 // A realization at an output time, in the box's totals.
@@ -34,9 +35,10 @@ struct Observation {
     double rain_flux;
     double fallout, injected, condensed, breakups;
     double autoconversion_rate, accretion_rate, cloud_number_rate, rain_number_rate;
+    double cloud_self_collection_rate, rain_self_collection_rate;
 };
 
-constexpr int kFirstRate = 18;  // among its fields
+constexpr int kFirstRate = 18, kObserved = sizeof(Observation) / sizeof(double);  // among its fields
 
 GPUSIM_INLINE i64 total_collisions(const Ledger& ledger) {
     const i64* collisions = ledger.collisions;
@@ -92,6 +94,8 @@ GPUSIM_INLINE Observation observation_of(const Unit& unit, const Bin* bins, cons
     seen.accretion_rate = rates.accretion;
     seen.cloud_number_rate = rates.cloud_number;
     seen.rain_number_rate = rates.rain_number;
+    seen.cloud_self_collection_rate = rates.cloud_self_collection;
+    seen.rain_self_collection_rate = rates.rain_self_collection;
     return seen;
 }
 

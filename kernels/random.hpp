@@ -1,7 +1,10 @@
 // Philox4x32-10 (Salmon et al. 2011), and the use of each of its bits.
 //
 //   key      low and high half of the seed
-//   counter  low and high half of the draw number, the realization's index, the purpose
+//   counter  low and high half of the draw number, the realization's index, 32 times the cloud's index plus
+//   the purpose
+//
+// Below, a `realization` holds its cloud's index in its high half.
 //
 // The four output words make two 64-bit halves, (word 0 << 32 | word 1) and (word 2 << 32 | word 3).
 //
@@ -74,8 +77,8 @@ GPUSIM_INLINE Words<Word> philox(Words<Word> words, u64 seed) {
 }
 
 GPUSIM_INLINE void draw_bits(u64 seed, u64 realization, u64 draw, u32 purpose, u64& first, u64& second) {
-    const auto words =
-        philox<ScalarProduct, u32>({u32(draw), u32(draw >> 32), u32(realization), purpose}, seed);
+    const auto words = philox<ScalarProduct, u32>(
+        {u32(draw), u32(draw >> 32), u32(realization), u32(realization >> 32) << 5 | purpose}, seed);
     first = u64(words.first) << 32 | words.second;
     second = u64(words.third) << 32 | words.fourth;
 }
@@ -98,8 +101,8 @@ struct VectorProduct {
 
 GPUSIM_INLINE void draw_bits(u64 seed, BitLanes realization, BitLanes draw, u32 purpose, BitLanes& first,
                              BitLanes& second) {
-    const auto words =
-        philox<VectorProduct, BitLanes>({draw, draw >> 32, realization, BitLanes{} + purpose}, seed);
+    const auto words = philox<VectorProduct, BitLanes>(
+        {draw, draw >> 32, realization, realization >> 32 << 5 | purpose}, seed);
     first = words.first << 32 | (words.second & 0xFFFFFFFF);
     second = words.third << 32 | (words.fourth & 0xFFFFFFFF);
 }
@@ -112,7 +115,7 @@ struct RandomBits {
 // One realization's random numbers.
 struct Stream {
     u64 seed;
-    u32 realization;
+    u64 realization;
 
     GPUSIM_INLINE RandomBits bits(u64 draw, u32 purpose) const {
         RandomBits bits;

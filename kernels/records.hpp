@@ -16,11 +16,6 @@ struct BinStatistics {
     double members, count_mean, count_squares, mass_mean, mass_squares;
 };
 
-struct InitialBin {
-    double count, mass, mean_mass;
-    double fractions_below, fractions_through;  // running sum of the counts' fractional parts
-};
-
 enum RemovalLaw { kClamped = 0, kUnclamped = 1, kMean = 2, kExponential = 3 };
 enum CountRule { kFractional = 0, kRounded = 1, kPoissonCounts = 2 };
 enum StopRule { kAtEnd = 0, kAtOnset = 1, kAtFirstRaindrop = 2 };
@@ -30,7 +25,6 @@ struct Unit {
     const double* edges;        // [bin + 1]
     const double* kernel;       // [node][node]
     const double* fall_speeds;  // at each bin's edges and midpoint, which neighbours share
-    const InitialBin* initial;  // [bin]
 
     Bin* bins;        // [realization][bin]
     Ledger* ledgers;  // [realization]
@@ -38,7 +32,6 @@ struct Unit {
     double* scratch;  // for a GPU thread, as its algorithm likes
 
     u64 seed;
-    i64 first_realization;
     i64 trend_count;  // for each bin
     double volume, rain_fraction, step_scale;
     double until;  // the time to advance to, or at which to observe or edit
@@ -55,12 +48,20 @@ struct Unit {
     }
 };
 
+// A unit that is to be filled at time zero. It holds `per_cloud` realizations of one cloud, then of the next.
+struct StartedUnit : Unit {
+    const Bin* expected;  // [cloud][bin]; NaN if the cloud is missing
+    const i64* streams;   // [cloud], of its first realization
+    int per_cloud;
+};
+
 // A unit at `until`, and where to put what is seen of it.
 struct ObservedUnit : Unit {
-    double* observations;       // [realization][field of an Observation]
-    BinStatistics* statistics;  // [bin], or null
-    Bin* trajectories;          // [kept realization][bin]
-    int observed, kept;         // how many fields, and how many realizations
+    double* observations;       // [realization][field of an Observation, then any rates of the bins]
+    BinStatistics* statistics;  // [cloud][bin]
+    Bin* trajectories;          // [cloud][kept realization][bin]
+    int observed, reduced;      // how many fields, and how many statistics
+    int per_cloud, kept;        // realizations of each cloud
 };
 
 // What a launch says of a unit. Each is NaN, unless some realization writes its clock there; any one may win.

@@ -8,6 +8,7 @@ namespace gpusim {
 
 constexpr double kPoissonByRejectionFrom = 30.0;
 constexpr double kRatioRoundsFrom = 1e12;  // above it, the rounding of count / mean would widen the law
+constexpr double kWholeWithin = 1e-9;
 
 // The number of unit-rate arrivals before `mean`.
 GPUSIM_INLINE double poisson_by_arrivals(const Stream& stream, u64 first_draw, double mean) {
@@ -44,23 +45,38 @@ GPUSIM_INLINE double poisson_by_rejection(const Stream& stream, u64 first_draw, 
     }
 }
 
-GPUSIM_INLINE Bin initial_bin(const Unit& unit, const Stream& stream, double offset, int bin) {
-    const InitialBin expected = unit.initial[bin];
-    if (unit.count_rule == kFractional || expected.count == 0.0) return {expected.count, expected.mass};
+// Rounds expected counts to whole ones, by systematic sampling along the bins.
+class Rounding {
+  public:
+    GPUSIM_INLINE explicit Rounding(double offset) : offset_(offset) {}
+
+    GPUSIM_INLINE double next(double expected) {
+        fractions_ += expected - floor(expected);
+        const double whole = rint(fractions_), before = extras_;
+        extras_ = floor((fabs(fractions_ - whole) < kWholeWithin ? whole : fractions_) + offset_);
+        return floor(expected) + (extras_ - before);
+    }
+
+  private:
+    double offset_, fractions_ = 0.0, extras_ = 0.0;
+};
+
+GPUSIM_INLINE Bin initial_bin(const Unit& unit, const Stream& stream, Rounding& rounding, int bin,
+                              Bin expected) {
+    if (unit.count_rule == kFractional || expected.count == 0.0) return expected;
     double count;
     if (unit.count_rule == kRounded) {
-        count = floor(expected.count) +
-                (floor(expected.fractions_through + offset) - floor(expected.fractions_below + offset));
+        count = rounding.next(expected.count);
     } else if (expected.count < kPoissonByRejectionFrom) {
         count = poisson_by_arrivals(stream, u64(bin) << 32, expected.count);
     } else {
         count = poisson_by_rejection(stream, u64(bin) << 32, expected.count);
     }
-    return {count, count * expected.mean_mass};
+    return {count, count * clamp(expected.mass / expected.count, unit.edges[bin], unit.edges[bin + 1])};
 }
 
 GPUSIM_INLINE Stream stream_of(const Unit& unit, int member) {
-    return {unit.seed, u32(unit.first_realization + member)};
+    return {unit.seed, u64(unit.ledgers[member].stream)};
 }
 
 GPUSIM_INLINE void clear_trends(const Unit& unit, int member) {
@@ -68,15 +84,24 @@ GPUSIM_INLINE void clear_trends(const Unit& unit, int member) {
         unit.trends_of(member)[index] = 0.0f;
 }
 
-GPUSIM_INLINE void start(const Unit& unit, int member) {
-    const Stream stream = stream_of(unit, member);
-    const double offset = uniform<32>(stream.bits(0, kRounding).first);
+// A realization of a missing cloud has halted before time zero, and so is never seen.
+GPUSIM_INLINE void start(const StartedUnit& unit, int member) {
+    const int cloud = member / unit.per_cloud;
+    const Bin* expected = unit.expected + i64(cloud) * unit.bin_count;
+    const bool is_known = !is_missing(expected[0].count);
+    Ledger ledger = {};
+    ledger.stream = unit.streams[cloud] + member % unit.per_cloud;
+    const Stream stream = {unit.seed, u64(ledger.stream)};
+    Rounding rounding(uniform<32>(stream.bits(0, kRounding).first));
     Bin* bins = unit.bins_of(member);
     for (int index = 0; index < unit.bin_count; ++index)
-        bins[index] = initial_bin(unit, stream, offset, index);
+        bins[index] = is_known ? initial_bin(unit, stream, rounding, index, expected[index]) : Bin{0.0, 0.0};
     clear_trends(unit, member);
-    Ledger ledger = {};
     judge_milestones(unit, bins, ledger);
+    if (!is_known) {
+        ledger.halted = 1;
+        ledger.clock = -1.0;
+    }
     unit.ledgers[member] = ledger;
 }
 

@@ -13,7 +13,7 @@ from gpusim._analysis.comparison_report import describe_comparison
 from gpusim._analysis.differences import differences_from, event_differences
 from gpusim._analysis.finite_box import small_box_notes
 from gpusim._analysis.moments import series_moments, spectrum_moments, stored_series
-from gpusim._analysis.report import Figures, as_html, as_text
+from gpusim._analysis.report import Figures, Report, as_html, as_text
 from gpusim._analysis.result import Result, open_result
 from gpusim._analysis.scheme_arrays import read_scheme_arrays, read_scheme_netcdf
 from gpusim._analysis.scheme_table import read_scheme_table
@@ -51,7 +51,7 @@ class Comparison:
         `summary()["variables"][name]` has lists over `time`: the ensemble's `mean`, `standard_error` and
         `std`, the `other` value, and the difference as `per_cent`, `in_standard_errors` and
         `in_standard_deviations`. The other comparisons are under `spectra`, `events` and `bulk`, and any
-        warnings are under `notes`.
+        warnings are under `notes`. With clouds, the bulk rates are lists over cloud and time, with `scores`.
         """
         return without_nan(self._figures)
 
@@ -74,11 +74,16 @@ class Comparison:
 
         return comparison_figure(self._figures, kind, ax, times, log)
 
+    def _report(self) -> Report:
+        # The rates of many clouds are not printed, and would be slow to make into lists.
+        has_clouds = "clouds" in (self._figures["bulk"] or ())
+        return describe_comparison(self._figures if has_clouds else self.summary())
+
     def __repr__(self) -> str:
-        return as_text(describe_comparison(self.summary()))
+        return as_text(self._report())
 
     def _repr_html_(self) -> str:
-        return as_html(describe_comparison(self.summary()))
+        return as_html(self._report())
 
 
 def compare(result: Result | PathLike, other: Comparable | None = None, *, bulk: bool = False) -> Comparison:
@@ -99,7 +104,15 @@ def compare(result: Result | PathLike, other: Comparable | None = None, *, bulk:
     figures: Figures = {"result": result._source.name, "other": None, "notes": _survivors(result)}
     figures |= {"events": {}, "variables": {}, "radius_edges": [], "spectra": [], "bulk": None}
     if other is not None:
-        found = _against(result, _read(other))
+        read = _read(other)
+        if many := next(
+            (each for each in (result, read) if isinstance(each, Result) and each.case.clouds), None
+        ):
+            raise InputError(
+                f"{many._source.name} holds many clouds, which compare holds only against the bulk schemes. "
+                "For anything else, take its to_xarray() or gpusim export."
+            )
+        found = _against(result, read)
         figures |= found | {"notes": figures["notes"] + found["notes"]}
     if bulk:
         with result._source.open() as file:
@@ -179,7 +192,8 @@ def _solution_of(result: Result) -> Solution:
 
 
 def _survivors(result: Result) -> list[str]:
-    fewer = result["members"] < result.case.ensemble.realizations
+    members = np.atleast_2d(result["members"])
+    fewer = (members < members[:, :1]).any(axis=0)
     if not fewer.any():
         return []
     return [

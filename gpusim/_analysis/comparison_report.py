@@ -1,6 +1,6 @@
 """A comparison in words."""
 
-from gpusim._analysis.bulk import PROCESSES
+from gpusim._analysis.bulk import NEGLIGIBLE_RATE, PROCESSES
 from gpusim._analysis.report import Figures, Report, Table, figure, resolving, with_error
 
 _SCALES = {
@@ -32,7 +32,7 @@ def describe_comparison(figures: Figures) -> Report:
     if figures["spectra"]:
         report += ["", *_spectra(figures["spectra"])]
     for process in PROCESSES if figures["bulk"] else ():
-        report += ["", *_rates(figures["bulk"], process)]
+        report += ["", *(_scores if "clouds" in figures["bulk"] else _rates)(figures["bulk"], process)]
     return report
 
 
@@ -77,3 +77,22 @@ def _rates(bulk: Figures, process: str) -> Report:
     ]
     headings = ("time (s)", "ensemble", *bulk["schemes"].values())
     return [f"Mean {process} rate ({bulk['units']}):", Table(headings, rows)]
+
+
+def _scores(bulk: Figures, process: str) -> Report:
+    scores = bulk[process]["scores"]
+    if not (compared := next(iter(scores.values()))["compared"]):
+        return [f"No cloud has any {process}."]
+    rows = [
+        (
+            bulk["schemes"][name],
+            *(figure(each[key], ".3g") for key in ("ratio_of_sums", "ratio_q10", "ratio_q50", "ratio_q90")),
+            f"{each['within_factor_2']:.0%}",
+        )
+        for name, each in scores.items()
+    ]
+    return [
+        f"Each scheme's {process} rate over the true one, in {bulk['clouds']:,} clouds:",
+        Table(("scheme", "of the sums", "10%", "median", "90%", "within a factor 2"), rows),
+        f"  The last four are over the {compared:,} rates above {NEGLIGIBLE_RATE:g} of the largest.",
+    ]

@@ -1,7 +1,7 @@
 """The tables of a result or a sweep as CSV. `compare` reads a result's series and spectra back."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -9,29 +9,38 @@ from typing import Any
 import h5py
 import numpy as np
 
+from gpusim._analysis.by_cloud import has_clouds
+from gpusim._analysis.cloud_tables import cloud_table
 from gpusim._analysis.moments import Moments, row_blocks, series_moments, spectrum_moments
 from gpusim._analysis.result import Result
 from gpusim._analysis.scheme_columns import EDGE_COLUMNS
 from gpusim._analysis.sweep_dataset import SweepResult
 from gpusim._analysis.sweep_figures import reading_point
-from gpusim._analysis.writing import heading, write_csv
+from gpusim._analysis.writing import Block, heading, statistics_columns, write_csv
+from gpusim._errors import InputError
 from gpusim._quantities import MILESTONES, TIME_SERIES, VARIABLES
 
-Block = dict[str, Any]  # some rows of a table, as columns under their headings
 
-
-def export_table(subject: Result | SweepResult, table: str, path: Path) -> None:
+def export_table(subject: Result | SweepResult, table: str | None, path: Path) -> None:
     blocks = _of_result(subject, table) if isinstance(subject, Result) else _of_sweep(subject, table)
     first = next(blocks)
-    write_csv(path, list(first), chain.from_iterable(map(_rows, chain([first], blocks))))
+    write_csv(path, list(first), chain.from_iterable(_rows(block, first) for block in chain([first], blocks)))
 
 
-def _of_result(result: Result, table: str) -> Iterator[Block]:
+def _of_file(file: h5py.File, table: str | None, always: Collection[str] = ()) -> Iterator[Block]:
+    if has_clouds(file):
+        return cloud_table(file, table or "clouds", always)
+    if table == "clouds":
+        raise InputError("This result has no [clouds]. Its tables are series, spectra and onset.")
+    return _TABLES[table](file) if table in _TABLES else _series(file, always)
+
+
+def _of_result(result: Result, table: str | None) -> Iterator[Block]:
     with result._source.open() as file:
-        yield from _TABLES[table](file)
+        yield from _of_file(file, table)
 
 
-def _of_sweep(sweep: SweepResult, table: str) -> Iterator[Block]:
+def _of_sweep(sweep: SweepResult, table: str | None) -> Iterator[Block]:
     """The points' own tables, one below the other, after their swept values."""
     figures = sweep._figures
     series = [name for name in TIME_SERIES if f"{name}_mean" in figures.columns]
@@ -41,25 +50,18 @@ def _of_sweep(sweep: SweepResult, table: str) -> Iterator[Block]:
             for key in (figures.columns["point"], *figures.keys)
         }
         with reading_point(path) as file:
-            for block in _series(file, series) if table == "series" else _TABLES[table](file):
+            for block in _of_file(file, table, series):
                 yield keys | block
 
 
-def _rows(block: Mapping[str, Any]) -> Iterable[tuple[Any, ...]]:
-    return zip(*(column.tolist() for column in np.broadcast_arrays(*block.values())), strict=True)
+def _rows(block: Block, headings: Iterable[str]) -> Iterable[tuple[Any, ...]]:
+    """The clouds of one point may lack a label that those of the first have."""
+    columns = np.broadcast_arrays(*(block.get(name, math.nan) for name in headings))
+    return zip(*(column.tolist() for column in columns), strict=True)
 
 
 def _stored(file: h5py.File, name: str, rows: int | slice = slice(None)) -> Block:
     return {heading(name, VARIABLES[name].units): file[name][rows]}
-
-
-def _statistics(name: str, units: str, moments: Moments) -> Block:
-    columns = {
-        name: moments.mean,
-        f"{name}_std": moments.std,
-        f"{name}_standard_error": moments.standard_error,
-    }
-    return {heading(label, units): values for label, values in columns.items()}
 
 
 def _series(file: h5py.File, always: Collection[str] = ()) -> Iterator[Block]:
@@ -69,7 +71,7 @@ def _series(file: h5py.File, always: Collection[str] = ()) -> Iterator[Block]:
     for name in TIME_SERIES:
         if name in file or name in always:
             moments = series_moments(file[name]) if name in file else Moments(np.array(0), unknown, unknown)
-            block |= _statistics(name, VARIABLES[name].units, moments)
+            block |= statistics_columns(name, VARIABLES[name].units, moments)
     yield block
 
 
@@ -79,7 +81,9 @@ def _spectra(file: h5py.File) -> Iterator[Block]:
         heading(name, "m"): values for name, values in zip(EDGE_COLUMNS, (edges[:-1], edges[1:]), strict=True)
     }
     for output in range(len(file["time"])):
-        statistics = _statistics("spectrum", VARIABLES["spectrum_mean"].units, spectrum_moments(file, output))
+        statistics = statistics_columns(
+            "spectrum", VARIABLES["spectrum_mean"].units, spectrum_moments(file, output)
+        )
         place = _stored(file, "time", output) | _stored(file, "radius")
         yield place | statistics | bounds | _stored(file, "members", output)
 
@@ -93,4 +97,4 @@ def _onset(file: h5py.File) -> Iterator[Block]:
         }
 
 
-_TABLES = {"series": _series, "spectra": _spectra, "onset": _onset}
+_TABLES = {"spectra": _spectra, "onset": _onset}

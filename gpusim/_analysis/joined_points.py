@@ -13,11 +13,11 @@ import xarray
 from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
-from gpusim._analysis.moments import stored_series
+from gpusim._analysis.by_cloud import cloud_coordinates
 from gpusim._analysis.solution import remapped_values
 from gpusim._analysis.sweep_figures import SweepFigures, reading_point
 from gpusim._errors import InputError
-from gpusim._quantities import MILESTONES, TIME_SERIES, VARIABLES
+from gpusim._quantities import CLOUD_INDEX, MILESTONES, TIME_SERIES, VARIABLES
 from gpusim.physics._water import Floats
 
 _ROUNDING = 1e-12  # times or edges this close, relatively, are the same
@@ -27,8 +27,9 @@ _MOST_BINS = 4096
 class _Point(NamedTuple):
     path: Path
     stamp: tuple[int, int]
-    series: frozenset[str]
-    axes: dict[str, np.ndarray]  # its times, realizations and radius edges
+    variables: frozenset[str]
+    axes: dict[str, np.ndarray]  # its times, realizations, radius edges and any clouds
+    clouds_digest: str
 
 
 def _stamp(path: Path) -> tuple[int, int]:
@@ -39,9 +40,10 @@ def _stamp(path: Path) -> tuple[int, int]:
 def _read_point(path: Path) -> _Point:
     with reading_point(path) as file:
         stamp = _stamp(path)
-        series = stored_series(file)
-        axes = {name: file[name][()] for name in ("time", "realization", "radius_edges")}
-    return _Point(path, stamp, frozenset(series), axes)
+        axes = {
+            name: file[name][()] for name in ("time", "realization", "radius_edges", "cloud") if name in file
+        }
+        return _Point(path, stamp, frozenset(file), axes, file.attrs.get("clouds_digest", ""))
 
 
 @contextmanager
@@ -57,7 +59,7 @@ def _union(points: list[_Point], axis: str) -> np.ndarray:
     values = np.unique(
         np.concatenate(list({each.axes[axis].tobytes(): each.axes[axis] for each in points}.values()))
     )
-    if axis == "realization":
+    if axis in ("realization", "cloud"):
         return values
     return values[np.append(True, np.diff(values) > _ROUNDING * values[1:])]
 
@@ -77,20 +79,19 @@ def _common_edges(points: list[_Point]) -> tuple[Floats, bool]:
 
 
 def _stored(name: str, point: _Point) -> np.ndarray | None:
-    if name in TIME_SERIES and name not in point.series:
+    if name not in point.variables:
         return None
     with _unchanged(point) as file:
         return file[name][...]
 
 
-def _spectra(edges: Floats, is_shared: bool, name: str, point: _Point) -> Floats:
-    own = point.axes["radius_edges"]
-    with _unchanged(point) as file:
-        stored = file[name][...]
-    known = ~np.isnan(stored).any(axis=1)
-    spectra = np.zeros((len(stored), len(edges) - 1))
+def _spectra(edges: Floats, is_shared: bool, name: str, point: _Point) -> Floats | None:
+    if (stored := _stored(name, point)) is None:
+        return None
+    own, known = point.axes["radius_edges"], ~np.isnan(stored).any(axis=-1)
+    spectra = np.zeros((*known.shape, len(edges) - 1))
     if is_shared:
-        spectra[:, _places(own[:-1], edges)] = stored
+        spectra[..., _places(own[:-1], edges)] = stored
     elif known.any():
         spectra[known] = remapped_values(stored[known], own, edges)
     spectra[~known] = np.nan
@@ -152,29 +153,47 @@ def joined_dataset(sweep: SweepFigures) -> xarray.Dataset:
 def _lazy_dataset(sweep: SweepFigures) -> xarray.Dataset:
     points = list(map(_read_point, sweep.files))
     edges, is_shared = _common_edges(points)
-    axes = {name: _union(points, name) for name in ("realization", "time")} | {
-        "bin": np.arange(len(edges) - 1)
-    }
+    clouds = ("cloud",) * ("cloud" in points[0].axes)
+    axes = {name: _union(points, name) for name in (*clouds, "realization", "time")}
+    axes["bin"] = np.arange(len(edges) - 1)
 
     def labelled(name: str, values: Any, *first: str) -> xarray.Variable:
-        dimensions, units, long_name, _ = VARIABLES[name]
+        dimensions, units, long_name, _ = (VARIABLES | CLOUD_INDEX)[name]
         return xarray.Variable((*first, *dimensions), values, _labels(units, long_name))
 
     def lazy(name: str, read: Callable[..., np.ndarray | None]) -> xarray.Variable:
-        own_axes = {axis: axes[axis] for axis in VARIABLES[name].dimensions}
+        first = clouds * (name != "volume")
+        own_axes = {axis: axes[axis] for axis in (*first, *VARIABLES[name].dimensions)}
         joined = _Joined(points, own_axes, partial(read, name), 0 if name == "members" else math.nan)
-        return labelled(name, indexing.LazilyIndexedArray(joined), "point")
+        return labelled(name, indexing.LazilyIndexedArray(joined), "point", *first)
 
-    series = [name for name in TIME_SERIES if any(name in each.series for each in points)]
+    series = [name for name in TIME_SERIES if any(name in each.variables for each in points)]
     # The spread in other bins would need the covariances between the point's own.
     spectra = ("spectrum_mean", "spectrum_std") if is_shared else ("spectrum_mean",)
     grid = {"radius": np.sqrt(edges[1:] * edges[:-1]), "radius_edges": edges}
     return xarray.Dataset(
         {name: lazy(name, _stored) for name in (*series, *MILESTONES, "members", "volume")}
-        | {name: lazy(name, partial(_spectra, edges, is_shared)) for name in spectra},
+        | {
+            name: lazy(name, partial(_spectra, edges, is_shared))
+            for name in spectra
+            if any(name in each.variables for each in points)
+        },
         {
             column.name: xarray.Variable("point", column.values, _labels(column.units, column.long_name))
             for column in (sweep.columns["point"], *sweep.keys, sweep.columns["file"])
         }
-        | {name: labelled(name, values) for name, values in (axes | grid).items()},
+        | {name: labelled(name, values) for name, values in (axes | grid).items()}
+        | _cloud_coordinates(points),
     )
+
+
+def _cloud_coordinates(points: list[_Point]) -> dict[str, xarray.Variable]:
+    """If all the points have the same clouds."""
+    if not points[0].clouds_digest or len({each.clouds_digest for each in points}) > 1:
+        return {}
+    with _unchanged(points[0]) as file:
+        coordinates = cloud_coordinates(file)[1:]
+    return {
+        each.name: xarray.Variable("cloud", each.values, _labels(each.units, each.long_name))
+        for each in coordinates
+    }

@@ -7,18 +7,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpusim._analysis.clouds_report import describe_clouds
 from gpusim._analysis.report import Report, as_html, as_text
 from gpusim._analysis.source import Source
 from gpusim._analysis.summary import summarise
 from gpusim._analysis.summary_report import describe_summary
 from gpusim._case import Case
+from gpusim._ensemble.description import describe_ensemble
 from gpusim._errors import InputError
 from gpusim._input.problems import shown, suggestion
 from gpusim._paths import PathLike, resolved, user_path
-from gpusim._quantities import TIME_SERIES, variables_with
+from gpusim._quantities import BIN_RATES, TIME_SERIES, VARIABLES
+from gpusim._storage.cloud_arrays import coordinates_of
 from gpusim._storage.parts import parts_folder, plan_folders
 from gpusim._storage.replacement import check_output, writing
-from gpusim._words import counted
+from gpusim._storage.result_variables import variables_of
 
 if TYPE_CHECKING:
     import xarray
@@ -30,7 +33,8 @@ class Result:
     """What `run` and `open_result` return. `result["rain_onset_time"]` reads a variable as a NumPy array.
 
     `list(result)` gives the names of the variables, and printing a result gives its summary in words. It
-    keeps showing the file as it was when opened, even after the run has been extended.
+    keeps showing the file as it was when opened, even after the run has been extended. With `[clouds]`,
+    variables have a first dimension `cloud`, whose coordinates are the varied keys and the records' labels.
     """
 
     def __init__(self, source: Source) -> None:
@@ -48,14 +52,18 @@ class Result:
     def __getitem__(self, name: str) -> np.ndarray:
         if name in self:
             with self._source.open() as file:
-                return file[name][...]
+                dataset = file[name]
+                return (dataset.asstr() if dataset.dtype == object else dataset)[...]
         if name in TIME_SERIES:
             raise KeyError(f"{name} was not stored: output.variables leaves it out.")
+        if name in VARIABLES:
+            key = "bin_rates" if name in BIN_RATES else "bin_statistics"
+            raise KeyError(f"{name} was not stored: it needs output.{key} = true.")
         raise KeyError(f"{shown(name)} is not a variable. {suggestion(str(name), list(self))}")
 
     def __iter__(self) -> Iterator[str]:
         """The names of the variables."""
-        return iter(variables_with(self._case.output.variables))
+        return iter([*variables_of(self._case), *coordinates_of(self._case)])
 
     def _ipython_key_completions_(self) -> list[str]:
         return list(self)
@@ -86,7 +94,8 @@ class Result:
         """The main figures as a dict, in SI and ready for JSON. What cannot be known is None.
 
         `summary()["rain_onset_time"]` has the `mean`, `standard_error`, `std` and `quantiles` of onset, and
-        `summary()["variables"]` has the final mean and spread of each time series.
+        `summary()["variables"]` has the final mean and spread of each time series. With clouds these pool
+        all of them, and each has `by_cloud`: how the clouds' means differ, and their spread by chance.
         """
         with self._source.open() as file:
             return summarise(file, self._case)
@@ -98,6 +107,7 @@ class Result:
         ax: "Axes | None" = None,
         times: str | float | Iterable[str | float] | None = None,
         log: bool | None = None,
+        against: str | None = None,
     ) -> "Figure":
         """Draws an overview, or one kind of figure, and returns the Matplotlib figure.
 
@@ -106,21 +116,29 @@ class Result:
             ax: The Matplotlib axes to draw that kind into. By default, a new figure is made.
             times: The output times of the spectra, in seconds or as in "20 min". By default, up to five.
             log: Whether the vertical axis is logarithmic. By default, the values decide.
+            against: With clouds, the coordinate on the horizontal axis, such as "initial.radius". Each
+                cloud's mean is drawn, by default at the last output.
         """
+        from gpusim._analysis.plots.clouds_plot import clouds_figure
         from gpusim._analysis.plots.result_plot import result_figure
 
+        if against is not None and not self._case.clouds:
+            raise InputError(
+                f"against is for a sweep or for clouds, but {self._source.name} is one ensemble."
+            )
         with self._source.open() as file:
+            if self._case.clouds:
+                return clouds_figure(file, self._case, self._source.name, kind, ax, times, log, against)
             return result_figure(file, self._case, self._source.name, kind, ax, times, log)
 
     def _report(self) -> Report:
-        return describe_summary(self._source.name, self.summary())
+        return (describe_clouds if self._case.clouds else describe_summary)(self._source.name, self.summary())
 
     def __str__(self) -> str:
         return as_text(self._report())
 
     def __repr__(self) -> str:
-        size = counted(self._case.ensemble.realizations, "realization")
-        return f"<gpusim.Result {self._source.name!r}: {size}>"
+        return f"<gpusim.Result {self._source.name!r}: {describe_ensemble(self._case)}>"
 
     def _repr_html_(self) -> str:
         return as_html(self._report())

@@ -1,5 +1,6 @@
 """The main figures of a result."""
 
+import json
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -7,6 +8,14 @@ from typing import Any
 import h5py
 import numpy as np
 
+from gpusim._analysis.by_cloud import (
+    across_clouds,
+    all_cloud_moments,
+    as_plain,
+    cloud_coordinates,
+    has_clouds,
+    known_clouds,
+)
 from gpusim._analysis.event_times import CONFIDENCE, describe_event, probability_bound
 from gpusim._analysis.moments import moments_of, row_blocks, stored_series
 from gpusim._analysis.water_budget import water_budget_at
@@ -21,6 +30,11 @@ _STOPPING_EVENT = dict(zip(("onset", "first-raindrop"), EVENTS, strict=True))
 def summarise(file: h5py.File, case: Case) -> dict[str, Any]:
     """With None for what cannot be known."""
     kernel, figures = case.collisions.kernel, ensemble_figures(file, case.time.stop)
+    further = (
+        _of_clouds(file, figures)
+        if case.clouds
+        else {"water_budget": water_budget_at(file, case, figures["time"])}
+    )
     return without_nan(
         {
             "kernel": kernel if isinstance(kernel, str) else "function",
@@ -36,31 +50,80 @@ def summarise(file: h5py.File, case: Case) -> dict[str, Any]:
             "algorithm": str(file.attrs.get("algorithm", "exact")),
             "confidence": CONFIDENCE,
             **figures,
-            "water_budget": water_budget_at(file, case, figures["time"]),
+            **further,
         }
     )
+
+
+def _of_clouds(file: h5py.File, figures: dict[str, Any]) -> dict[str, Any]:
+    """It also adds to the pooled figures how the clouds differ."""
+    output = int(np.searchsorted(file["time"][()], figures["time"]))
+    for name in EVENTS:
+        figures[name]["by_cloud"] = across_clouds(all_cloud_moments(file[name]))
+    for name, each in figures["variables"].items():
+        each["by_cloud"] = across_clouds(all_cloud_moments(file[name], output))
+    coordinates = {}
+    for name, units, _, values in cloud_coordinates(file)[1:]:
+        known = values[values == values]  # neither NaN nor NaT
+        ends = (
+            values[[0, -1]]
+            if values.dtype == object or not known.size
+            else np.array([known.min(), known.max()])
+        )
+        coordinates[name] = {"units": units} | dict(zip(("from", "to"), as_plain(ends).tolist(), strict=True))
+    count, realizations = file["unphysical_bin"].shape
+    counts = {
+        "count": count,
+        "empty": int(file.attrs["empty_clouds"]),
+        "missing": count - figures["realizations"] // realizations,
+    }
+    return {
+        "water_budget": None,
+        "clouds": counts | {"realizations": realizations, "coordinates": coordinates},
+    }
 
 
 def without_nan(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: without_nan(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
     if isinstance(value, list):
         return [without_nan(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def stop_rule(file: h5py.File) -> str:
+    return json.loads(file.attrs["case"])["time"].get("stop", "end")
+
+
+def last_whole_output(file: h5py.File, stop: str) -> int:
+    """Later ones hold only the slower realizations, which would bias the means."""
+    times = file["time"][()]
+    if stop not in _STOPPING_EVENT:
+        return len(times) - 1
+    return max(int(np.searchsorted(times, np.fmin.reduce(file[_STOPPING_EVENT[stop]][()], axis=None))) - 1, 0)
+
+
 def ensemble_figures(file: h5py.File, stop: str) -> dict[str, Any]:
-    """Counts, event times, and the variables at one output. What cannot be known is NaN."""
-    variables = stored_series(file)
-    times, followed_until = file["time"][()], file["unphysical_time"][()]
+    """Counts, event times, and the variables at one output. What cannot be known is NaN.
+
+    The realizations of all clouds are pooled, but for those that are missing.
+    """
+    variables, known = stored_series(file), known_clouds(file) if has_clouds(file) else slice(None)
+
+    def of_each(name: str) -> Floats:
+        return file[name][()][known].ravel()
+
+    times, followed_until, output = (
+        file["time"][()],
+        of_each("unphysical_time"),
+        last_whole_output(file, stop),
+    )
     unphysical = int(np.count_nonzero(~np.isnan(followed_until)))
     np.fmin(followed_until, times[-1], out=followed_until)
-    output = len(times) - 1
     if stop in _STOPPING_EVENT:
-        stopped_at = file[_STOPPING_EVENT[stop]][()]
-        np.fmin(followed_until, stopped_at, out=followed_until)
-        # Later outputs hold only the slower realizations, which would bias the means.
-        output = max(int(np.searchsorted(times, np.fmin.reduce(stopped_at))) - 1, 0)
+        np.fmin(followed_until, of_each(_STOPPING_EVENT[stop]), out=followed_until)
 
     def event(at: Floats) -> dict[str, Any]:
         bound = probability_bound(at, followed_until, times[-1])
@@ -70,9 +133,9 @@ def ensemble_figures(file: h5py.File, stop: str) -> dict[str, Any]:
         "realizations": len(followed_until),
         "unphysical": unphysical,
         "with_outflow": _with_outflow(file, variables),
-        **{name: event(file[name][()]) for name in EVENTS},
+        **{name: event(of_each(name)) for name in EVENTS},
         "time": float(times[output]),
-        "members": int(file["members"][output]),
+        "members": int(file["members"][..., output].sum()),
         "variables": _at_output(file, variables, output),
     }
 
@@ -100,18 +163,18 @@ def _column(file: h5py.File, name: str, rows: slice, output: int) -> Floats:
     """
     dataset = h5py.h5d.open(file.id, name.encode())
     space = dataset.get_space()
-    values = np.empty(min(rows.stop, space.shape[0]) - rows.start)
-    space.select_hyperslab((rows.start, output), (len(values), 1))
-    dataset.read(h5py.h5s.create_simple((len(values), 1)), space, values)
-    return values
+    shape = (min(rows.stop, space.shape[0]) - rows.start, *space.shape[1:-1], 1)
+    space.select_hyperslab((rows.start, *[0] * (len(shape) - 2), output), shape)
+    dataset.read(h5py.h5s.create_simple(shape), space, values := np.empty(shape))
+    return values.ravel()
 
 
 def _with_outflow(file: h5py.File, variables: Sequence[str]) -> float:
     """The final state also knows of outflow between a stopped realization's last output and its stop."""
     if ledgers := file.get("state/ledger_reals"):
         column = ledgers.attrs["columns"].split().index("outflow")
-        return sum(int(np.count_nonzero(ledgers[rows][:, column])) for rows in row_blocks(ledgers))
+        return sum(int(np.count_nonzero(ledgers[rows][..., column])) for rows in row_blocks(ledgers))
     if "outflow" in variables:
         series = file["outflow"]
-        return sum(int((series[rows] > 0).any(axis=1).sum()) for rows in row_blocks(series))
+        return sum(int((series[rows] > 0).any(axis=-1).sum()) for rows in row_blocks(series))
     return math.nan

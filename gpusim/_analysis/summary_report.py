@@ -16,18 +16,27 @@ _BUDGET_WORDS = {
 }
 
 
+def onset_title(summary: Summary) -> str:
+    radius = f"{summary['rain_radius'] * 1e6:g} um"
+    return f"Rain onset ({summary['rain_fraction'] * 100:g}% of the water in drops from {radius})"
+
+
+def setting_of(summary: Summary) -> str:
+    algorithm = "" if summary["algorithm"] == "exact" else f", algorithm {summary['algorithm']}"
+    return (
+        f"Kernel {summary['kernel']}, {summary['volume']:.4g} m^3, {counted(summary['bins'], 'bin')}, "
+        f"seed {summary['seed']}, backend {summary['backend']}{algorithm}"
+    )
+
+
 def describe_summary(name: str, summary: Summary) -> Report:
     size = summary["realizations"]
-    radius = f"{summary['rain_radius'] * 1e6:g} um"
-    onset = f"Rain onset ({summary['rain_fraction'] * 100:g}% of the water in drops from {radius})"
-    algorithm = "" if summary["algorithm"] == "exact" else f", algorithm {summary['algorithm']}"
     return [
         f"{name}: {counted(size, 'realization')} to {summary['end']:g} s",
-        f"Kernel {summary['kernel']}, {summary['volume']:.4g} m^3, {counted(summary['bins'], 'bin')}, "
-        f"seed {summary['seed']}, backend {summary['backend']}{algorithm}",
-        *_mishaps(summary),
+        setting_of(summary),
+        *mishaps_of(summary),
         "",
-        *_event(onset, summary["rain_onset_time"], summary),
+        *_event(onset_title(summary), summary["rain_onset_time"], summary),
         *[f"  {FALLEN_RAIN}"] * summary["onset_counts_fallout"],
         *_quantiles("onset", summary["rain_onset_time"], summary),
         "",
@@ -39,7 +48,7 @@ def describe_summary(name: str, summary: Summary) -> Report:
     ]
 
 
-def _mishaps(summary: Summary) -> Report:
+def mishaps_of(summary: Summary) -> Report:
     size, unphysical, outflow = summary["realizations"], summary["unphysical"], summary["with_outflow"]
     report: Report = []
     if unphysical:

@@ -64,6 +64,10 @@ def describe_sweep(sweep: SweepFigures) -> Report:
     report += ["", "Figures after +/- are standard errors. A spread is a standard deviation."]
     if ((fractions > 0) & (fractions < 1)).any():
         report.append("Means and spreads are over only the realizations that reached it.")
+    if "clouds" in values:
+        report.append(
+            "Each point pools its clouds, so spreads and errors include the differences between them."
+        )
     if has_bounds:
         report.append(f"Where none reached it, the bound on its probability has {CONFIDENCE:.0%} confidence.")
     if event == "rain_onset" and "onset_counts_fallout" in values:

@@ -64,6 +64,10 @@ def write_sweep_summary(folder: Path, points: list[tuple[dict[str, Any], Path]])
         *(column for event in EVENTS for column in _quantile_columns(event, figures)),
         *_variable_columns(figures),
     ]
+    if any(clouds := [each["clouds"] for each in figures]):
+        columns.append(
+            PointColumn("clouds", "1", "clouds, whose realizations the other figures pool", clouds)
+        )
     if any(falls := [int(each["has_fallout"]) for each in figures]):
         text = "1 where the time of rain onset counts rain that has fallen out"
         columns.append(PointColumn("onset_counts_fallout", "1", text, falls))
@@ -89,6 +93,7 @@ def _figures_of(path: Path) -> Figures:
         case = json.loads(file.attrs["case"])
         return ensemble_figures(file, case["time"].get("stop", "end")) | {
             "kernel": case["collisions"]["kernel"],
+            "clouds": len(file.get("cloud", ())),
             "has_fallout": any(case.get("fallout", {}).values()),
         }
 
@@ -96,7 +101,7 @@ def _figures_of(path: Path) -> Figures:
 def _event_columns(event: str, figures: list[Figures]) -> Iterator[PointColumn]:
     name = event.removesuffix("_time")
     words = name.replace("_", " ")
-    fractions = [each[event]["reached"] / each["realizations"] for each in figures]
+    fractions = [each[event]["reached"] / (each["realizations"] or math.nan) for each in figures]
     yield PointColumn(
         f"{name}_reached_fraction", "1", f"fraction of the realizations that reached {words}", fractions
     )

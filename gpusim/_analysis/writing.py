@@ -6,13 +6,24 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from gpusim._analysis.moments import Moments
 from gpusim._storage.replacement import writing
 
+Block = dict[str, Any]  # some rows of a table, as columns under their headings
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def heading(name: str, units: str) -> str:
     return name if units in ("", "1") else f"{name} [{units}]"
+
+
+def statistics_columns(name: str, units: str, moments: Moments) -> Block:
+    columns = {
+        name: moments.mean,
+        f"{name}_std": moments.std,
+        f"{name}_standard_error": moments.standard_error,
+    }
+    return {heading(label, units): values for label, values in columns.items()}
 
 
 def write_csv(path: Path, headings: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._method.recording import Recording
+from gpusim._method.start import Origins
 from gpusim._method.state import State
 from gpusim._model.model import Model
 from gpusim.physics._water import Floats, Indices
@@ -53,8 +54,10 @@ class Backend(Protocol):
 
     name: str
 
-    def start(self, model: Model, seed: int, first: int, size: int) -> Resident:
-        """Realizations at time zero."""
+    def start(
+        self, model: Model, seed: int, first: int, size: int, origins: Origins | None = None
+    ) -> Resident:
+        """Realizations at time zero, by default of the model's own cloud."""
 
     def write(self, state: State) -> Resident:
         """It may take over the state's arrays."""

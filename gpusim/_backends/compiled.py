@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from gpusim._backends import Course, Resident
 from gpusim._method import ALGORITHMS
 from gpusim._method.algorithm import Algorithm
-from gpusim._method.records import common_arrays, model_record
+from gpusim._method.records import OBSERVED_UNIT, STARTED_UNIT, UNIT, common_arrays, model_record
+from gpusim._method.start import Origins
 from gpusim._method.state import STATE_ARRAYS
 from gpusim._model.model import Model, Tables
 
@@ -57,6 +58,14 @@ def records_of(residents: Sequence[Resident], record: np.dtype, known: np.dtype 
     return np.frombuffer(content, record)
 
 
+def observing(resident: Resident, time: float, address: int, width: int) -> UnitRecords:
+    """The record by which it writes nothing but its observations."""
+    record = records_of([resident], OBSERVED_UNIT, UNIT)
+    record["until"], record["observations"], record["observed"] = time, address, width
+    record["per_cloud"] = resident.size
+    return record
+
+
 def by_algorithm(courses: Sequence[Course]) -> dict[Algorithm, list[Any]]:
     """Those that can advance. The courses of one algorithm share a launch."""
     grouped: dict[Algorithm, list[Course]] = {}
@@ -76,11 +85,22 @@ class KernelBackend(ABC):
         """For buffers of the STATE_ARRAYS that the kernels can reach."""
         self._latest = placed = self._models.get(model) or self._place_model(model)
         record = np.frombuffer(bytearray(placed.record), ALGORITHMS[model.tables.algorithm].record)
-        record["seed"], record["first_realization"], record["size"] = seed, first, size
+        record["seed"], record["size"] = seed, size
         for name, buffer in zip(STATE_ARRAYS, buffers, strict=True):
             record[name] = self._address(buffer)
         bins, ledgers, trends = buffers
         return _DescribedResident(model, seed, first, size, bins, ledgers, trends, placed, record.tobytes())
+
+    def _starting(self, resident: Resident, origins: Origins | None) -> tuple[UnitRecords, list[Any]]:
+        """The record by which it is filled, and the buffers that must last until then."""
+        origins, record = (
+            origins or Origins.of_one_cloud(resident.model),
+            records_of([resident], STARTED_UNIT, UNIT),
+        )
+        buffers = [self._place(origins.expected), self._place(origins.first_streams(resident.first))]
+        record["expected"], record["streams"] = map(self._address, buffers)
+        record["per_cloud"] = resident.size // len(origins.clouds)
+        return record, buffers
 
     def _place_model(self, model: Model) -> _PlacedModel:
         self._latest = None

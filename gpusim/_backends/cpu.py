@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._backends import SLICE_SECONDS, Course, Resident, sources
-from gpusim._backends.compiled import KernelBackend, UnitRecords, by_algorithm, records_of
+from gpusim._backends.compiled import KernelBackend, UnitRecords, by_algorithm, observing, records_of
 from gpusim._backends.host import HostBackend
 from gpusim._errors import BackendUnavailable
 from gpusim._machine import usable_cores
 from gpusim._method.recording import Recording
 from gpusim._method.records import OBSERVED_UNIT, PROGRESS, UNIT
-from gpusim._method.start import blank_state
+from gpusim._method.start import Origins, blank_state
 from gpusim._method.state import State
 from gpusim._model.model import Model
 from gpusim.physics._water import Floats
@@ -65,10 +65,13 @@ class CpuBackend(HostBackend, KernelBackend):
         self._library = _load(instruction_set or instruction_sets()[-1])
         self._threads = threads or usable_cores()
 
-    def start(self, model: Model, seed: int, first: int, size: int) -> Resident:
-        residents = [self.write(blank_state(model, seed, first, size))]
-        self._on_all_threads(self._library.start_realizations, records_of(residents, UNIT), residents)
-        return residents[0]
+    def start(
+        self, model: Model, seed: int, first: int, size: int, origins: Origins | None = None
+    ) -> Resident:
+        resident = self.write(blank_state(model, seed, first, size))
+        record, buffers = self._starting(resident, origins)
+        self._on_all_threads(self._library.start_realizations, record, (resident, buffers))
+        return resident
 
     def write(self, state: State) -> Resident:
         return self._resident(
@@ -76,8 +79,8 @@ class CpuBackend(HostBackend, KernelBackend):
         )
 
     def observe(self, resident: Resident, time: float, width: int) -> Floats:
-        observations, record = np.empty((resident.size, width)), records_of([resident], OBSERVED_UNIT, UNIT)
-        record["until"], record["observations"], record["observed"] = time, observations.ctypes.data, width
+        observations = np.empty((resident.size, width))
+        record = observing(resident, time, observations.ctypes.data, width)
         self._on_all_threads(self._library.observe_realizations, record, (resident, observations))
         return observations
 
@@ -112,10 +115,8 @@ class CpuBackend(HostBackend, KernelBackend):
         records = records_of([course.resident for course, _ in recordings], OBSERVED_UNIT, UNIT)
         for record, (course, recording) in zip(records, recordings, strict=True):
             record["until"] = course.times[course.done]
-            record["observed"], record["kept"] = (
-                recording.observations.shape[2],
-                recording.trajectories.shape[1],
-            )
+            for name, extent in recording.extents().items():
+                record[name] = extent
             for name, array in recording.arrays().items():
                 record[name] = array[course.done].ctypes.data
         self._on_all_threads(self._library.observe_realizations, records, recordings)

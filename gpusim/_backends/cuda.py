@@ -11,7 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._backends import Course, Resident, gpus
-from gpusim._backends.compiled import KernelBackend, UnitRecords, algorithm_of, by_algorithm, records_of
+from gpusim._backends.compiled import (
+    KernelBackend,
+    UnitRecords,
+    algorithm_of,
+    by_algorithm,
+    observing,
+    records_of,
+)
 from gpusim._backends.launch import BLOCK_SIZE, Ending, Pacer, seats_for
 from gpusim._backends.ring import RingCourse, point_at_slots, ring_records, slots_for
 from gpusim._errors import DeviceFailure
@@ -20,6 +27,7 @@ from gpusim._method.algorithm import Algorithm
 from gpusim._method.editing import VERDICT
 from gpusim._method.recording import Recording
 from gpusim._method.records import EDITED_UNIT, OBSERVED_UNIT, UNIT
+from gpusim._method.start import Origins
 from gpusim._method.state import STATE_ARRAYS, State
 from gpusim._model.model import Model
 from gpusim._quantities import LEDGER
@@ -46,10 +54,13 @@ class CudaBackend(KernelBackend):
             self._launcher = gpus.launcher_on(device)
             self._memory = _MEMORY_SHARE * cupy.cuda.runtime.memGetInfo()[0]
 
-    def start(self, model: Model, seed: int, first: int, size: int) -> Resident:
+    def start(
+        self, model: Model, seed: int, first: int, size: int, origins: Origins | None = None
+    ) -> Resident:
         with self._on_device():
             resident = self._empty(model, seed, first, size)
-            self._launch_over(records_of([resident], UNIT), start_realizations="size")
+            record, _buffers = self._starting(resident, origins)
+            self._launch_over(record, start_realizations="size")
             return resident
 
     def write(self, state: State) -> Resident:
@@ -106,8 +117,7 @@ class CudaBackend(KernelBackend):
     def observe(self, resident: Resident, time: float, width: int) -> Floats:
         with self._on_device():
             observations = self._cupy.empty((resident.size, width))
-            record = records_of([resident], OBSERVED_UNIT, UNIT)
-            record["until"], record["observations"], record["observed"] = time, observations.data.ptr, width
+            record = observing(resident, time, observations.data.ptr, width)
             self._launch_over(record, observe_realizations="size")
             return observations.get()
 
@@ -137,7 +147,7 @@ class CudaBackend(KernelBackend):
         with self._on_device():
             for course, recording in recordings:
                 parts = [array[course.done : course.reached] for array in recording.arrays().values()]
-                batch.append((cast(RingCourse, course), parts))
+                batch.append((cast(RingCourse, course), recording, parts))
                 size += sum(part.nbytes for part in parts)
                 if size >= _OUTPUT_BYTES_AT_ONCE or course is recordings[-1][0]:
                     self._record(batch)
@@ -215,15 +225,15 @@ class CudaBackend(KernelBackend):
         for index, own in zip(seated.tolist(), np.split(taken, firsts[1:]), strict=True):
             courses[index].note(own)
 
-    def _record(self, batch: list[tuple[RingCourse, list[Floats]]]) -> None:
+    def _record(self, batch: list[tuple[RingCourse, Recording, list[Floats]]]) -> None:
         """Fills these observations, statistics and trajectories, which cross to the host in one piece."""
-        courses, parts = [course for course, _ in batch], [part for _, own in batch for part in own]
+        courses, parts = [course for course, *_ in batch], [part for *_, own in batch for part in own]
         which = np.repeat(np.arange(len(courses)), [course.reached - course.done for course in courses])
         outputs = np.concatenate([np.arange(course.done, course.reached) for course in courses])
         records = records_of([course.resident for course in courses], OBSERVED_UNIT, UNIT)
-        records["observed"], records["kept"] = zip(
-            *((own[0].shape[2], own[2].shape[1]) for _, own in batch), strict=True
-        )
+        for record, (_, recording, _) in zip(records, batch, strict=True):
+            for name, extent in recording.extents().items():
+                record[name] = extent
         records = records[which]
         records["until"] = _times_at(courses, which, outputs)
         point_at_slots(records, ring_records(courses)[which], outputs)
@@ -233,9 +243,9 @@ class CudaBackend(KernelBackend):
         staged = self._cupy.empty(starts[-1])
         since_done = outputs - np.array([course.done for course in courses])[which]
         for kind, name in enumerate(("observations", "statistics", "trajectories")):
-            sizes = np.array([own[kind][0].size for _, own in batch])
+            sizes = np.array([own[kind][0].size for *_, own in batch])
             records[name] = staged.data.ptr + 8 * (starts[kind:-1:3][which] + since_done * sizes[which])
-        self._launch_over(records, observe_realizations="size", reduce_bins="bin_count")
+        self._launch_over(records, observe_realizations="size", reduce_bins="reduced")
         values = staged.get()
         for part, start in zip(parts, starts.tolist(), strict=False):
             part[...] = values[start : start + part.size].reshape(part.shape)

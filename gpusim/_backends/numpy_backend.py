@@ -10,7 +10,7 @@ from gpusim._method import ALGORITHMS
 from gpusim._method.algorithm import Simulator
 from gpusim._method.outputs import observe
 from gpusim._method.recording import Recording, record_output
-from gpusim._method.start import start
+from gpusim._method.start import Origins, start
 from gpusim._method.stepping import Stall
 from gpusim._model.model import Model
 from gpusim.physics._water import Floats
@@ -24,8 +24,10 @@ class _SimulatedCourse(Course):
 class NumpyBackend(HostBackend):
     name = "numpy"
 
-    def start(self, model: Model, seed: int, first: int, size: int) -> Resident:
-        return self.write(start(model, seed, first, size))
+    def start(
+        self, model: Model, seed: int, first: int, size: int, origins: Origins | None = None
+    ) -> Resident:
+        return self.write(start(model, seed, first, size, origins or Origins.of_one_cloud(model)))
 
     def observe(self, resident: Resident, time: float, width: int) -> Floats:
         return observe(self.read(resident), time, width)

@@ -16,11 +16,12 @@ from gpusim._backends.workload import Workload
 from gpusim._boxes import refusals
 from gpusim._boxes.driver import Driver, drive_to_end
 from gpusim._boxes.view import View, read_only
-from gpusim._case import Case, draw_seed, output_times, require_case
+from gpusim._case import Case, box_count, draw_seed, output_times, require_case
 from gpusim._errors import GpusimError, InputError
 from gpusim._input.units import parse_duration
 from gpusim._method import ALGORITHMS, build_tables
 from gpusim._method.advice import mishaps_in_words, notices_about
+from gpusim._method.start import Origins
 from gpusim._model.model import Model
 from gpusim._options import Options, parse_options
 from gpusim._paths import PathLike, resolved, user_path
@@ -49,6 +50,8 @@ class Boxes:
 
     `len(boxes)` is their number. `boxes[name]` has a value for each box, of any time series or event time
     that a result can have, or of `set_water`: the water that `set` has added, less what it took, in kg m-3.
+    `boxes["bin_count_rate"]` and `boxes["bin_mass_rate"]` are (box, bin). With `[clouds]`, the
+    realizations of one cloud follow those of the last, and `boxes["cloud"]` is each box's cloud.
 
     Args:
         case: What to simulate. It must have no sweep.
@@ -68,9 +71,12 @@ class Boxes:
             )
         if (seed := case.ensemble.seed) is None:
             case = case.replace({"ensemble.seed": (seed := draw_seed())})
-        model, size = Model.of(case, build_tables(case)), case.ensemble.realizations
+        model, size = Model.of(case, build_tables(case)), box_count(case)
         opened = _backend_for(case, model, size, options)
-        self._hold(case, options, View(opened, opened.start(model, seed, case.ensemble.first, size), 0.0))
+        origins = Origins.of(case, model, slice(0, case.clouds.count)) if case.clouds else None
+        self._hold(
+            case, options, View(opened, opened.start(model, seed, case.ensemble.first, size, origins), 0.0)
+        )
         for text in notices_about(case, model.tables):
             note(text)
 

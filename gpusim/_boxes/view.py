@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from gpusim._backends import Backend, Resident
 from gpusim._input.problems import shown, suggestion
-from gpusim._method.state import COUNT, MASS, is_present
-from gpusim._quantities import FIRST_RATE, MILESTONES, OBSERVED, SERIES
+from gpusim._method.state import COUNT, MASS, clouds_of, is_present
+from gpusim._quantities import BIN_RATES, FIRST_RATE, MILESTONES, OBSERVED, SERIES
 from gpusim.physics._water import Floats
 
-_NAMES = (*SERIES, *MILESTONES, "set_water")
+_NAMES = (*SERIES, *MILESTONES, *BIN_RATES, "set_water", "cloud")
 
 
 def read_only(array: NDArray) -> NDArray:
@@ -43,20 +43,28 @@ class View:
         bins, present = self.backend.read(self.resident).bins, self.present[:, None]
         return [read_only(np.where(present, bins[..., quantity], np.nan)) for quantity in (COUNT, MASS)]
 
+    def _observed(self, width: int) -> Floats:
+        if width > self._observations.shape[1]:
+            self._observations = self.backend.observe(self.resident, self.time, width)
+        return self._observations
+
     def variable(self, name: str) -> NDArray:
         if not isinstance(name, str):
             raise TypeError(
                 f"Boxes are indexed by a variable's name, not by {shown(name)}. take() chooses boxes."
             )
-        volume = self.resident.model.tables.grid.volume
+        grid = self.resident.model.tables.grid
         if name in SERIES:
             column = OBSERVED.index(SERIES[name].observed)
-            if column >= self._observations.shape[1]:
-                width = FIRST_RATE if column < FIRST_RATE else len(OBSERVED)
-                self._observations = self.backend.observe(self.resident, self.time, width)
-            return SERIES[name].values(self._observations[:, column], volume)
+            observations = self._observed(FIRST_RATE if column < FIRST_RATE else len(OBSERVED))
+            return SERIES[name].values(observations[:, column], grid.volume)
+        if name in BIN_RATES:
+            rates = self._observed(len(OBSERVED) + 2 * grid.bins)[:, len(OBSERVED) :]
+            return np.split(rates, 2, axis=1)[list(BIN_RATES).index(name)].copy()
+        if name == "cloud":
+            return clouds_of(self.ledgers)
         if name in MILESTONES:
             return self.ledgers[name].copy()
         if name == "set_water":
-            return np.where(self.present, self.ledgers[name] / volume, np.nan)
+            return np.where(self.present, self.ledgers[name] / grid.volume, np.nan)
         raise KeyError(f"Boxes have no variable {shown(name)}. {suggestion(name, _NAMES)}")

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypedDict, TypeVar
 
 from gpusim._case import schema
+from gpusim._case.clouds import Clouds
 from gpusim._case.sweep_table import Sweep
 
 Keys = Mapping[str, Any]
@@ -28,6 +29,7 @@ class TableArguments(TypedDict, total=False):
     ensemble: Keys | schema.EnsembleKeys | None
     rain: Keys | schema.RainKeys | None
     output: Keys | schema.OutputKeys | None
+    clouds: Keys | Clouds | None
     sweep: Keys | Sweep | None
 
 

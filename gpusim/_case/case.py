@@ -1,7 +1,7 @@
 """The case: everything that defines a run, checked and in SI."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field
@@ -13,6 +13,7 @@ import numpy as np
 from gpusim._case import schema
 from gpusim._case.arguments import TableArguments, naming_the_tables
 from gpusim._case.changes import apply_changes, entries_in
+from gpusim._case.clouds import Clouds
 from gpusim._case.defaults import Settings, following_defaults, with_settings
 from gpusim._case.keys import ModeCounts, address, labelled_modes, modes_of, spelling, table_name
 from gpusim._case.method import check_method
@@ -22,6 +23,7 @@ from gpusim._case.rules import build_table, entries_of
 from gpusim._case.schema import times_of
 from gpusim._case.supply import check_rates
 from gpusim._case.sweep_table import Sweep, build_sweep, settings_of_points, sweep_entries
+from gpusim._case.with_clouds import check_clouds, naming_the_cloud, tables_with_clouds
 from gpusim._errors import InputError
 from gpusim._input.files import Files
 from gpusim._input.problems import Omission, Problems, shown
@@ -62,7 +64,9 @@ class Case(schema.CaseTables):
         method: The `algorithm`, its `step_scale`, the `removal` law and the rule for initial `counts`.
         ensemble: The number of `realizations`, their `seed`, and the index of the `first`.
         rain: The `radius` from which a drop is rain, and the `fraction` of the water that marks onset.
-        output: What is stored: `spectra`, `variables` and `final_state`.
+        output: What is stored: `spectra`, `variables`, `final_state`, `bin_statistics` and `bin_rates`.
+        clouds: Many initial spectra for one run: a list of values for each dotted key of `initial`, or
+            `points`, which may be a mapping of arrays or a DataFrame. `len(case.clouds)` counts them.
         sweep: A list of values for each dotted key, or single `points`; and how `seeds` are shared.
 
     The first four are required, but a box with a source may start empty.
@@ -90,10 +94,41 @@ class Case(schema.CaseTables):
 
     def to_json(self) -> str:
         """The resolved case, with the contents of its table files. A Python kernel is "function"."""
-        return json.dumps(_entries(self) | {"defaults": self._defaulted}, default=_json_value)
+        return _json(self, Clouds.contents)
 
     def __repr__(self) -> str:
         return f"Case({', '.join(f'{name}={table!r}' for name, table in _entries(self).items())})"
+
+
+def _json(case: Case, of_clouds: Callable[[Clouds], Any]) -> str:
+    clouds = {"clouds": of_clouds(case.clouds)} if case.clouds else {}
+    return json.dumps(_entries(case) | clouds | {"defaults": case._defaulted}, default=_json_value)
+
+
+def stored_json(case: Case) -> str:
+    """For a file that holds the clouds' values as arrays."""
+    return _json(case, Clouds.outline)
+
+
+def holding(case: Case, clouds: Clouds | None) -> Case:
+    """A copy with these clouds, which were checked with it before."""
+    changed = copy(case)
+    vars(changed).update(clouds=clouds)
+    return changed
+
+
+def in_memory(case: Case) -> Case:
+    """A stored case that needs its file no more."""
+    return holding(case, case.clouds and case.clouds.in_memory())
+
+
+def cloud_count(case: Case) -> int:
+    return case.clouds.count if case.clouds else 1
+
+
+def box_count(case: Case) -> int:
+    """The realizations of all its clouds."""
+    return cloud_count(case) * case.ensemble.realizations
 
 
 def require_case(given: object) -> None:
@@ -105,7 +140,7 @@ def require_case(given: object) -> None:
 
 def tables_of(case: Case) -> dict[str, Any]:
     """With the keys that follow others left to their defaults again."""
-    return with_settings(case, case._defaulted) | {"sweep": case.sweep}
+    return with_settings(case, case._defaulted) | {"clouds": case.clouds, "sweep": case.sweep}
 
 
 def with_defaulted(case: Case, written: Settings, values: Settings) -> Case:
@@ -134,6 +169,7 @@ def _entries(case: Case) -> dict[str, Any]:
         keys = list(map(entries_of, table)) if name in schema.MODE_TABLES else entries_of(table)
         if keys or name == "air":  # which format 1 wrote even when empty
             entries[name] = keys
+    entries |= {"clouds": case.clouds} if case.clouds else {}
     return entries | ({"sweep": sweep_entries(case.sweep)} if case.sweep else {})
 
 
@@ -206,9 +242,17 @@ def _completed_by_sweep(
     return completed(first)
 
 
-def build_case(given: Mapping[str, Any], files: Files, changes: Iterable[tuple[str, Any]] = ()) -> Case:
-    """Checks tables, after applying any changes to them. Tables of another case are not checked again."""
-    problems = Problems()
+def build_case(
+    given: Mapping[str, Any],
+    files: Files,
+    changes: Iterable[tuple[str, Any]] = (),
+    stored: Clouds | None = None,
+) -> Case:
+    """Checks tables, after applying any changes to them. Tables of another case are not checked again.
+
+    Nor are `stored` clouds, which are not even read.
+    """
+    problems, changes = Problems(), list(changes)
     tables: dict[str, Any] = {}
     for name, table in given.items():
         with problems.gathering():
@@ -216,16 +260,23 @@ def build_case(given: Mapping[str, Any], files: Files, changes: Iterable[tuple[s
                 raise InputError(f"The table {name} is given twice.")
             tables[table_name(name)] = table
     tables = apply_changes(tables, changes, problems)
+    if tables.get("clouds") is not None:
+        problems.check()
+        tables = tables_with_clouds(tables, changes, files)
     in_tables, in_sweep, sweep = Problems(), Problems(), None
     resolved = _resolved(tables, files, in_tables)
     with in_sweep.gathering():
         sweep = _sweep(tables, files)
     if sweep and in_tables.sentences:
         resolved = _completed_by_sweep(tables, resolved, sweep, files, in_tables)
+    if clouds := tables.get("clouds"):
+        in_tables.sentences = [naming_the_cloud(sentence, clouds) for sentence in in_tables.sentences]
     problems.sentences += in_tables.sentences + in_sweep.sentences
     problems.check()
     case = object.__new__(Case)
-    vars(case).update(resolved, sweep=sweep, _folder=files.folder, _defaulted={})
+    vars(case).update(resolved, clouds=stored or clouds, sweep=sweep, _folder=files.folder, _defaulted={})
+    if not (stored or sweep):
+        check_clouds(case)
     check_rates(case)
     defaults = following_defaults(case)
     case = with_defaulted(case, {key: value_at(case, key) for key in defaults}, defaults)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gpusim._case.case import Case, build_case, case_of_tables, value_at, with_defaulted
+from gpusim._case.clouds import Clouds
 from gpusim._case.defaults import FORMAT_1_DEFAULTS
 from gpusim._errors import InputError
 from gpusim._input.files import Files
@@ -81,14 +82,22 @@ def read_case(path: PathLike, settings: Mapping[str, Any] | None = None) -> Case
     return case_of_tables(tables, Files(path.absolute().parent), (settings or {}).items())
 
 
-def case_from_json(text: str, kernel_function: Callable[..., Any] | None = None) -> Case:
+def case_from_json(
+    text: str,
+    kernel_function: Callable[..., Any] | None = None,
+    cloud_values: Callable[[str, str], Any] | None = None,
+) -> Case:
     """The inverse of `Case.to_json`, which keeps every stored value whatever the defaults are today.
 
-    `kernel_function` stands in for a kernel stored as "function".
+    `kernel_function` stands in for a kernel stored as "function". `cloud_values` is for the text of
+    `stored_json`, as in `Clouds.outlined`.
     """
     tables = _json_tables(text, "The stored case", kernel_function)
     written = tables.pop("defaults", None)
-    case = build_case(tables, Files(Path.cwd()))
+    clouds = (
+        Clouds.outlined(tables.pop("clouds"), cloud_values) if cloud_values and "clouds" in tables else None
+    )
+    case = build_case(tables, Files(Path.cwd()), stored=clouds)
     if written is None:
         written = {
             key: form for key, (form, value) in FORMAT_1_DEFAULTS.items() if value_at(case, key) == value

@@ -6,7 +6,17 @@ from dataclasses import is_dataclass
 from typing import Any
 
 from gpusim._case import schema
-from gpusim._case.keys import ModeCounts, address, flattened, keys_of, modes_of, spelling, table_name
+from gpusim._case.cloud_table import changed_clouds
+from gpusim._case.keys import (
+    LISTING_TABLES,
+    ModeCounts,
+    address,
+    flattened,
+    keys_of,
+    modes_of,
+    spelling,
+    table_name,
+)
 from gpusim._case.rules import entries_of, keys_of_distribution
 from gpusim._case.sweep_table import changed_sweep
 from gpusim._errors import InputError
@@ -79,8 +89,9 @@ def apply_changes(tables: Mapping[str, Any], changes: Iterable[tuple[Any, Any]],
         with problems.gathering():
             first, _, rest = str(name).partition(".")
             table = table_name(first)
-            if table == "sweep" and (rest or isinstance(value, Mapping)):
-                result[table] = changed_sweep(result.get(table), {rest: value} if rest else value)
+            if table in LISTING_TABLES and (rest or isinstance(value, Mapping)):
+                changed = changed_sweep if table == "sweep" else changed_clouds
+                result[table] = changed(result.get(table), {rest: value} if rest else value)
             elif rest or isinstance(value, Mapping):
                 dotted.extend(flattened({name: value}))
             elif value is None or is_dataclass(value) or isinstance(value, list | tuple):

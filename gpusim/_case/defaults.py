@@ -7,6 +7,7 @@ left it to its default is the same case, whatever value it got.
 from dataclasses import replace
 from typing import Any
 
+from gpusim._case.cloud_census import extreme_cases, fullest_case
 from gpusim._case.method import bins_per_doubling, has_equal_droplets, is_large, is_smooth_for_equal_droplets
 from gpusim._case.open_box import default_series, processes_of
 from gpusim._case.resolution import default_bins_per_doubling
@@ -16,6 +17,7 @@ from gpusim._quantities import FORMAT_1_SERIES, TIME_SERIES
 
 Settings = dict[str, Any]  # by dotted key
 _PAPERS_GRID = 8  # bins per doubling
+_KEPT_SPECTRA = 16
 
 # Format 1 did not record which keys were left out. These are taken to have been, as (written, value).
 FORMAT_1_DEFAULTS: dict[str, tuple[Any, Any]] = {
@@ -47,8 +49,12 @@ def following_defaults(case: CaseTables) -> Settings:
     if all(getattr(grid, key) is None for key in ALTERNATIVES["grid"]):
         is_exponential = (method.removal or defaults["method.removal"]) == "exponential"
         defaults["grid.bins_per_doubling"] = (
-            default_bins_per_doubling(case) if is_exponential else _PAPERS_GRID
+            max(map(default_bins_per_doubling, extreme_cases(case, only_decisive=True).values()))
+            if is_exponential
+            else _PAPERS_GRID
         )
+    if case.output.spectra is None:
+        defaults["output.spectra"] = 0 if case.clouds else _KEPT_SPECTRA
     if "all" in case.output.variables:
         chosen = {*default_series(case), *case.output.variables}
         defaults["output.variables"] = tuple(name for name in TIME_SERIES if name in chosen)
@@ -73,7 +79,7 @@ def _removal(case: CaseTables) -> str:
         case.grid.radius_edges is None or bins_per_doubling(case)
     )
     droplets = case.box.droplets or (case.box.volume or 0) * sum(
-        mode_totals(mode)[0] for mode in case.initial
+        mode_totals(mode)[0] for mode in fullest_case(case).initial
     )
     leaps = is_geometric and is_smooth_for_equal_droplets(case) and is_large(droplets)
     return "exponential" if leaps else "clamped"

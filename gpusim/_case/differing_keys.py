@@ -29,6 +29,7 @@ def _values_by_key(case: Case, left_out: list[str]) -> dict[str, Any]:
         for key, value in vars(table).items()
     }
     sweep = sweep_entries(case.sweep) if case.sweep else {}
+    values["clouds"] = case.clouds
     return _comparable(values | {f"sweep.{key}": value for key, value in sweep.items()})
 
 

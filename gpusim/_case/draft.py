@@ -19,7 +19,7 @@ def _adapter(table: str, key: str) -> TypeAdapter[Any]:
     return TypeAdapter(annotations_of(table)[key])
 
 
-def _validated(table: str, key: str, value: Any) -> Any:
+def validated(table: str, key: str, value: Any) -> Any:
     try:
         return _adapter(table, key).validate_python(value)
     except ValidationError as failure:
@@ -56,7 +56,7 @@ class Draft:
             self.given[key] = value
             with self.problems.gathering(f"{self.label}.{key}: "):
                 value = self.given[key] = plain(value)
-                self.valid[key] = _validated(self.table, key, value)
+                self.valid[key] = validated(self.table, key, value)
 
     def refuse(self, key: str, reason: str) -> None:
         self.valid.pop(key, None)

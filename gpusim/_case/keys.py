@@ -13,6 +13,8 @@ from gpusim._input.units import Kind
 from gpusim._input.validators import Measuring
 from gpusim.physics._catalogue import KERNELS
 
+# These hold lists of values for the keys of other tables.
+LISTING_TABLES = ("sweep", "clouds")
 # The contents of a table file, which stand beside its `file` key.
 CONTENT_KEYS = ("measured", "efficiency")
 _KEYS_OF_MAPPINGS = (*CONTENT_KEYS, "select", "kernel")
@@ -62,10 +64,10 @@ def _quoted_if_odd(name: object) -> str:
 
 def table_name(name: object) -> str:
     table = spelling(name)
-    if table in TABLES or table == "sweep":
+    if table in TABLES or table in LISTING_TABLES:
         return table
     home = _dotted_keys().get(table)
-    advice = f"Did you mean {home}?" if home else suggestion(table, [*TABLES, "sweep"])
+    advice = f"Did you mean {home}?" if home else suggestion(table, [*TABLES, *LISTING_TABLES])
     raise InputError(f"{_quoted_if_odd(name)} is not a table of a case. {advice}")
 
 
@@ -114,7 +116,7 @@ def address(dotted: str, counts: ModeCounts) -> Address:
             raise InputError(f"{dotted}: modes count from 0, and the last is {table}.{modes - 1}.")
     if modes and "select" in rest[:-1]:
         raise InputError(f"{shown(dotted)}: select is set as a whole, as in {{ {rest[-1]} = 0 }}.")
-    if table == "sweep" or len(rest) != 1:
+    if table in LISTING_TABLES or len(rest) != 1:
         raise InputError(f"{shown(dotted)} must name one key of a table, as box.droplets does.")
     key = key_name(table, rest[0], table)
     if mode is None and modes > 1:

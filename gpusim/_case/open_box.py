@@ -102,4 +102,7 @@ def check_processes(case: CaseTables) -> None:
 def default_series(case: CaseTables) -> list[str]:
     """The time series that are stored unless output.variables says otherwise."""
     stored = (None, *processes_of(case))
-    return [name for name, series in SERIES.items() if series.process in stored and not series.is_dear]
+    with_rates = case.time.end == 0  # which is all that such a run is for
+    return [
+        name for name, each in SERIES.items() if each.process in stored and (with_rates or not each.is_dear)
+    ]

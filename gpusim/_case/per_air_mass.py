@@ -12,7 +12,7 @@ from gpusim._input import units
 from gpusim._input.numerals import rounded
 from gpusim._input.validators import plain
 
-_KINDS = {
+PER_MASS_KINDS = {
     "water_content": units.Kind("a mass per mass", (0, 0, 0, 0), "kg/kg", "g/kg"),
     "concentration": units.Kind("a number per mass", (0, -1, 0, 0), "1/kg", "1/mg"),
 }
@@ -44,7 +44,7 @@ def amounts_by_volume(mode: Any, density: float) -> dict[Any, Any]:
     entries = vars(mode) if isinstance(mode, Mode) else mode if isinstance(mode, Mapping) else {}
     amounts = {}
     for name, value in entries.items():
-        if kind := _KINDS.get(spelling(name)):
+        if kind := PER_MASS_KINDS.get(spelling(name)):
             with suppress(InputError):  # It is reported with the table's other problems.
                 amount = _converted(plain(value), kind, density)
                 items = amount if isinstance(amount, tuple) else [amount]

@@ -16,7 +16,7 @@ from gpusim._input.problems import Omission, shown
 from gpusim.physics._catalogue import KERNELS, PARAMETER_KEYS
 
 MOST_REALIZATIONS = 10**9
-_ON_EDGE = 1e-9  # relative
+ON_EDGE = 1e-9  # relative
 _PER_TIME = re.compile(r"\b(s|sec|min|h)(\b|⁻)")
 
 
@@ -87,7 +87,7 @@ def _bins(draft: Draft) -> None:
         lower, upper = edges[index : index + 2]
         if (number == 0) != (water == 0):
             draft.refuse("water_content", f"bin {index} has either water or droplets, but not both")
-        elif number and not lower * (1 - _ON_EDGE) <= water / number <= upper * (1 + _ON_EDGE):
+        elif number and not lower * (1 - ON_EDGE) <= water / number <= upper * (1 + ON_EDGE):
             draft.refuse(
                 "water_content",
                 f"the mean mass of bin {index}, {water / number:.6g} kg, lies outside its "

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar, get_args
 import numpy as np
 from pydantic import BeforeValidator, Field
 
+from gpusim._case.clouds import Clouds
 from gpusim._errors import InputError
 from gpusim._input import units, validators
 from gpusim._input.contents import Efficiency, Measured
@@ -190,7 +191,7 @@ class MethodKeys:
 
 @dataclass(frozen=True)
 class TimeKeys:
-    end: Annotated[float, quantity(units.DURATION)]
+    end: Annotated[float, _or_zero(units.DURATION, 1e100)]
     every: Annotated[float | None, quantity(units.DURATION)] = None
     outputs: Annotated[tuple[float, ...] | None, measuring(units.DURATION, _sorted_times)] = None
     stop: Annotated[str, choice(*STOP_RULES)] = "end"
@@ -224,12 +225,15 @@ class RainKeys:
 
 @dataclass(frozen=True)
 class OutputKeys:
+    # Its default follows [clouds], so no finished case has None.
     spectra: Annotated[
         int | Literal["all"],
         BeforeValidator(lambda value: "all" if validators.is_all(value) else validators.index(value)),
-    ] = 16
+    ] = None  # type: ignore[assignment]
     variables: Annotated[tuple[str, ...], BeforeValidator(_variables)] = ALL_VARIABLES
     final_state: bool = True
+    bin_statistics: bool | None = None
+    bin_rates: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -250,6 +254,7 @@ class CaseTables:
     ensemble: EnsembleKeys
     rain: RainKeys
     output: OutputKeys
+    clouds: Clouds | None
 
 
 TABLES: dict[str, type] = {

@@ -1,6 +1,7 @@
 """The spectra that a case's [initial] and [source] tables describe."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.special import polygamma
@@ -17,22 +18,25 @@ _CENTRE_TOLERANCE = 1e-3  # of the unit mass
 
 def initial_spectrum(case: CaseTables) -> Sum:
     return Sum(
-        tuple(_on_grid(case, key, mode) for key, mode in labelled_modes("initial", case.initial).items())
+        tuple(
+            spectrum_of_mode(case, key, mode) for key, mode in labelled_modes("initial", case.initial).items()
+        )
     )
 
 
 def source_spectra(case: CaseTables) -> dict[str, tuple[Spectrum, float]]:
     """By label, what each source adds and in how many seconds."""
     return {
-        key: (_on_grid(case, key, mode), mode.per)
+        key: (spectrum_of_mode(case, key, mode), mode.per)
         for key, mode in labelled_modes("source", case.source).items()
     }
 
 
-def _on_grid(case: CaseTables, key: str, mode: Mode) -> Spectrum:
+def spectrum_of_mode(case: CaseTables, key: str, mode: Mode) -> Spectrum:
     spectrum = _whole_spectrum(mode)
     if isinstance(spectrum, Monodisperse) and case.grid.unit_radius is not None:
-        spectrum = _centred(spectrum, float(mass_of_radius(case.grid.unit_radius)), key)
+        mass = whole_units(spectrum.mass, float(mass_of_radius(case.grid.unit_radius)), key)
+        spectrum = Monodisperse(spectrum.concentration, float(mass))
     return _cut_off(spectrum, mode.max_radius)
 
 
@@ -56,16 +60,18 @@ def width_of_mode(mode: Mode) -> float:
     return math.sqrt(np.average((logarithms - np.average(logarithms, weights=numbers)) ** 2, weights=numbers))
 
 
-def _centred(spectrum: Monodisperse, unit_mass: float, key: str) -> Monodisperse:
-    """Droplets of a whole number of units. An offset would grow with every merger, into the wrong bin."""
-    units = spectrum.mass / unit_mass
-    whole = max(float(np.rint(units)), 1)
-    if abs(units - whole) > _CENTRE_TOLERANCE:
+def whole_units(masses: Any, unit_mass: float, key: str, first_cloud: int | None = None) -> Any:
+    """Masses of a whole number of units. An offset would grow with every merger, into the wrong bin."""
+    units = masses / unit_mass
+    whole = np.maximum(np.rint(units), 1)
+    if (off := np.flatnonzero(np.abs(units - whole) > _CENTRE_TOLERANCE)).size:
+        cloud = "" if first_cloud is None else f" in cloud {first_cloud + off[0]:,}"
         raise InputError(
-            f"The droplets of {key}.radius have {units:.6g} times the mass of grid.unit_radius, and must "
-            f"have a whole multiple. Give the unit's radius, with {key}.mass_multiple."
+            f"The droplets of {key}.radius{cloud} have {np.ravel(units)[off[0]]:.6g} times the mass of "
+            "grid.unit_radius, and must have a whole multiple. Give the unit's radius, with "
+            f"{key}.mass_multiple."
         )
-    return Monodisperse(spectrum.concentration, whole * unit_mass)
+    return whole * unit_mass
 
 
 def _cut_off(spectrum: Spectrum, max_radius: float | None) -> Spectrum:
@@ -86,7 +92,7 @@ def _whole_spectrum(mode: Mode) -> Spectrum:
         edges = np.array(mode.mass_edges)
         return TwoMoment(edges[:-1], edges[1:], np.array(mode.concentration), np.array(mode.water_content))
 
-    mean_mass = _mean_mass(mode)
+    mean_mass = float(mean_mass_of(mode))
     concentration = mode.water_content / mean_mass if mode.concentration is None else mode.concentration
     if mode.distribution == "monodisperse":
         return Monodisperse(concentration, mean_mass)
@@ -95,10 +101,11 @@ def _whole_spectrum(mode: Mode) -> Spectrum:
     return Gamma(concentration, mean_mass, mode.nu or 0.0)
 
 
-def _mean_mass(mode: Mode) -> float:
+def mean_mass_of(mode: Mode) -> Any:
+    """Its keys may hold arrays."""
     if mode.median_radius is not None:
         assert mode.geometric_std is not None
-        return float(mass_of_radius(mode.median_radius) * np.exp(4.5 * math.log(mode.geometric_std) ** 2))
+        return mass_of_radius(mode.median_radius) * np.exp(4.5 * np.log(mode.geometric_std) ** 2)
     if mode.radius is not None:
-        return float(mass_of_radius(mode.radius)) * mode.mass_multiple
+        return mass_of_radius(mode.radius) * mode.mass_multiple
     return mode.water_content / mode.concentration

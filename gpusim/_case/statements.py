@@ -13,7 +13,8 @@ def _measured_modes(case: Case) -> dict[str, Measured]:
 def notices(case: Case) -> tuple[str, ...]:
     """What may be wrong with it."""
     modes = _measured_modes(case).items()
-    return tuple(f"{label}.file: {notice}" for label, measured in modes for notice in measured.notices)
+    of_files = [f"{label}.file: {notice}" for label, measured in modes for notice in measured.notices]
+    return (*of_files, *(case.clouds.notices if case.clouds else ()))
 
 
 def provenance(case: Case) -> tuple[str, ...]:

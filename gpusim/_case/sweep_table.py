@@ -10,6 +10,7 @@ from gpusim._case.keys import ModeCounts, address, flattened, spelling
 from gpusim._case.python_kernels import KERNEL_KEY, labelled_kernels
 from gpusim._case.schema import TABLES
 from gpusim._errors import InputError
+from gpusim._input.design import read_design
 from gpusim._input.files import Files
 from gpusim._input.problems import Problems, nearest, shown
 from gpusim._input.validators import one_of, plain
@@ -45,7 +46,10 @@ def changed_sweep(old: Any, new: Mapping[str, Any]) -> dict[str, Any]:
 
 def _check_count(count: int) -> None:
     if count > MOST_POINTS:
-        raise InputError(f"{shown(count)} points are over the limit of {MOST_POINTS:,} sweep points")
+        raise InputError(
+            f"{shown(count)} points are over the limit of {MOST_POINTS:,} sweep points. [clouds] can "
+            "vary [initial] over far more"
+        )
 
 
 def _by_key(settings: list[Setting], modes: ModeCounts, *, of_point: bool = False) -> tuple[Setting, ...]:
@@ -69,7 +73,7 @@ def _by_key(settings: list[Setting], modes: ModeCounts, *, of_point: bool = Fals
 def _points(value: Any, modes: ModeCounts, files: Files) -> tuple[tuple[Setting, ...], ...]:
     points = plain(value)
     if isinstance(points, str):
-        points = files.design(points, MOST_POINTS, TABLES)
+        points = read_design(files.locate(points), MOST_POINTS, TABLES)
     if not (points and isinstance(points, tuple) and all(isinstance(point, dict) for point in points)):
         raise InputError("it must be the name of a CSV file, or a list of tables with one for each point")
     _check_count(len(points))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gpusim._case.case import Case, build_case, files_of, tables_of, value_at
-from gpusim._case.keys import ModeCounts, address, flattened, table_name
+from gpusim._case.keys import LISTING_TABLES, ModeCounts, address, flattened, table_name
 from gpusim._case.python_kernels import KERNEL_KEY, LABEL_EXAMPLE, Fingerprints
 from gpusim._case.schema import ALL_VARIABLES, ALTERNATIVES
 from gpusim._case.sweep_table import settings_of_points
@@ -76,7 +76,12 @@ def refuse_overridden(case: Case, settings: Mapping[str, Any]) -> None:
     swept = {slot(key): key for key in first if all(key in other for other in others)}
     for name, value in flattened(settings):
         table, _, rest = name.partition(".")
-        if rest and value is not None and table_name(table) != "sweep" and (key := swept.get(slot(name))):
+        if (
+            rest
+            and value is not None
+            and table_name(table) not in LISTING_TABLES
+            and (key := swept.get(slot(name)))
+        ):
             raise InputError(
                 f"--set {name} would have no effect, because the sweep sets {key} at every point. "
                 f"Change the sweep instead; for a list, use --set 'sweep.{key}=[...]'."

@@ -11,6 +11,8 @@ from gpusim._analysis.report import shortened
 from gpusim._analysis.result import Result
 from gpusim._analysis.sweep_dataset import SweepResult, is_sweep, open_sweep
 from gpusim._case import Case, read_case, sweep_points
+from gpusim._case.case import with_defaulted
+from gpusim._case.cloud_census import extreme_cases
 from gpusim._case.sweeps import refuse_overridden
 from gpusim._check.check_report import CheckReport
 from gpusim._check.inquiry import inquire
@@ -87,6 +89,9 @@ def check_with_settings(
         effort = Bounded(units.NUMBER, most=_MOST_EFFORT)(effort)
     problems.check()
     cases, points_in_sweep = _cases(subject, settings, points)
+    cases = {
+        name: each for label, case in cases.items() for name, each in _single_clouds(label, case).items()
+    }
     told, findings = set(), []
     for label, case in cases.items():
         tables = build_tables(case)
@@ -143,6 +148,19 @@ def _cases(subject: object, settings: Mapping[str, Any], points: int | None) -> 
     if points is not None:
         raise InputError("points chooses among the points of a sweep, but this is one case.")
     return {label: case}, 0
+
+
+def _single_clouds(label: str, case: Case) -> dict[str, Case]:
+    """Of many, the first few extremes, each alone with the bins per doubling that they share."""
+    if not case.clouds:
+        return {label: case}
+    extremes = list(extreme_cases(case, only_decisive=True).items())[:_POINTS]
+    return {
+        f"{label}, cloud {cloud or 0:,} of {case.clouds.count:,}": with_defaulted(
+            alone, {}, {"output.bin_statistics": None}
+        )
+        for cloud, alone in extremes
+    }
 
 
 def _label(index: int, values: Mapping[str, Any]) -> str:

@@ -12,7 +12,7 @@ from gpusim._check.variants import divided_evenly
 from gpusim._errors import GpusimError
 from gpusim._method import ALGORITHMS
 from gpusim._method.algorithm import SECONDS_PER_COLLISION
-from gpusim._method.recording import Recording
+from gpusim._method.recording import Recorded, Recording
 from gpusim._model.model import Model
 from gpusim._options import Options
 from gpusim._quantities import OBSERVED, SERIES
@@ -80,7 +80,7 @@ class Trial:
         backend = choose(options.backend, work, options.threads, options.devices, "first").open()[0]
         try:
             resident = backend.start(self.model, self.seed, self.size, size)
-            recording = Recording.blank(tables.grid.bins, len(schedule), size, 0, series)
+            recording = Recording.blank(tables.grid.bins, len(schedule), size, 0, Recorded(series))
             drive_to_end([Driver(backend, resident, schedule, recording)])
             ledgers = backend.read_ledgers(resident).copy()
         finally:

@@ -21,6 +21,7 @@ class ExportedTable(StrEnum):
     series = "series"
     spectra = "spectra"
     onset = "onset"
+    clouds = "clouds"
 
 
 ResultFile = Annotated[Path, Argument(metavar="OUT.h5", help="A finished result.")]
@@ -51,7 +52,8 @@ def plot(
     times: SpectrumTimes = None,
     log: Logarithmic = None,
     against: Annotated[
-        str | None, Option(metavar="KEY", help="The swept key on the horizontal axis.")
+        str | None,
+        Option(metavar="KEY", help="The swept key, or the clouds' coordinate, on the horizontal axis."),
     ] = None,
 ) -> None:
     """Draw a result's spectra, onset and moments, or a sweep's onset."""
@@ -62,9 +64,9 @@ def plot(
     style.check_figure_path(output, overwrite)
     subject = _open(path)
     if isinstance(subject, Result):
-        if against is not None:
-            raise InputError(f"--against is for a sweep, but {path} is one result.")
-        figure = subject.plot(kind, times=_listed(times), log=log)
+        if against is not None and not subject.case.clouds:
+            raise InputError(f"--against is for a sweep or for clouds, but {path} is one result.")
+        figure = subject.plot(kind, times=_listed(times), log=log, against=against)
     elif times is not None:
         raise InputError(f"--times chooses a result's spectra, but {path} is a sweep.")
     else:
@@ -77,12 +79,16 @@ def export(
     result: ResultOrSweep,
     output: Annotated[Path, Option("--output", "-o", metavar="TABLE.csv", help="The file to write.")],
     table: Annotated[
-        ExportedTable,
-        Option(help="Statistics by time, or by time and bin, or each realization's event times."),
-    ] = ExportedTable.series,
+        ExportedTable | None,
+        Option(
+            help="Statistics by time (the default), or by time and bin, or each realization's event times, "
+            "or a row for each cloud (the default with clouds).",
+            show_default=False,
+        ),
+    ] = None,
     overwrite: Replace = False,
 ) -> None:
-    """Write the time series, the spectra or the onset times of a result or a sweep as CSV."""
+    """Write the time series, the spectra, the onset times or the clouds of a result or a sweep as CSV."""
     from gpusim._analysis.export import export_table
     from gpusim._storage.replacement import check_output
 

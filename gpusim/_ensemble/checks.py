@@ -8,7 +8,7 @@ from pathlib import Path
 
 from gpusim._ensemble import description, sizing
 from gpusim._ensemble.job import Job
-from gpusim._ensemble.planning import cut_for_gpu, look_at
+from gpusim._ensemble.planning import look_at
 from gpusim._errors import DamagedFile, GpusimError, InputError
 from gpusim._machine import spare_memory
 from gpusim._storage import atomic
@@ -82,7 +82,7 @@ def look_at_all(jobs: list[Job], check_stop: Callable[[], None]) -> list[Job]:
 def cut_plans_for_gpu(jobs: list[Job]) -> None:
     for job in jobs:
         if job.is_new:
-            job.parts = Parts(job.path, cut_for_gpu(job.plan, job.bins))
+            job.parts = Parts(job.path, sizing.cut_into_units(job.plan, job.bins, for_gpu=True))
 
 
 def memory_needed(jobs: list[Job]) -> int:
@@ -119,13 +119,14 @@ def check_disk(jobs: list[Job], folder: Path, *, sharded: bool) -> None:
     if not (new := [job for job in jobs if job.is_new]):
         return
     existing, hint = atomic.nearest_existing(folder), _WITHOUT_SHARDS * (sharded and len(new) > 1)
+    or_clouds = ", or take fewer clouds" * bool(new[0].case.clouds)
     results = [job.file_bytes for job in new]
     parts = [sizing.parts_bytes(job.plan, job.bins, job.file_bytes) + job.table_bytes for job in new]
     needed = sum(parts) + max(results) if sharded else sum(results) + max(parts)
     if needed > (free := shutil.disk_usage(existing).free):
         raise InputError(
             f"The output and its parts need about {size_in_words(needed)}, but {existing} "
-            f"has {size_in_words(free)} free. Lower ensemble.realizations. "
+            f"has {size_in_words(free)} free. Lower ensemble.realizations{or_clouds}. "
             f"{description.STORE_LESS}{hint}"
         )
     files = [job.plan.units + _INODES_OF_A_PLAN for job in new]

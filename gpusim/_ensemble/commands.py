@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from gpusim._case import Case, Point, draw_seed, point_seed, sweep_points
+from gpusim._case.case import in_memory
+from gpusim._case.cloud_values import VARIED_KEYS
 from gpusim._ensemble.checks import describe_failures
 from gpusim._ensemble.coordinator import Coordinator
 from gpusim._ensemble.job import Job
@@ -17,6 +19,7 @@ from gpusim._storage.parts import Parts
 from gpusim._storage.replacement import require_consent
 from gpusim._storage.result_file import read_header
 from gpusim._storage.sweep_folder import SweepFolder, note_change_of_points
+from gpusim._streams import tell
 
 
 def refuse_sweep(case: Case) -> None:
@@ -41,6 +44,7 @@ def stored_case(path: Path, until: str | float | None = None) -> Case:
     try:
         parts = Parts.find(path)
         case = parts.plan.case if parts else read_header(path).case
+        case = in_memory(case)
     except FileNotFoundError:
         raise InputError(f"There is neither a result nor unfinished work at {path}.") from None
     if until is None:
@@ -75,6 +79,16 @@ def jobs_of_sweep(
     ]
 
 
+def pointer_to_clouds(case: Case, points: list[Point]) -> list[str]:
+    keys = [key.split(".") for key in points[0].values]
+    if case.clouds or any(key[0] != "initial" or key[-1] not in VARIED_KEYS for key in keys):
+        return []
+    return [
+        "This sweep varies only [initial]. With [clouds] in place of [sweep], and a box.volume, the points "
+        "share one grid and one file, and each costs far less."
+    ]
+
+
 def seed_of_sweep(case: Case, folder: SweepFolder) -> int:
     seed = case.ensemble.seed if case.ensemble.seed is not None else folder.seed()
     return draw_seed() if seed is None else seed
@@ -96,6 +110,8 @@ def _run_points(
     case: Case, points: list[Point], folder: SweepFolder, seed: int, options: Options, stop: StopRequest
 ) -> SweepOutcome:
     jobs = jobs_of_sweep(case, points, folder, seed, options.overwrite)
+    for text in () if options.quiet else pointer_to_clouds(case, points):
+        tell(text)
     folder.check_places([job.path for job in jobs], options.overwrite)
 
     def claim_folder(to_compute: list[Path]) -> None:

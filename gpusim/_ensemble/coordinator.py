@@ -6,6 +6,7 @@ from pathlib import Path
 
 from gpusim._backends.choice import Choice, choose
 from gpusim._backends.workload import Workload
+from gpusim._case import box_count
 from gpusim._ensemble import checks, matching, sizing
 from gpusim._ensemble.dask_cluster import run_on_dask
 from gpusim._ensemble.dask_tasks import import_distributed
@@ -75,8 +76,7 @@ class Coordinator:
         elif not self._choice:
             shards = options.shard[1] if options.shard else 1
             work = Workload.of(
-                (job.plan.algorithm, job.plan.case.ensemble.realizations / shards, job.plan.cost)
-                for job in jobs
+                (job.plan.algorithm, box_count(job.plan.case) / shards, job.plan.cost) for job in jobs
             )
             self._choice = choose(options.backend, work, options.threads, options.devices)
         if self._choice.name == "cuda" if self._choice else options.names_gpu:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 
 from gpusim._case import Case
+from gpusim._case.cloud_census import census_of, fullest_case
+from gpusim._case.spectrum import initial_spectrum
 from gpusim._ensemble import sizing
 from gpusim._method import ALGORITHMS
 from gpusim._method.advice import remarks, suggestions, time_on_one_core
@@ -30,6 +32,11 @@ def describe_box(case: Case, tables: Tables) -> str:
         if droplets
         else f"An empty box of {grid.volume:.4g} m^3"
     )
+    if case.clouds:
+        most = initial_spectrum(fullest_case(case)).totals()[0] * grid.volume * bool(census_of(case).extremes)
+        contents = (
+            f"{counted(case.clouds.count, 'cloud')} of up to {most:.4g} droplets in {grid.volume:.4g} m^3"
+        )
     return (
         f"{contents}, on {counted(grid.bins, 'bin')} from {smallest:.3g} to {largest:.4g} um"
         + "".join(f"; {remark}" for remark in remarks(case, tables))
@@ -37,10 +44,15 @@ def describe_box(case: Case, tables: Tables) -> str:
     )
 
 
+def describe_ensemble(case: Case) -> str:
+    each = counted(case.ensemble.realizations, "realization")
+    return f"{counted(case.clouds.count, 'cloud')} of {each}" if case.clouds else each
+
+
 def describe_work(plans: list[Plan], cost_of_tables: float) -> str:
     """A plan's cost is that of running to the end, since nobody knows beforehand when rain will start."""
     cost = sum(map(sizing.cost_on_a_core, plans)) + cost_of_tables
-    is_exact = all(ALGORITHMS[plan.algorithm].follows_each_collision for plan in plans)
+    is_exact = all(ALGORITHMS[plan.algorithm].follows_each_collision and plan.case.time.end for plan in plans)
     stops_early = any(plan.case.time.stop != "end" for plan in plans)
     work = f"about {cost:.1e} collisions, or " * is_exact + time_on_one_core(cost)
     return work + ", less what time.stop saves" * stops_early

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from gpusim._case import Case, sweep_points
+from gpusim._case import Case, box_count, sweep_points
 from gpusim._ensemble import checks, description, sizing
-from gpusim._ensemble.commands import jobs_of_sweep, refuse_sweep, seed_of_sweep
+from gpusim._ensemble.commands import jobs_of_sweep, pointer_to_clouds, refuse_sweep, seed_of_sweep
 from gpusim._ensemble.job import Job
 from gpusim._ensemble.planning import plan_anew
 from gpusim._options import Options
 from gpusim._storage.atomic import temporary_name
+from gpusim._storage.plan import Plan
 from gpusim._storage.sweep_folder import SweepFolder
 from gpusim._words import counted, size_in_words
 
@@ -33,17 +34,33 @@ def dry_run_of_case(case: Case, options: Options) -> Forecast:
     plan_anew(job := Job(case, temporary_name(Path.cwd())))
     if options.names_gpu:
         checks.cut_plans_for_gpu([job])
-    plan, realizations, memory = job.plan, case.ensemble.realizations, checks.memory_needed([job])
+    plan, realizations, memory = job.plan, box_count(case), checks.memory_needed([job])
     lines = [
         job.summary,
-        f"{counted(realizations, 'realization')} with {len(plan.times):,} outputs, "
+        f"{description.describe_ensemble(case)} with {counted(len(plan.times), 'output')}, "
         f"in {counted(plan.units, 'work unit')}",
         f"Work: {description.describe_work([plan], job.cost_of_tables)}",
         f"Memory: up to {size_in_words(memory)} beyond the program's own, and "
         f"{size_in_words(sizing.memory_of_largest_unit(plan, job.bins))} for each further unit in flight",
         f"File size: up to {size_in_words(job.file_bytes)}",
+        *_prices(plan, job.bins),
     ]
     return Forecast(lines, job.notices, realizations, job.file_bytes, memory)
+
+
+def _prices(plan: Plan, bins: int) -> list[str]:
+    """Of the outputs by bin, which many clouds make dear."""
+    if not (case := plan.case).clouds:
+        return []
+    by_bin = 8 * len(plan.times) * bins * case.clouds.count
+    sizes = {
+        "output.bin_statistics": 6 * by_bin,
+        "each of output.spectra": 2 * by_bin,
+        "output.bin_rates": 2 * by_bin * case.ensemble.realizations,
+    }
+    return [
+        "By bin, if asked for: " + "; ".join(f"{name}, {size_in_words(size)}" for name, size in sizes.items())
+    ]
 
 
 def dry_run_of_sweep(case: Case, path: Path | None, options: Options) -> Forecast:
@@ -61,11 +78,12 @@ def dry_run_of_sweep(case: Case, path: Path | None, options: Options) -> Forecas
     ]
     plans = [job.plan for job in unfinished]
     file_bytes, memory_bytes = sum(job.file_bytes for job in jobs), checks.memory_needed(jobs)
-    realizations = sum(plan.case.ensemble.realizations for plan in plans)
+    realizations = sum(box_count(plan.case) for plan in plans)
     lines += [
         f"{counted(len(points), 'point')}; to go: {counted(realizations, 'realization')}, "
         f"{description.describe_work(plans, sum(job.cost_of_tables for job in unfinished))}",
         f"Memory: up to {size_in_words(memory_bytes)} beyond the program's own, with one unit in flight",
         f"File size: up to {size_in_words(file_bytes)} for the new points",
     ]
+    lines += pointer_to_clouds(case, points)
     return Forecast(lines, checks.notice_lines(jobs), realizations, file_bytes, memory_bytes)

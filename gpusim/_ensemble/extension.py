@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from shlex import quote
 
-from gpusim._case import Case
+from gpusim._case import Case, cloud_count
+from gpusim._case.cloud_census import fullest_case
 from gpusim._case.method import MOST_DROPLETS_ONE_BY_ONE
 from gpusim._case.open_box import outlook_of
 from gpusim._case.supply import check_supply, water_held
@@ -21,14 +22,19 @@ _LONGEST_STAY = 10  # of a drop in the box, in mean stays
 
 
 def describe_extension(stored: Case, wanted: Case) -> str:
-    before, after = stored.ensemble.realizations, wanted.ensemble.realizations
+    sizes = {
+        "realizations": (stored.ensemble.realizations, wanted.ensemble.realizations),
+        "clouds": (cloud_count(stored), cloud_count(wanted)),
+    }
     later = [f"from {stored.time.end:g} s to {wanted.time.end:g} s"] * (wanted.time.end > stored.time.end)
-    return " and ".join(later + [f"from {before:,} to {after:,} realizations"] * (after > before))
+    return " and ".join(
+        later + [f"from {old:,} to {new:,} {noun}" for noun, (old, new) in sizes.items() if new > old]
+    )
 
 
 def check_longer_run(job: Job, stored: Case, tables: Tables) -> list[str]:
     """Holds it to the limits of a new run, and returns a notice for each way in which that is better."""
-    case, algorithm = matching.completed_by(stored, job.case), ALGORITHMS[tables.algorithm]
+    case, algorithm = fullest_case(matching.completed_by(stored, job.case)), ALGORITHMS[tables.algorithm]
     check_supply(case, tables.grid.volume)
     if case.source:
         algorithm.derive(without_breakup(case), tables)  # for its limit on the steps

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpusim._case import Case, differences, output_times, value_at
+from gpusim._case import Case, cloud_count, differences, output_times, value_at
 from gpusim._case.case import with_defaults_of
 from gpusim._case.schema import MODE_TABLES
 from gpusim._model.kernel_table import tabulate_kernel
@@ -15,7 +15,7 @@ from gpusim.physics._water import Floats
 _SAME_KERNEL = 1e-9
 _SAME_TIME = 1e-9
 _LONGEST_VALUE = 40
-EXTENT_KEYS = ("time.end", "time.outputs", "ensemble.realizations")
+EXTENT_KEYS = ("time.end", "time.outputs", "ensemble.realizations", "clouds")
 
 
 def completed_by(stored: Case, wanted: Case) -> Case:
@@ -27,12 +27,17 @@ def completed_by(stored: Case, wanted: Case) -> Case:
 
 def is_extension(stored: Case, wanted: Case) -> bool:
     """For cases with no `conflicts`."""
-    return wanted.time.end > stored.time.end or wanted.ensemble.realizations > stored.ensemble.realizations
+    is_larger = wanted.ensemble.realizations > stored.ensemble.realizations or cloud_count(
+        wanted
+    ) > cloud_count(stored)
+    return is_larger or wanted.time.end > stored.time.end
 
 
 def is_within(wanted: Case, stored: Case, stored_times: Floats) -> bool:
     """Whether the stored result is a longer or larger run that holds all of the wanted outputs."""
     if is_extension(stored, wanted) or not is_extension(wanted, stored):
+        return False
+    if stored.clouds != wanted.clouds and not _extends("clouds", wanted, stored):
         return False
     times = output_times(wanted)
     nearest = stored_times[np.searchsorted(stored_times, times * (1 - _SAME_TIME))]
@@ -54,7 +59,7 @@ def conflicts(
     ]
     if found:
         return found
-    if wanted.time.end > stored.time.end and not stored.output.final_state:
+    if wanted.time.end > stored.time.end > 0 and not stored.output.final_state:
         return ["time.end cannot be extended, because output.final_state is false"]
     if callable(wanted.collisions.kernel):
         tables = stored_tables()
@@ -64,6 +69,8 @@ def conflicts(
 
 
 def _extends(key: str, stored: Case, wanted: Case) -> bool:
+    if key == "clouds":
+        return bool(stored.clouds and wanted.clouds and wanted.clouds.starts_with(stored.clouds))
     if key == "time.outputs":
         earlier = [
             [time for time in case.time.outputs or () if 0 < time < stored.time.end]
@@ -74,6 +81,11 @@ def _extends(key: str, stored: Case, wanted: Case) -> bool:
 
 
 def describe_difference(key: str, stored: Case, wanted: Case) -> str:
+    if key == "clouds":
+        counts = (f"{case.clouds.count:,}" if case.clouds else "none" for case in (stored, wanted))
+        return "[clouds] has {} there and {} here, and the stored ones are not the first of these".format(
+            *counts
+        )
     if key in MODE_TABLES:
         return f"{key} has another number of modes"
     if key.endswith(".file"):

@@ -7,13 +7,15 @@ from typing import TypeVar
 
 import numpy as np
 
-from gpusim._case import Case, draw_seed, output_times
+from gpusim._case import Case, cloud_count, draw_seed, output_times
+from gpusim._case.case import holding
 from gpusim._case.open_box import processes_of
 from gpusim._ensemble import description, extension, matching, sizing
 from gpusim._ensemble.job import Job
 from gpusim._errors import InputError
 from gpusim._method import ALGORITHMS
 from gpusim._method.advice import notices_about
+from gpusim._method.clouds_in_boxes import check_clouds_suit
 from gpusim._method.outline import is_only_outlined, outline_tables
 from gpusim._method.processes.cost import breakup_load
 from gpusim._model.model import Tables
@@ -50,7 +52,13 @@ def look_at(job: Job) -> None:
         require_consent(parts_objection or result_objection, job.overwrite)
     job.may_replace = bool(result_objection)
     if parts:
-        job.parts = parts
+        # The clouds in hand are quicker to read than the stored ones, and cannot be damaged.
+        same_clouds = job.case.clouds and job.case.clouds == parts.plan.case.clouds
+        job.parts = (
+            Parts(job.path, replace(parts.plan, case=holding(parts.plan.case, job.case.clouds)))
+            if same_clouds
+            else parts
+        )
         _look_beyond(job, parts.plan.case, parts.tables)
     else:
         job.outdated = folders
@@ -80,6 +88,8 @@ def plan_anew(job: Job, base: ResultHeader | None = None) -> None:
 
 def _look_beyond(job: Job, stored: Case, tables: Callable[[], Tables]) -> None:
     job.extension = extension.describe_extension(stored, job.case)
+    if job.extension and job.case.clouds:
+        check_clouds_suit(job.case, own := tables(), ALGORITHMS[own.algorithm])
     if job.case.time.end > stored.time.end and processes_of(stored):
         job.notices += extension.check_longer_run(job, stored, tables())
 
@@ -87,40 +97,34 @@ def _look_beyond(job: Job, stored: Case, tables: Callable[[], Tables]) -> None:
 def _remarks_on(stored: Case, wanted: Case) -> list[str]:
     if not matching.is_extension(wanted, stored):
         return []
+    of_clouds = f" of {stored.clouds.count:,} clouds" if stored.clouds else ""
     return [
         f"The result already goes further than the case asks, with {stored.ensemble.realizations:,} "
-        f"realizations to {stored.time.end:g} s, and is kept. A smaller run needs another output."
+        f"realizations{of_clouds} to {stored.time.end:g} s, and is kept. A smaller run needs another output."
     ]
 
 
-def cut_for_gpu(plan: Plan, bins: int) -> Plan:
-    """For a plan that is yet to be published."""
-    inherited = plan.base.realizations if plan.base else 0
-    boundaries = sizing.unit_boundaries(
-        plan.case, plan.algorithm, bins, len(plan.times), plan.cost, inherited, for_gpu=True
-    )
-    return replace(plan, boundaries=boundaries)
-
-
 def new_plan(case: Case, tables: Tables, base: ResultHeader | None = None, *, replaces: bool = False) -> Plan:
-    times, inherited = output_times(case), 0
+    times = output_times(case)
     if base:
-        case, inherited = matching.completed_by(base.case, case), base.case.ensemble.realizations
+        case = matching.completed_by(base.case, case)
         # The old end stays an output, so that nothing is lost.
         times = np.append(base.times, times[times > base.times[-1] * (1 + 1e-9)])
     elif case.ensemble.seed is None:
         case = case.replace({"ensemble.seed": draw_seed()})
-    cost = sizing.realization_cost(case, tables, len(times))
-    return Plan(
+    plan = Plan(
         case,
         times,
-        sizing.unit_boundaries(case, tables.algorithm, tables.grid.bins, len(times), cost, inherited),
-        cost,
+        np.arange(2),
+        sizing.realization_cost(case, tables, len(times)),
         tables.algorithm,
         base.stream_version if base else ALGORITHMS[tables.algorithm].stream_version,
-        base=Base(base.token, inherited, len(base.times)) if base else None,
+        base=Base(base.token, base.case.ensemble.realizations, len(base.times), cloud_count(base.case))
+        if base
+        else None,
         replaces=replaces,
     )
+    return sizing.cut_into_units(plan, tables.grid.bins)
 
 
 def _try(find: Callable[[Job], _Found | None], job: Job) -> tuple[_Found | None, InputError | None]:

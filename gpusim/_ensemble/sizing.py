@@ -1,20 +1,23 @@
 """What a case should cost in time, memory and disk, and how it is cut into units."""
 
 import math
-from collections.abc import Collection
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim._case import Case
+from gpusim._case import Case, box_count, cloud_count
+from gpusim._case.cloud_census import census_of
 from gpusim._method import ALGORITHMS
 from gpusim._method.processes.cost import breakup_load
-from gpusim._method.recording import recording_bytes
+from gpusim._method.recording import USUAL_RECORD, Recorded, recording_bytes
 from gpusim._method.state import state_bytes
 from gpusim._model.model import Tables
-from gpusim._quantities import LEDGER, MILESTONES
+from gpusim._quantities import FIRST_RATE, LEDGER, MILESTONES, observed_width
+from gpusim._storage.cloud_arrays import cloud_bytes
 from gpusim._storage.plan import Plan, kept_realizations
+from gpusim._storage.result_variables import keeps_state
 
 # A unit of about a second on one core makes its file cheap, and leaves shards enough to share.
 _UNIT_COLLISIONS = 3e7
@@ -25,7 +28,7 @@ _MOST_UNITS_BY_COST = 1024
 # Reached only by tens of terabytes of output, whose plan must still be small enough to refuse.
 _MOST_UNITS_BY_MEMORY = 1 << 20
 # The realizations that a GPU, and the widest CPU, advance together.
-_WARP, _VECTOR = 32, 8
+WARP, _VECTOR = 32, 8
 _NARROW_VECTOR = 4
 # `exact` gains little from vectors, so one that takes over ten seconds or so is better split among shards.
 _VECTOR_COLLISIONS = 3e8
@@ -35,97 +38,134 @@ _LEAST_FOR_A_GPU = 256
 _MEMORY_PER_UNIT_BYTE = 2
 # The arrays by time and bin that assembly holds at its peak.
 _ASSEMBLY_ARRAYS = 16
+# For a pair of occupied bins at one output, and for laying out one bin of a cloud.
+_COST_OF_RATES, _COST_OF_BIN_RATES, _COST_OF_A_FIRST_BIN = 0.25, 3.0, 1.0
+_FIRST_BIN_BYTES = 16
 # What HDF5 and the file system add to a file.
 _RESULT_OVERHEAD, _PART_OVERHEAD = 48_000, 8_000
 
 
 def unit_bytes(
-    algorithm: str, bins: int, outputs: int, size: int, kept: int, series: Collection[str] = ()
+    algorithm: str, bins: int, outputs: int, size: int, kept: int, what: Recorded = USUAL_RECORD
 ) -> int:
+    """For each of its clouds."""
     return state_bytes(bins, ALGORITHMS[algorithm].trends, size) + recording_bytes(
-        bins, outputs, size, kept, series
+        bins, outputs, size, kept, what
     )
 
 
 def realization_cost(case: Case, tables: Tables, outputs: int) -> float:
     """In exact collisions, to two digits, so that unlike machines agree. It steers how work is shared out."""
     collisions = ALGORITHMS[tables.algorithm].cost(tables, case.time.end) + breakup_load(case, tables).cost
-    return float(f"{collisions + tables.grid.bins * outputs / 10:.1e}")
+    has_rates = case.output.bin_rates or observed_width(case.output.variables) > FIRST_RATE
+    of_a_pair = _COST_OF_RATES * has_rates + _COST_OF_BIN_RATES * bool(case.output.bin_rates)
+    cost = (
+        collisions * (case.time.end > 0)
+        + outputs * of_a_pair * np.count_nonzero(tables.cloud.counts >= 1) ** 2 / 2
+    )
+    if case.clouds:
+        census = census_of(case)
+        cost *= 1 - (census.missing + census.empty * (not case.source)) / case.clouds.count
+        cost += _COST_OF_A_FIRST_BIN * tables.grid.bins / case.ensemble.realizations
+    return float(f"{cost + tables.grid.bins * outputs / 10:.1e}")
 
 
 def cost_on_a_core(plan: Plan) -> float:
     """Of all its realizations. Where they come in vectors, one takes as long as a narrow vector of them."""
     least = _NARROW_VECTOR if ALGORITHMS[plan.algorithm].always_in_vectors else 1
-    return plan.cost * max(plan.case.ensemble.realizations, least)
+    return plan.cost * max(box_count(plan.case), least)
+
+
+def _largest_unit(case: Case, algorithm: str, cost: float, for_gpu: bool) -> float:
+    """In realizations, where memory allows."""
+    in_vectors = ALGORITHMS[algorithm].always_in_vectors or _VECTOR * cost <= _VECTOR_COLLISIONS
+    together = _LEAST_FOR_A_GPU if for_gpu else _VECTOR if in_vectors else 1
+    return min(max(_UNIT_COLLISIONS / cost, box_count(case) / _MOST_UNITS_BY_COST, together), _MOST_IN_A_UNIT)
+
+
+def _in_whole_vectors(size: float) -> int:
+    size = math.ceil(size)
+    return size - size % max(each for each in (1, _VECTOR, WARP) if each <= size)
 
 
 def unit_boundaries(
     case: Case, algorithm: str, bins: int, outputs: int, cost: float, inherited: int, *, for_gpu: bool = False
 ) -> NDArray[np.int64]:
     """No unit mixes inherited realizations with new ones."""
-    realizations = case.ensemble.realizations
-    fixed = unit_bytes(algorithm, bins, outputs, 0, 0)
-    plain, kept = (
-        unit_bytes(algorithm, bins, outputs, 1, count, case.output.variables) - fixed for count in (0, 1)
-    )
+    realizations, what = case.ensemble.realizations, Recorded.of(case)
+    fixed = unit_bytes(algorithm, bins, outputs, 0, 0, what)
+    plain, kept = (unit_bytes(algorithm, bins, outputs, 1, count, what) - fixed for count in (0, 1))
     # With very many outputs a unit's statistics alone pass the limit. Tiny units would only multiply them.
     room = max(_UNIT_BYTES, fixed)
     # For that reason too, bulky trajectories shrink only the units that keep them.
     bulky = kept_realizations(case) if kept_realizations(case) * kept > 2 * room else 0
-    in_vectors = ALGORITHMS[algorithm].always_in_vectors or _VECTOR * cost <= _VECTOR_COLLISIONS
-    together = _LEAST_FOR_A_GPU if for_gpu else _VECTOR if in_vectors else 1
-    least = max(realizations / _MOST_UNITS_BY_COST, together)
-    largest = min(max(_UNIT_COLLISIONS / cost, least), _MOST_IN_A_UNIT)
-    starts = []
+    largest, starts = _largest_unit(case, algorithm, cost, for_gpu), []
     for start, stop in pairwise(sorted({0, bulky, inherited, realizations})):
-        fitting = max(room / (kept if start < bulky else plain), realizations / _MOST_UNITS_BY_MEMORY)
-        size = math.ceil(min(largest, fitting))
-        width = max(each for each in (1, _VECTOR, _WARP) if each <= size)
-        starts.append(np.arange(start, stop, size // width * width))
+        fitting = max(room / (kept if start < bulky else plain), box_count(case) / _MOST_UNITS_BY_MEMORY)
+        starts.append(np.arange(start, stop, _in_whole_vectors(min(largest, fitting))))
     return np.concatenate([*starts, [realizations]])
 
 
+def cut_into_units(plan: Plan, bins: int, *, for_gpu: bool = False) -> Plan:
+    """Likewise for inherited clouds."""
+    case, algorithm, outputs, base = plan.case, plan.algorithm, len(plan.times), plan.base
+    boundaries = unit_boundaries(
+        case, algorithm, bins, outputs, plan.cost, base.realizations if base else 0, for_gpu=for_gpu
+    )
+    count, widest = cloud_count(case), int(np.diff(boundaries).max())
+    each = unit_bytes(
+        algorithm, bins, outputs, widest, min(kept_realizations(case), widest), Recorded.of(case)
+    )
+    fitting = max(_UNIT_BYTES / each, count * (len(boundaries) - 1) / _MOST_UNITS_BY_MEMORY)
+    step = _in_whole_vectors(
+        max(min(_largest_unit(case, algorithm, plan.cost, for_gpu) // widest, fitting), 1)
+    )
+    ranges = pairwise(sorted({0, base.clouds if base else 0, count}))
+    cloud_boundaries = np.concatenate([*(np.arange(start, stop, step) for start, stop in ranges), [count]])
+    return replace(plan, boundaries=boundaries, cloud_boundaries=cloud_boundaries)
+
+
 def result_bytes(case: Case, tables: Tables, outputs: int) -> int:
-    """Before compression, which shrinks only the kept trajectories."""
-    bins = tables.grid.bins
-    each = 8 * (outputs * len(case.output.variables) + len(MILESTONES) + 1)
-    if case.output.final_state:
-        occupied = (
-            bins
-            if case.method.counts == "fractional" or tables.is_open
-            else min(bins, tables.cloud.counts.sum() + 1)
-        )
+    """Before compression, which shrinks only the bins of single realizations."""
+    bins, what = tables.grid.bins, Recorded.of(case)
+    each = 8 * (outputs * (len(what.series) + 2 * bins * what.bin_rates) + len(MILESTONES) + 1)
+    if keeps_state(case):
+        may_be_full = case.method.counts == "fractional" or tables.is_open or case.clouds
+        occupied = bins if may_be_full else min(bins, tables.cloud.counts.sum() + 1)
         each += (
             LEDGER.itemsize + 8 + bins // 8 + int((16 + 4 * ALGORITHMS[tables.algorithm].trends) * occupied)
         )
-    by_bin = 8 * outputs * bins * (6 + 2 * kept_realizations(case))
-    return case.ensemble.realizations * each + by_bin + tables.kernel.nbytes // 2 + _RESULT_OVERHEAD
+    by_cloud = 8 * outputs * (1 + bins * (6 * what.bin_statistics + 2 * kept_realizations(case)))
+    shared = tables.kernel.nbytes // 2 + _RESULT_OVERHEAD
+    return box_count(case) * each + cloud_count(case) * by_cloud + cloud_bytes(case) + shared
 
 
 def parts_bytes(plan: Plan, bins: int, file_bytes: int) -> int:
     """With the two copies of the plan, each of which holds half of the kernel table."""
-    each = unit_bytes(plan.algorithm, bins, len(plan.times), 0, 0) + _PART_OVERHEAD
-    return file_bytes + plan.units * each + 8 * (2 * bins + 1) ** 2
+    statistics = unit_bytes(plan.algorithm, bins, len(plan.times), 0, 0, Recorded.of(plan.case))
+    ledgers = 0 if keeps_state(plan.case) else box_count(plan.case) * LEDGER.itemsize
+    of_units = statistics * cloud_count(plan.case) * plan.units_across + plan.units * _PART_OVERHEAD
+    return file_bytes + ledgers + of_units + 8 * (2 * bins + 1) ** 2
 
 
 def memory_of_unit(plan: Plan, number: int, bins: int) -> int:
-    series = plan.case.output.variables
-    return _MEMORY_PER_UNIT_BYTE * unit_bytes(
-        plan.algorithm, bins, len(plan.times), plan.size(number), plan.kept(number), series
-    )
+    (clouds, per_cloud), what = plan.shape(number), Recorded.of(plan.case)
+    each = unit_bytes(plan.algorithm, bins, len(plan.times), per_cloud, plan.kept(number), what)
+    return _MEMORY_PER_UNIT_BYTE * clouds * (each + _FIRST_BIN_BYTES * bins * bool(plan.case.clouds))
 
 
 def memory_of_largest_unit(plan: Plan, bins: int) -> int:
-    # Units differ only where the kept or the inherited realizations end.
+    # Units differ only where the kept or the inherited realizations end, or the inherited clouds.
     ends = [0, kept_realizations(plan.case), plan.base.realizations if plan.base else 0]
-    numbers = np.minimum(np.searchsorted(plan.boundaries, ends), plan.units - 1)
-    return max(memory_of_unit(plan, number, bins) for number in numbers)
+    numbers = np.minimum(np.searchsorted(plan.boundaries, ends), plan.units_across - 1)
+    first = int(np.diff(plan.cloud_boundaries).argmax()) * plan.units_across
+    return max(memory_of_unit(plan, first + number, bins) for number in numbers)
 
 
 def least_memory(plan: Plan, bins: int) -> int:
     """The peak with one unit in flight, beyond what the program itself takes."""
-    by_bin = 8 * len(plan.times) * bins
-    return memory_of_largest_unit(plan, bins) + _ASSEMBLY_ARRAYS * by_bin
+    clouds = int(np.diff(plan.cloud_boundaries).max()) * Recorded.of(plan.case).bin_statistics
+    return memory_of_largest_unit(plan, bins) + _ASSEMBLY_ARRAYS * 8 * len(plan.times) * bins * clouds
 
 
 def deal(costs: list[float], hands: int) -> list[int]:

@@ -4,12 +4,12 @@ from contextlib import suppress
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
+from gpusim._ensemble.description import describe_ensemble
 from gpusim._errors import DamagedFile, InputError
 from gpusim._input.units import time_in_words
 from gpusim._storage.parts import Parts
 from gpusim._storage.result_file import read_header, verify
 from gpusim._storage.sweep_folder import SweepFolder
-from gpusim._words import counted
 
 _PARTS_TIMED = 8
 
@@ -53,6 +53,8 @@ def _tally(parts: Parts) -> _Tally:
         cost, done = (
             size * plan.cost * (time - start) / (plan.times[-1] or 1) for time in (plan.times[-1], clock)
         )
+        if not plan.times[-1]:
+            cost, done = size * plan.cost, size * plan.cost * (index in finished)
         tally += _Tally(size, size * (index in finished), size * (index in under_way), cost, done)
         if header:
             tally += _Tally(timed_cost=done, timed_seconds=header["seconds"])
@@ -81,9 +83,7 @@ def describe_status(path: Path) -> list[str]:
         raise InputError(f"There is neither a result nor unfinished work at {path}.") from None
     verify(header)
     case = header.case
-    return [
-        f"{path} is finished: {counted(case.ensemble.realizations, 'realization')} to {case.time.end:g} s."
-    ]
+    return [f"{path} is finished: {describe_ensemble(case)} to {case.time.end:g} s."]
 
 
 def _sweep_status(path: Path) -> list[str]:

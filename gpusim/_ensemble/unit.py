@@ -1,4 +1,4 @@
-"""A work unit: consecutive realizations of a job, which are computed and saved together."""
+"""A work unit: some realizations of some of a job's clouds, which are computed and saved together."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -6,8 +6,9 @@ from typing import NamedTuple
 from gpusim._backends import Backend
 from gpusim._boxes.driver import Driver
 from gpusim._ensemble.job import Job
-from gpusim._ensemble.sizing import memory_of_unit
-from gpusim._method.recording import Recording
+from gpusim._ensemble.sizing import WARP, memory_of_unit
+from gpusim._method.recording import Recorded, Recording
+from gpusim._method.start import Origins
 from gpusim._method.state import State
 from gpusim._model.model import Model
 from gpusim._storage.netcdf import ensure_headroom
@@ -25,6 +26,7 @@ class LoadedUnit:
     recording: Recording
     host_bytes: int
     state: State | None = None  # None before it has started, and while a backend holds it
+    origins: Origins | None = None  # until it has started
     clock: float = 0.0
     effort: Effort = field(default_factory=Effort)
 
@@ -57,21 +59,26 @@ class Unit(NamedTuple):
         job, number, plan = *self, self.job.plan
         model, inherited = Model.of(plan.case, job.held_tables()), plan.inherited_outputs(number)
         bins, times = model.tables.grid.bins, plan.times[inherited:]
+        clouds, per_cloud = plan.shape(number)
         recording = Recording.blank(
-            bins, len(times), self.size, plan.kept(number), plan.case.output.variables
+            bins, len(times), per_cloud, plan.kept(number), Recorded.of(plan.case), clouds
         )
         loaded = LoadedUnit(model, times, recording, memory_of_unit(plan, number, bins))
         if saved := job.parts.checkpoint(number, job.notice):
             saved.replay(recording)
             loaded.state = saved.state.unpacked(model, *self.streams)
             loaded.clock, loaded.effort = saved.clock, saved.effort
-        elif inherited:
+        elif inherited > 1:
             with job.base() as base:
-                state = state_in_result(base, plan.members(number), plan.algorithm)
+                state = state_in_result(base, plan.place(number, plan.members(number)), plan.algorithm)
             loaded.state, loaded.clock = (
                 state.unpacked(model, *self.streams),
                 float(plan.times[inherited - 1]),
             )
+        elif plan.case.clouds:
+            loaded.origins = Origins.of(plan.case, model, plan.clouds(number))
+            if clouds > 1 and per_cloud < WARP and plan.case.time.end:
+                loaded.origins = loaded.origins.by_work(model)
         return loaded
 
     def put_on(self, backend: Backend, loaded: LoadedUnit) -> Driver:
@@ -80,10 +87,11 @@ class Unit(NamedTuple):
         resident = (
             backend.write(loaded.state)
             if loaded.state
-            else backend.start(loaded.model, *self.streams, self.size)
+            else backend.start(loaded.model, *self.streams, self.size, loaded.origins)
         )
         driver = Driver(backend, resident, loaded.times, loaded.recording)
-        loaded.state, loaded.effort.backends = None, sorted({*loaded.effort.backends, backend.name})
+        loaded.state = loaded.origins = None
+        loaded.effort.backends = sorted({*loaded.effort.backends, backend.name})
         return driver
 
 

@@ -1,4 +1,4 @@
-"""Reads the points of a sweep from a table whose columns are case keys."""
+"""Reads the points of a sweep, or clouds, from a table whose columns are case keys."""
 
 import itertools
 import re
@@ -41,13 +41,13 @@ def _header(lines: list[Line], path: Path, tables: Collection[str]) -> tuple[Lin
     raise InputError(f"{path} needs a header of case keys, such as box.droplets,initial.radius{seen}.")
 
 
-def _columns(names: tuple[str, ...]) -> dict[int, _Column]:
-    """The columns that set keys. Only those that are named like labels are passed over."""
+def _columns(names: tuple[str, ...], keeps_labels: bool) -> dict[int, _Column]:
+    """The columns that set keys. A sweep passes over only those that are named like labels."""
     columns = {}
     for index, name in enumerate(names):
         if match := _KEY_WITH_UNIT.fullmatch(name):
             columns[index] = _Column(match[1], match[2] or "")
-        elif not _LABEL_NAME.fullmatch(name):
+        elif not (keeps_labels or _LABEL_NAME.fullmatch(name)):
             raise InputError(
                 f"column {index + 1}, {shown(name)}, is not a case key such as box.droplets; "
                 'if it only describes the points, name it "label" or "note"'
@@ -75,8 +75,13 @@ def _units_in(
     )
 
 
-def read_design(path: Path, most: int, tables: Collection[str]) -> tuple[dict[str, str], ...]:
-    """One point for each row. A blank cell leaves the case's own value; a unit may follow a column's key."""
+def read_design(
+    path: Path, most: int, tables: Collection[str], *, of_clouds: bool = False
+) -> tuple[dict[str, str], ...]:
+    """One point for each row. A blank cell leaves the case's own value; a unit may follow a column's key.
+
+    Clouds keep their other columns, as labels.
+    """
     uncommented = (line for line in lines_of(path) if not line.is_comment)
     lines = list(itertools.islice(uncommented, most + _MOST_TITLE_LINES + 1))
     header, delimiter = _header(lines, path, tables)
@@ -85,7 +90,7 @@ def read_design(path: Path, most: int, tables: Collection[str]) -> tuple[dict[st
         raise InputError(f"{path} has no rows below its header.")
     names = split(header.text, delimiter)
     try:
-        columns = _columns(names)
+        columns = _columns(names, of_clouds)
     except InputError as error:
         raise InputError(f"{path}, line {header.number}: {error}.") from None
     first, *below = rows.values()
@@ -97,10 +102,11 @@ def read_design(path: Path, most: int, tables: Collection[str]) -> tuple[dict[st
                 raise InputError(f"{path}, line {line}: {column.key} is in both {column.unit} and {unit}.")
             columns[place] = column._replace(unit=unit)
     if len(rows) > most:
-        raise InputError(f"{path} is over the limit of {most:,} sweep points.")
+        raise InputError(f"{path} is over the limit of {most:,} {'clouds' if of_clouds else 'sweep points'}.")
     named = max(index for index, name in enumerate(names) if name) + 1
     settings = (cell for cells in rows.values() for place, cell in enumerate(cells) if place in columns)
     style = NumberStyle.seen_in(settings, delimiter)
+    labels = {place: name for place, name in enumerate(names) if of_clouds and name and place not in columns}
 
     def setting(cell: str, unit: str) -> str:
         if not is_number(cell):
@@ -116,6 +122,7 @@ def read_design(path: Path, most: int, tables: Collection[str]) -> tuple[dict[st
             if any(_TOTALS.fullmatch(cell) for place, cell in enumerate(cells) if place not in columns):
                 raise InputError("it seems to be a row of totals; start it with # or give it another label")
             points.append({key: setting(cells[i], unit) for i, (key, unit) in columns.items() if cells[i]})
+            points[-1].update((name, cells[place]) for place, name in labels.items())
         except InputError as error:
             raise InputError(f"{path}, line {number}: {error}.") from None
     return tuple(points)

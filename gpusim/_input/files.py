@@ -2,22 +2,25 @@
 
 import os
 import unicodedata
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any
 
 from gpusim._errors import InputError
 from gpusim._input.contents import Efficiency, Measured
-from gpusim._input.design import read_design
 from gpusim._input.efficiency import read_efficiency
 from gpusim._input.first_record import below_numbered_header
 from gpusim._input.found_spectrum import measured_spectrum
+from gpusim._input.many_records import MeasuredRecords, Rows, measured_records
+from gpusim._input.netcdf_records import netcdf_records
 from gpusim._input.netcdf_spectrum import NetcdfFile, is_netcdf
 from gpusim._input.problems import nearest
 from gpusim._input.record_index import Records
 from gpusim._input.spectrum_source import SOURCE_KEYS, SpectrumSource
 from gpusim._input.table_layout import LayoutKeys, read_text_table
+from gpusim._input.text_records import text_records
 from gpusim._input.text_spectrum import text_spectrum
+from gpusim._words import counted
 
 
 class Files:
@@ -68,8 +71,16 @@ class Files:
 
         return self._once(tuple(getattr(keys, key) for key in SOURCE_KEYS), read)
 
+    def records(self, keys: SpectrumSource, rows: Rows) -> MeasuredRecords:
+        path = self.locate(str(keys.file))
+        if is_netcdf(path):
+            found = netcdf_records(path, keys, rows)
+        else:
+            found = text_records(self._records(path, keys), keys, rows)
+        found.sizes.origin = (
+            f"{counted(len(found.values), 'record')} of {path.name}, such as {found.sizes.origin}"
+        )
+        return measured_records(found, keys)
+
     def efficiency(self, name: str) -> Efficiency:
         return self._once(name, lambda: read_efficiency(read_text_table(self.locate(name))))
-
-    def design(self, name: str, most: int, tables: Collection[str]) -> tuple[dict[str, str], ...]:
-        return read_design(self.locate(name), most, tables)

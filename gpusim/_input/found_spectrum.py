@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from gpusim._input.problems import shown
 from gpusim._input.spectrum_source import SpectrumSource
 
 MOST_MEASURED_BINS = 100_000
+MOST_PER_BIN = 1e30  # m^-3
+TOO_LARGE = "the value is too large; if it marks a gap, set fill_value"
 _ROUNDING_OVERLAP = 0.1  # of the narrower bin's width
 _LARGEST_RADIUS = 0.1  # m; hail included
 _PARSIVEL_EMPTY_BIN = -9.999
@@ -65,7 +68,7 @@ def values_kind(values: str | None) -> units.Kind:
     return units.SIZE_DENSITY if values == "dN/dsize" else units.CONCENTRATION
 
 
-def _kept_bins(found: FoundSpectrum, keys: SpectrumSource) -> np.ndarray:
+def kept_bins(found: FoundSpectrum, keys: SpectrumSource) -> np.ndarray:
     if not found.values.size:
         raise InputError(f"no column of values is left in {found.path}; check columns and skip_columns.")
     first, last = keys.bins or (0, found.values.size - 1)
@@ -74,24 +77,59 @@ def _kept_bins(found: FoundSpectrum, keys: SpectrumSource) -> np.ndarray:
     return np.arange(first, last + 1)
 
 
-def _present_values(found: FoundSpectrum, bins: np.ndarray, keys: SpectrumSource) -> np.ndarray:
-    values = found.values[bins]
-    is_fill = [_USUAL_FILL_VALUE.fullmatch(f"{value:.7g}") is not None for value in values]
-    missing = np.isnan(values) | is_fill | (values == keys.fill_value)
-    like_parsivel = keys.log10 is None and _PARSIVEL_EMPTY_BIN in found.values
-    if keys.log10:
-        missing |= values == _PARSIVEL_EMPTY_BIN
-        with np.errstate(over="ignore"):
-            values = np.array([rounded(10**value) for value in values])
+class MarkedValues(NamedTuple):
+    values: np.ndarray  # no longer logarithms, and 0 where missing
+    is_missing: np.ndarray
+    faults: list[tuple[np.ndarray, str]]  # where, and what
+
+
+def marked_values(
+    found: FoundSpectrum, written: np.ndarray, bins: np.ndarray, keys: SpectrumSource
+) -> MarkedValues:
+    """Of one record or of many, with the bins last."""
+    values = written[..., bins]
+    suspects = np.unique(values[(values <= -99) | (values > 9e19)])
+    fills = [value for value in suspects if _USUAL_FILL_VALUE.fullmatch(f"{value:.7g}")]
+
+    def equal(array: np.ndarray, marker: float | None) -> np.ndarray:
+        """Also if the file has rounded the marker to single precision."""
+        return (
+            np.zeros(array.shape, bool)
+            if marker is None
+            else (array == marker) | (array == np.float32(marker))
+        )
+
+    with np.errstate(over="ignore"):
+        missing = np.isnan(values) | np.isin(values, fills) | equal(values, keys.fill_value)
+        like_parsivel = keys.log10 is None and equal(written, _PARSIVEL_EMPTY_BIN).any()
+        if keys.log10:
+            # In one record of many, nothing but empty bins is a dry minute, and no gap.
+            is_empty = equal(values, _PARSIVEL_EMPTY_BIN)
+            missing |= is_empty & (values.ndim == 1)
+            values = np.where(is_empty, 0.0, 10**values)
     values = np.where(missing, 0.0, values)
-    found.refuse(np.isinf(values), bins, "the value is infinite")
     advice = "if these are logarithms, give log10 = true; if it marks missing data, give it as fill_value"
     advice = f"{_PARSIVEL}, so give log10 = true" if like_parsivel else advice
-    found.refuse(values < 0, bins, f"the value is negative; {advice}")
     if like_parsivel:
         found.notices.append(
             f"the values of {found.path.name} are not taken for logarithms, but {_PARSIVEL}. "
             "Give log10 = true if that is so here, or else log10 = false."
+        )
+    faults = [(np.isinf(values), "the value is infinite"), (values < 0, f"the value is negative; {advice}")]
+    return MarkedValues(values, missing, faults)
+
+
+def _present_values(found: FoundSpectrum, bins: np.ndarray, keys: SpectrumSource) -> np.ndarray:
+    values, missing, faults = marked_values(found, found.values, bins, keys)
+    for bad, reason in faults:
+        found.refuse(bad, bins, reason)
+    if keys.log10:
+        # One by one, as a stored run had them: NumPy's vectors may differ in the last bit.
+        values = np.array(
+            [
+                0.0 if gone else rounded(10**value)
+                for value, gone in zip(found.values[bins], missing, strict=True)
+            ]
         )
     if not values.any():
         record = "" if keys.row is None else f" in row {keys.row}"
@@ -197,9 +235,10 @@ def _without_overlap(
     return lower, upper
 
 
-def measured_spectrum(found: FoundSpectrum, keys: SpectrumSource) -> Measured:
-    bins = _kept_bins(found, keys)
-    values = _present_values(found, bins, keys)
+def rising_bins(
+    found: FoundSpectrum, values: np.ndarray, bins: np.ndarray, keys: SpectrumSource
+) -> tuple[tuple[float, ...], tuple[float, ...], tuple[float, ...], np.ndarray]:
+    """Their lower and upper radii and their droplets, and which of `bins` each is."""
     with np.errstate(all="ignore"):  # What overflows is refused below.
         sizes = _bounds(found, bins) * units.unit_scale(str(keys.size_unit), units.LENGTH)
         values = values * units.unit_scale(str(keys.values_unit), values_kind(keys.values))
@@ -207,9 +246,15 @@ def measured_spectrum(found: FoundSpectrum, keys: SpectrumSource) -> Measured:
     radii = sizes / 2 if keys.size == "diameter" else sizes
     too_large = f"the radius is above {_LARGEST_RADIUS} m; check size_unit, and which column holds the sizes"
     found.refuse(radii[:, 1] > _LARGEST_RADIUS, bins, too_large)
-    found.refuse(~(concentration < 1e30), bins, "the value is too large; if it marks a gap, set fill_value")
+    found.refuse(~(concentration < MOST_PER_BIN), bins, TOO_LARGE)
     order = np.argsort(radii[:, 0], kind="stable")
     columns = *_without_overlap(found, radii[order], bins[order]), concentration[order]
     lower, upper, number = (tuple(map(rounded, column)) for column in columns)
+    return lower, upper, number, order
+
+
+def measured_spectrum(found: FoundSpectrum, keys: SpectrumSource) -> Measured:
+    bins = kept_bins(found, keys)
+    lower, upper, number, _ = rising_bins(found, _present_values(found, bins, keys), bins, keys)
     kept = f"; bins {bins[0]} to {bins[-1]} are kept" if keys.bins else ""
     return Measured(lower, upper, number, tuple(found.notices), found.origin + kept)

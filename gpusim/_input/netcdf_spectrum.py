@@ -88,7 +88,7 @@ def _record(variable: Any, size_dimensions: set[str], keys: SpectrumSource, path
     return variable.isel({along: keys.row}), f"record {keys.row} along {along} of "
 
 
-def _spectrum_in(variable: Any, sizes: dict[str, Any], keys: SpectrumSource, path: Path) -> FoundSpectrum:
+def spectrum_in(variable: Any, sizes: dict[str, Any], keys: SpectrumSource, path: Path) -> FoundSpectrum:
     name = str(keys.variable)
     size_dimensions = {dimension for source in sizes.values() for dimension in getattr(source, "dims", ())}
     record, place = _record(variable, size_dimensions, keys, path)
@@ -134,6 +134,33 @@ def opened_netcdf(path: Path, group: str) -> Iterator[Any]:
         raise InputError(f"{path} cannot be read as NetCDF: {type(error).__name__}: {error}") from error
 
 
+def _size_names(keys: SpectrumSource) -> list[str]:
+    return [given for given in (keys.edges, keys.centres, keys.widths) if isinstance(given, str)]
+
+
+def _refuse_keys_of_text(keys: SpectrumSource, path: Path) -> None:
+    for key in ("columns", "size_row", "skip_columns", "decimal", "header_lines"):
+        if getattr(keys, key) is not None:
+            raise InputError(f"{key} is for text tables, but {path} is NetCDF.")
+
+
+@contextlib.contextmanager
+def opened_variable(path: Path, keys: SpectrumSource) -> Iterator[tuple[Any, Any, dict[str, Any]]]:
+    """The dataset, the variable where `select` says, and the sizes that the keys name."""
+    _refuse_keys_of_text(keys, path)
+    group, _, name = (keys.variable or "").rpartition("/")
+    with opened_netcdf(path, group) as dataset:
+        if not name:
+            spectra = [str(key) for key, data in dataset.items() if data.squeeze().ndim >= 2]
+            advice = suggestion("", spectra or map(str, dataset))
+            raise InputError(Omission(f"{path} is NetCDF, so variable is required. {advice}"))
+        variable = _named(name, dict(dataset.variables), "variable", path)
+        sources = {**dataset.attrs, **variable.attrs, **dataset.variables}
+        sizes = {given: _named(given, sources, "variable or attribute", path) for given in _size_names(keys)}
+        indices = _selected(variable, dataset, keys, path)
+        yield dataset, _at(variable, indices), {key: _at(each, indices) for key, each in sizes.items()}
+
+
 class NetcdfFile:
     """Keeps what it has read, so that a sweep over records opens the file once."""
 
@@ -142,26 +169,12 @@ class NetcdfFile:
         self._kept: dict[tuple[Any, ...], tuple[Any, dict[str, Any]]] = {}
 
     def spectrum(self, keys: SpectrumSource) -> FoundSpectrum:
-        path = self.path
-        for key in ("columns", "size_row", "skip_columns", "decimal", "header_lines"):
-            if getattr(keys, key) is not None:
-                raise InputError(f"{key} is for text tables, but {path} is NetCDF.")
-        size_names = [given for given in (keys.edges, keys.centres, keys.widths) if isinstance(given, str)]
-        if (names := (keys.variable, keys.select, *size_names)) in self._kept:
-            return _spectrum_in(*self._kept[names], keys, path)
-        group, _, name = (keys.variable or "").rpartition("/")
-        with opened_netcdf(path, group) as dataset:
-            if not name:
-                spectra = [str(key) for key, data in dataset.items() if data.squeeze().ndim >= 2]
-                advice = suggestion("", spectra or map(str, dataset))
-                raise InputError(Omission(f"{path} is NetCDF, so variable is required. {advice}"))
-            variable = _named(name, dict(dataset.variables), "variable", path)
-            sources = {**dataset.attrs, **variable.attrs, **dataset.variables}
-            sizes = {given: _named(given, sources, "variable or attribute", path) for given in size_names}
-            indices = _selected(variable, dataset, keys, path)
-            variable, sizes = _at(variable, indices), {key: _at(each, indices) for key, each in sizes.items()}
+        _refuse_keys_of_text(keys, self.path)
+        if (names := (keys.variable, keys.select, *_size_names(keys))) in self._kept:
+            return spectrum_in(*self._kept[names], keys, self.path)
+        with opened_variable(self.path, keys) as (_, variable, sizes):
             # This leaves the sizes in memory too: xarray caches what it reads.
-            found = _spectrum_in(variable, sizes, keys, path)
+            found = spectrum_in(variable, sizes, keys, self.path)
             if variable.size <= _MOST_VALUES_KEPT:
                 self._kept[names] = variable.load(), sizes
             return found

@@ -42,6 +42,14 @@ def _selection(value: Any) -> tuple[tuple[str, str | int], ...] | None:
     return tuple(sorted(chosen.items())) or None
 
 
+def _row(value: Any) -> int:
+    if validators.is_all(value) or isinstance(value, tuple):
+        raise InputError(
+            'this is one record. For several, put "initial.row" = "all", or a list, under [clouds]'
+        )
+    return validators.index(value)
+
+
 Index = Annotated[int | None, BeforeValidator(validators.index)]
 Text = Annotated[str | None, BeforeValidator(validators.text)]
 Sizes = Annotated[tuple[float, ...] | str | None, BeforeValidator(_sizes)]
@@ -55,7 +63,7 @@ class SpectrumSource:
     values: Annotated[str | None, choice("per-bin", "dN/dsize", "dN/dln", "dN/dlog10")] = None
     values_unit: Text = None
     columns: Annotated[tuple[str | int, ...] | None, BeforeValidator(each(validators.name_or_index))] = None
-    row: Index = None
+    row: Annotated[int | None, BeforeValidator(_row)] = None
     size_row: Index = None
     skip_columns: Annotated[int | tuple[str | int, ...] | None, BeforeValidator(_skipped)] = None
     variable: Text = None

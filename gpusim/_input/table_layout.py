@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
@@ -23,7 +24,8 @@ from gpusim._input.nasa_ames import read_nasa_ames
 from gpusim._input.problems import shown
 from gpusim._input.text_table import Row, TextTable, is_label, is_value, row_of
 
-_SAMPLE_LINES, _SAMPLE_CHARACTERS = 1000, 200_000
+_SAMPLE_LINES, _SAMPLE_CHARACTERS, _LEAST_SAMPLE = 1000, 200_000, 20
+_ONLY_A_TIME = re.compile(r"[\d:/.TZ -]{1,32}[\s,;|][\s,;|nNaA]+")
 
 
 class LayoutKeys(NamedTuple):
@@ -36,9 +38,11 @@ class LayoutKeys(NamedTuple):
 def _sample(path: Path, header_lines: int) -> list[Line]:
     sample, characters = [], 0
     for line in itertools.dropwhile(lambda line: line.number <= header_lines, lines_of(path)):
+        if len(sample) > _LEAST_SAMPLE and _ONLY_A_TIME.fullmatch(line.text):
+            continue  # an instrument may be off for long
         sample.append(line)
         characters += len(line.text)
-        if len(sample) == _SAMPLE_LINES or (characters > _SAMPLE_CHARACTERS and len(sample) > 20):
+        if len(sample) == _SAMPLE_LINES or (characters > _SAMPLE_CHARACTERS and len(sample) > _LEAST_SAMPLE):
             break
     return sample
 

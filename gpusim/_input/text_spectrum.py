@@ -114,14 +114,17 @@ def _one_row_per_size(table: TextTable, keys: SpectrumSource) -> FoundSpectrum:
     return found.with_given_sizes(keys, lambda name: table.numbers([table.column(name)])[1][:, 0])
 
 
+def columns_of_times(table: TextTable) -> list[int]:
+    return [column for column, name in enumerate(table.names) if _TIME_NAME.search(bare_name(name))]
+
+
 def _value_columns(table: TextTable, keys: SpectrumSource, sizes: SizeRow | None) -> list[int]:
     declared = table.coordinates if isinstance(table, DeclaredTable) and keys.columns is None else ()
     if sizes is None or keys.columns is not None or keys.skip_columns is not None:
-        times = [column for column, name in enumerate(table.names) if _TIME_NAME.search(bare_name(name))]
         # A bin that is blank in every record still has its column.
         aligned = sizes.columns if sizes and len(sizes.row.cells) == table.width else []
         columns = _unskipped(table, keys, tuple(sorted({*table.number_columns, *aligned})))
-        return [column for column in columns if column not in (*times, *declared)]
+        return [column for column in columns if column not in (*columns_of_times(table), *declared)]
     shift = table.width - len(sizes.row.cells)
     if shift and (len(sizes.columns) >= table.width or sizes.columns[-1] + 1 < len(sizes.row.cells)):
         reason = "its sizes do not line up with the data; give the leading columns to skip as skip_columns"
@@ -138,7 +141,11 @@ def _value_columns(table: TextTable, keys: SpectrumSource, sizes: SizeRow | None
     return [column + shift for column in sizes.columns if column + shift not in declared]
 
 
-def _one_row_per_time(table: TextTable, records: Records, keys: SpectrumSource, index: int) -> FoundSpectrum:
+def one_row_per_time(
+    table: TextTable, records: Records, keys: SpectrumSource, index: int
+) -> tuple[FoundSpectrum, list[int], int]:
+    """That record, the columns of its values, and the line below which the records lie."""
+
     def labelled(name: str) -> np.ndarray:
         for row in table.headings:
             if bare_name(row.cells[0]) == bare_name(name) and (sizes := sizes_in(table, row)):
@@ -154,7 +161,7 @@ def _one_row_per_time(table: TextTable, records: Records, keys: SpectrumSource, 
     refuse_other_order(table, keys, sizes, columns)
     if records.first:
         refuse_sizes_as_record(table, keys, records.first, columns)
-    record = records.get(index, sizes.row.line if sizes else 0)
+    record = records.get(index, after_line := sizes.row.line if sizes else 0)
     places = [f"line {record.line}, column {column + 1}" for column in columns]
     found = FoundSpectrum(table.path, np.array(table.values(record, columns)), places)
     _note_stated_unit(found, table, keys, columns)
@@ -173,18 +180,23 @@ def _one_row_per_time(table: TextTable, records: Records, keys: SpectrumSource, 
         else:
             reason = f"it has {len(sizes.columns)} sizes for {len(columns)} values; check skip_columns"
             raise table.error(sizes.row.line, reason)
-    return found.with_given_sizes(keys, labelled)
+    return found.with_given_sizes(keys, labelled), columns, after_line
 
 
-def text_spectrum(records: Records, keys: SpectrumSource) -> FoundSpectrum:
+def table_for(records: Records, keys: SpectrumSource) -> TextTable:
     table = records.table
     for key in ("variable", "select"):
         if getattr(keys, key) is not None:
             raise InputError(f"{key} is for NetCDF, but {table.path} is text: pick columns with columns.")
     if isinstance(table, DeclaredTable) and keys.fill_value is not None:
         table = table.with_marker(keys.fill_value)
+    return table
+
+
+def text_spectrum(records: Records, keys: SpectrumSource) -> FoundSpectrum:
+    table = table_for(records, keys)
     if keys.row is not None:
-        return _one_row_per_time(table, records, keys, keys.row)
+        return one_row_per_time(table, records, keys, keys.row)[0]
     if keys.size_row is not None:
         raise InputError("size_row is for a table with one row per time, so pick a record with row.")
     return _one_row_per_size(table, keys)

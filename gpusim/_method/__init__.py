@@ -8,11 +8,13 @@ import math
 import numpy as np
 
 from gpusim._case import Case
+from gpusim._case.cloud_census import fullest_case
 from gpusim._case.method import algorithm_for
 from gpusim._case.open_box import air_of, outlook_of, processes_of
 from gpusim._case.supply import check_supply
 from gpusim._errors import InputError
 from gpusim._method.algorithm import Algorithm
+from gpusim._method.clouds_in_boxes import check_clouds_suit, typical_cloud
 from gpusim._method.exact import EXACT
 from gpusim._method.leap import LEAP
 from gpusim._method.processes import WITH_PROCESSES
@@ -45,7 +47,13 @@ def build_tables(case: Case, derived_from: Case | None = None) -> Tables:
             f"collisions.kernel reaches {strongest:.3g} m^3/s, which makes the collision rate in this box "
             "too large to compute with."
         )
-    algorithm = _algorithm_of(case, grid, cloud)
+    algorithm = _algorithm_of(fullest_case(case), grid, cloud)
+    cloud = typical_cloud(case, grid, cloud) if case.clouds else cloud
     speeds = fall_speed(radius_of_mass(nodes_of(grid.mass_edges)), air_of(case))
     steps = tabulate_steps(case, grid.mass_edges)
-    return algorithm.derive(derived_from or case, Tables(grid, cloud, kernel, speeds, algorithm.name, steps))
+    tables = algorithm.derive(
+        derived_from or case, Tables(grid, cloud, kernel, speeds, algorithm.name, steps)
+    )
+    if case.clouds:
+        check_clouds_suit(case, tables, algorithm)
+    return tables

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpusim._case import Case, notices, provenance
+from gpusim._case import Case, box_count, notices, provenance
+from gpusim._case.cloud_census import census_of
 from gpusim._case.keys import labelled_modes
 from gpusim._case.method import (
     USE_AUTO,
@@ -21,10 +22,11 @@ from gpusim._case.spectrum import initial_spectrum
 from gpusim._input.units import time_in_words
 from gpusim._method import ALGORITHMS
 from gpusim._method.algorithm import SECONDS_PER_COLLISION
+from gpusim._method.clouds_in_boxes import extreme_tables
 from gpusim._method.leap import LEAP
 from gpusim._method.processes.tables import source_rates
 from gpusim._model.bounds import largest_nodes
-from gpusim._model.grid import TAIL_SHARE, describe_range, range_keys
+from gpusim._model.grid import TAIL_SHARE, describe_range, range_keys, starts_at_zero
 from gpusim._model.kernel_table import kernel_remark
 from gpusim._model.model import Tables
 from gpusim._words import counted
@@ -43,6 +45,7 @@ _SLOW_SECONDS = 60.0
 _SMEARED_AHEAD = 0.75  # the share of its true time in which the foot of a front may arrive
 _SURVIVABLE = 40.0  # mean stays, which one droplet in 1e17 outlasts
 _ROUNDING_OF_SUMS = 1e-13
+_MOST_UNRESOLVED_WATER = 1e-3
 
 
 def time_on_one_core(cost: float) -> str:
@@ -61,7 +64,12 @@ def remarks(case: Case, tables: Tables) -> list[str]:
 def suggestions(case: Case, tables: Tables) -> Iterator[str]:
     """On grids as coarse as its default, the paper's law delays rain a little and widens its spread."""
     is_the_papers = case.method.algorithm == "exact" and case.method.removal == "clamped"
-    if is_the_papers and (case.grid.bins_per_doubling or math.inf) < 16 and not has_equal_droplets(case):
+    if (
+        case.time.end
+        and is_the_papers
+        and (case.grid.bins_per_doubling or math.inf) < 16
+        and not has_equal_droplets(case)
+    ):
         yield f"This is the paper's method. {_auto_would_take(case, tables)}, and is more accurate."
 
 
@@ -70,22 +78,61 @@ def notices_about(case: Case, tables: Tables) -> list[str]:
 
 
 def advise(case: Case, tables: Tables) -> list[str]:
-    concentration, water = initial_spectrum(case).totals()
-    reason = None if tables.is_open else _why_nothing_collides(case, tables)
+    """Of many clouds, the extremes are held against the grid, and the fullest stands for the rest."""
+    extremes = extreme_tables(case, tables)
+    alone, own = next(iter(extremes.values()))
+    concentration, water = initial_spectrum(alone).totals()
+    reason = None if tables.is_open else _why_nothing_collides(alone, own)
+    by_kind: dict[tuple[object, int], str] = {}
+    for cloud, each in extremes.items():
+        for kind in (_cut_by_grid, _inert_fractions, _wide_first_bin, _below_the_grid, _too_coarse):
+            for place, text in enumerate(kind(*each)):
+                by_kind.setdefault((kind, place), _of_cloud(cloud) + text)
     return [
-        *(_unlikely_units(case, concentration, water) if concentration else ()),
-        *_cut_by_grid(case, tables, concentration, water),
-        *_inert_fractions(case, tables),
-        *_wide_first_bin(case, tables),
+        *_empty_and_missing(case),
+        *(
+            _of_cloud(next(iter(extremes))) + text
+            for text in _unlikely_units(case, concentration, water)
+            if concentration
+        ),
+        *by_kind.values(),
         *_spread_on_a_unit_grid(case),
-        *_too_coarse(case, tables),
-        *_water_for_the_first_droplets(case, tables),
-        *_smeared_front(case, tables),
+        *_water_for_the_first_droplets(case, own),
+        *_smeared_front(case, own),
         *_equal_fragments(case),
         *_runaway(case),
         *_slow(case, tables),
         *([f"No collision is possible, because {reason}."] if reason else []),
     ]
+
+
+def _of_cloud(cloud: int | None) -> str:
+    return "" if cloud is None else f"In cloud {cloud:,}, and perhaps in others: "
+
+
+def _empty_and_missing(case: Case) -> Iterator[str]:
+    if not case.clouds:
+        return
+    census, count = census_of(case), case.clouds.count
+    if_empty = "They start with no droplets" if case.source else "Their rates are 0, and they never rain"
+    for kind, number, fate in (
+        ("Empty", census.empty, if_empty),
+        ("Missing", census.missing, "Their results are NaN"),
+    ):
+        if number:
+            yield f"{kind} clouds: {number:,} of {count:,}. {fate}."
+
+
+def _below_the_grid(case: Case, tables: Tables) -> Iterator[str]:
+    """Which only a cloud that joins a stored run can be, since the default grid holds the rest."""
+    spectrum, edges = initial_spectrum(case), tables.grid.mass_edges
+    is_wide = edges[1] > 4 * edges[0] * edges[min(2, len(edges) - 1)] / edges[1]
+    below, water = spectrum.split(edges[[int(is_wide)]]).water[0], spectrum.totals()[1]
+    if starts_at_zero(case) and case.grid.bins_per_doubling and below > _MOST_UNRESOLVED_WATER * water:
+        yield (
+            f"{below / water:.1%} of the water lies below the grid, and is put in its first bin. "
+            "An extension keeps its grid, so give another output."
+        )
 
 
 def mishaps_in_words(with_outflow: int, unphysical: int) -> Iterator[str]:
@@ -118,14 +165,14 @@ def _cost_with_auto(case: Case, tables: Tables) -> float:
 
 
 def _auto_would_take(case: Case, tables: Tables) -> str:
-    time = time_on_one_core(_cost_with_auto(case, tables) * case.ensemble.realizations)
+    time = time_on_one_core(_cost_with_auto(case, tables) * box_count(case))
     return f"With {USE_AUTO}, it takes {time}"
 
 
 def _slow(case: Case, tables: Tables) -> Iterator[str]:
     algorithm = ALGORITHMS[tables.algorithm]
     cost = algorithm.cost(tables, case.time.end)
-    total = cost * case.ensemble.realizations
+    total = cost * box_count(case)
     if algorithm.family != "exact" or total * SECONDS_PER_COLLISION < _SLOW_SECONDS:
         return
     takes = f"Following every collision takes {time_on_one_core(total)}"
@@ -285,8 +332,8 @@ def _unlikely_units(case: Case, concentration: float, water: float) -> Iterator[
             )
 
 
-def _cut_by_grid(case: Case, tables: Tables, concentration: float, water: float) -> Iterator[str]:
-    grid, cloud = tables.grid, tables.cloud
+def _cut_by_grid(case: Case, tables: Tables) -> Iterator[str]:
+    grid, cloud, (concentration, water) = tables.grid, tables.cloud, initial_spectrum(case).totals()
     droplets = concentration * grid.volume
     if droplets < 1e-15:
         return  # counts this small are set to zero, which is not the grid's doing

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusim._case.cloud_census import SMALLEST_COUNT
 from gpusim._method.functions import ordered_sum
 from gpusim._method.outputs import judge_milestones
 from gpusim._method.records import record_type
-from gpusim._method.state import COUNT, MASS, State, is_present
-from gpusim._model.cloud import SMALLEST_COUNT, snapped_counts
+from gpusim._method.state import COUNT, MASS, State, clouds_of, is_present
+from gpusim._model.cloud import snapped_counts
 from gpusim.physics._water import Floats, Indices
 
 # What a member's new bins were found to be. Each bin is the first of its kind, or -1.
@@ -28,6 +29,7 @@ def _restart_clocks(state: State, members: Indices, time: float) -> None:
 
 def taken(state: State, parents: Indices, seed: int, time: float) -> State:
     copies = State(state.model, seed, 0, state.bins[parents], state.ledgers[parents], state.trends[parents])
+    copies.ledgers["stream"] = clouds_of(copies.ledgers) << 32 | np.arange(len(parents))
     _restart_clocks(copies, np.flatnonzero(is_present(copies.ledgers, time)), time)
     return copies
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from gpusim._method.bin_law import fit_law
 from gpusim._method.functions import interpolated, ordered_sum
-from gpusim._method.rates import expected_rates
+from gpusim._method.rates import expected_bin_rates, expected_rates
 from gpusim._method.removal import ROUNDING_ALLOWANCE
 from gpusim._method.state import COUNT, MASS, State, is_present
 from gpusim._model.model import Model
@@ -56,7 +56,7 @@ def _fall_speeds(model: Model, masses: Floats) -> Floats:
 
 
 def observe(state: State, time: float, width: int) -> Floats:
-    """As [member, the first `width` of OBSERVED]. NaN for a member that has halted."""
+    """As [member, the first `width` of OBSERVED and then BIN_RATES]. NaN for a member that has halted."""
     model, members = state.model, np.flatnonzero(is_present(state.ledgers, time))
     bins, ledgers, rain_bin = state.bins[members], state.ledgers[members], model.tables.grid.rain_bin
     counts, masses = bins[..., COUNT], bins[..., MASS]
@@ -76,4 +76,8 @@ def observe(state: State, time: float, width: int) -> Floats:
     observations = np.full((state.size, width), np.nan)
     for column, name in enumerate(OBSERVED[:width]):
         observations[members, column] = from_bins[name] if name in from_bins else ledgers[name]
+    if width > len(OBSERVED) and len(members):
+        observations[members, len(OBSERVED) :] = expected_bin_rates(model, counts, masses).reshape(
+            len(members), -1
+        )
     return observations

@@ -15,9 +15,10 @@ _LOW = 0xFFFFFFFF
 
 
 def random_bits(seed: int, realization: ArrayLike, draw: ArrayLike, purpose: int) -> tuple[Words, Words]:
-    number = np.asarray(draw, np.uint64)
+    """`realization` holds its cloud's index in its high half."""
+    number, stream = np.asarray(draw, np.uint64), np.asarray(realization, np.uint64)
     first, second, third, fourth = np.broadcast_arrays(
-        number & _LOW, number >> 32, np.asarray(realization, np.uint64), np.uint64(purpose)
+        number & _LOW, number >> 32, stream & _LOW, stream >> 32 << 5 | np.uint64(purpose)
     )
     key_low, key_high = seed & _LOW, seed >> 32
     for _ in range(10):

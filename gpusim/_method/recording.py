@@ -3,32 +3,55 @@
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from gpusim._case import Case
 from gpusim._method.outputs import observe
 from gpusim._method.state import COUNT, MASS, State, is_present
-from gpusim._quantities import observed_width
+from gpusim._quantities import OBSERVED, observed_width
 from gpusim.physics._water import Floats
 
 STATISTICS = ("members", "count_mean", "count_squares", "mass_mean", "mass_squares")
 
 
+class Recorded(NamedTuple):
+    """What is kept of each cloud, beside the bins of its first realizations."""
+
+    series: Collection[str] = ()
+    bin_statistics: bool = True
+    bin_rates: bool = False
+
+    @classmethod
+    def of(cls, case: Case) -> "Recorded":
+        output = case.output
+        return cls(output.variables, output.bin_statistics or not case.clouds, bool(output.bin_rates))
+
+
+USUAL_RECORD = Recorded()
+
+
 @dataclass(eq=False)
 class Recording:
-    """A member that has halted is left out, and is NaN."""
+    """A member that has halted is left out, and is NaN. Each cloud has an equal run of the members."""
 
-    observations: Floats  # [output, member, the first of OBSERVED]
-    statistics: Floats  # [output, bin, STATISTICS]
-    trajectories: Floats  # [output, kept member, bin, (count, mass)]
+    observations: Floats  # [output, member, the first of OBSERVED and then any BIN_RATES]
+    statistics: Floats  # [output, cloud and bin, STATISTICS]
+    trajectories: Floats  # [output, cloud and kept member, bin, (count, mass)]
+    clouds: int = 1
     recorded: int = 0  # outputs
 
     @classmethod
     def blank(
-        cls, bins: int, outputs: int, size: int, kept: int, series: Collection[str] = ()
+        cls, bins: int, outputs: int, size: int, kept: int, what: Recorded = USUAL_RECORD, clouds: int = 1
     ) -> "Recording":
-        observations, statistics, trajectories = map(np.zeros, _shapes(bins, outputs, size, kept, series))
-        return cls(observations, statistics, trajectories)
+        """`size` and `kept` count the members of each cloud."""
+        shapes = _shapes(bins, size, kept, what)
+        observations, statistics, trajectories = (
+            np.zeros((outputs, clouds * rows, *rest)) for rows, *rest in shapes
+        )
+        return cls(observations, statistics, trajectories, clouds)
 
     @property
     def is_full(self) -> bool:
@@ -37,27 +60,44 @@ class Recording:
     def arrays(self) -> dict[str, Floats]:
         return {name: getattr(self, name) for name in ("observations", "statistics", "trajectories")}
 
+    def extents(self) -> dict[str, int]:
+        """By their names in OBSERVED_UNIT."""
+        _, size, observed = self.observations.shape
+        per_cloud, kept = size // self.clouds, self.trajectories.shape[1] // self.clouds
+        return {
+            "observed": observed,
+            "reduced": self.statistics.shape[1],
+            "per_cloud": per_cloud,
+            "kept": kept,
+        }
 
-def _shapes(bins: int, outputs: int, size: int, kept: int, series: Collection[str]) -> list[tuple[int, ...]]:
-    return [
-        (outputs, size, observed_width(series)),
-        (outputs, bins, len(STATISTICS)),
-        (outputs, kept, bins, 2),
-    ]
+
+def _shapes(bins: int, size: int, kept: int, what: Recorded) -> list[tuple[int, ...]]:
+    """For one cloud at one output."""
+    width = len(OBSERVED) + 2 * bins if what.bin_rates else observed_width(what.series)
+    return [(size, width), (bins * what.bin_statistics, len(STATISTICS)), (kept, bins, 2)]
 
 
-def recording_bytes(bins: int, outputs: int, size: int, kept: int, series: Collection[str] = ()) -> int:
-    return 8 * sum(map(math.prod, _shapes(bins, outputs, size, kept, series)))
+def recording_bytes(bins: int, outputs: int, size: int, kept: int, what: Recorded) -> int:
+    """Of one cloud."""
+    return 8 * outputs * sum(map(math.prod, _shapes(bins, size, kept, what)))
 
 
 def record_output(recording: Recording, output: int, state: State, time: float) -> None:
-    present, kept = is_present(state.ledgers, time), recording.trajectories.shape[1]
-    recording.observations[output] = observe(state, time, recording.observations.shape[2])
-    recording.trajectories[output] = np.where(present[:kept, None, None], state.bins[:kept], np.nan)
-    if members := len(bins := state.bins[present]):
-        # Differences from one member keep the variance of equal values at exactly zero.
-        differences = bins - bins[0]
-        mean, squares = bins[0] + differences.mean(axis=0), differences.var(axis=0) * members
-        recording.statistics[output] = np.column_stack(
-            np.broadcast_arrays(members, mean[:, COUNT], squares[:, COUNT], mean[:, MASS], squares[:, MASS])
-        )
+    extents, shape = recording.extents(), state.bins.shape[1:]
+    present = is_present(state.ledgers, time).reshape(recording.clouds, -1)
+    by_cloud, kept = state.bins.reshape(*present.shape, *shape), slice(extents["kept"])
+    recording.observations[output] = observe(state, time, extents["observed"])
+    recording.trajectories[output] = np.where(
+        present[:, kept, None, None], by_cloud[:, kept], np.nan
+    ).reshape(-1, *shape)
+    for cloud, statistics in enumerate(recording.statistics[output].reshape(-1, shape[0], len(STATISTICS))):
+        if members := len(bins := by_cloud[cloud, present[cloud]]):
+            # Differences from one member keep the variance of equal values at exactly zero.
+            differences = bins - bins[0]
+            mean, squares = bins[0] + differences.mean(axis=0), differences.var(axis=0) * members
+            statistics[...] = np.column_stack(
+                np.broadcast_arrays(
+                    members, mean[:, COUNT], squares[:, COUNT], mean[:, MASS], squares[:, MASS]
+                )
+            )

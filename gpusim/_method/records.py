@@ -16,31 +16,17 @@ def record_type(base: np.dtype | None = None, /, **fields_by_type: str) -> np.dt
 
 
 PROGRESS = record_type(f8="lagging_clock stalled_clock")
-INITIAL_BIN = record_type(f8="count mass mean_mass fractions_below fractions_through")
 UNIT = record_type(
-    u8="edges kernel fall_speeds initial bins ledgers trends scratch seed",
-    i8="first_realization trend_count",
+    u8="edges kernel fall_speeds bins ledgers trends scratch seed",
+    i8="trend_count",
     f8="volume rain_fraction step_scale until",
     i4="size bin_count rain_bin nodes_per_bin node_count removal_law count_rule stop_rule",
 )
-OBSERVED_UNIT = record_type(UNIT, u8="observations statistics trajectories", i4="observed kept")
+STARTED_UNIT = record_type(UNIT, u8="expected streams", i4="per_cloud")
+OBSERVED_UNIT = record_type(
+    UNIT, u8="observations statistics trajectories", i4="observed reduced per_cloud kept"
+)
 EDITED_UNIT = record_type(UNIT, u8="old_bins old_ledgers old_trends parents counts masses verdicts")
-_WHOLE_WITHIN = 1e-9
-
-
-def initial_bins(tables: Tables) -> NDArray[np.void]:
-    grid, cloud = tables.grid, tables.cloud
-    initial = np.zeros(grid.bins, INITIAL_BIN)
-    initial["count"], initial["mass"] = cloud.counts, cloud.masses
-    mean = cloud.masses / np.where(cloud.counts > 0, cloud.counts, 1.0)
-    initial["mean_mass"] = np.clip(mean, grid.mass_edges[:-1], grid.mass_edges[1:])
-    fractions = np.cumsum(cloud.counts - np.floor(cloud.counts))
-    fractions = np.where(
-        np.abs(fractions - np.rint(fractions)) < _WHOLE_WITHIN, np.rint(fractions), fractions
-    )
-    initial["fractions_through"] = fractions
-    initial["fractions_below"][1:] = fractions[:-1]
-    return initial
 
 
 def common_arrays(tables: Tables) -> dict[str, NDArray]:
@@ -49,7 +35,6 @@ def common_arrays(tables: Tables) -> dict[str, NDArray]:
         "edges": np.array(tables.grid.mass_edges, np.float64),
         "kernel": np.ascontiguousarray(tables.cells if tables.steps else tables.coalescence, np.float64),
         "fall_speeds": np.array(tables.fall_speeds, np.float64),
-        "initial": initial_bins(tables),
     }
 
 

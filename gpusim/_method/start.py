@@ -1,20 +1,53 @@
 """The realizations at time zero."""
 
-import numpy as np
-from numpy.typing import NDArray
+from typing import NamedTuple
 
+import numpy as np
+
+from gpusim._case import Case
 from gpusim._method import ALGORITHMS
-from gpusim._method.functions import logarithm, twice_atanh
+from gpusim._method.functions import divided, logarithm, twice_atanh
 from gpusim._method.outputs import judge_milestones
 from gpusim._method.randomness import POISSON, ROUNDING, random_bits, uniform
-from gpusim._method.records import initial_bins
 from gpusim._method.state import COUNT, MASS, State
+from gpusim._model.cloud import bins_of_clouds
 from gpusim._model.model import Model
 from gpusim._quantities import BLANK_LEDGER, LEDGER
-from gpusim.physics._water import Floats
+from gpusim.physics._water import Floats, Indices
 
 _POISSON_BY_REJECTION_FROM = 30.0
 _RATIO_ROUNDS_FROM = 1e12  # above it, the rounding of count / mean would widen the law
+_WHOLE_WITHIN = 1e-9
+
+
+class Origins(NamedTuple):
+    """The clouds that some realizations start from. Each has an equal run of them."""
+
+    clouds: Indices
+    expected: Floats  # [cloud, bin, (count, mass)]; NaN if the cloud is missing
+
+    @classmethod
+    def of_one_cloud(cls, model: Model) -> "Origins":
+        cloud = model.tables.cloud
+        return cls(np.zeros(1, np.int64), np.stack([cloud.counts, cloud.masses], axis=1)[None])
+
+    @classmethod
+    def of(cls, case: Case, model: Model, clouds: slice) -> "Origins":
+        return cls(np.arange(clouds.start, clouds.stop), bins_of_clouds(case, model.tables.grid, clouds))
+
+    def by_work(self, model: Model) -> "Origins":
+        """The busiest first, so that the threads of a warp and the lanes of a vector have like work."""
+        tables, counts = model.tables, np.nan_to_num(self.expected[..., COUNT])
+        used = np.flatnonzero(counts.any(axis=0))
+        counts, kernel = counts[:, used], tables.coalescence[1::2, 1::2][np.ix_(used, used)]
+        work = np.einsum("ij,ij->i", counts @ kernel, counts)
+        if not ALGORITHMS[tables.algorithm].follows_each_collision:
+            work = divided(work, counts.sum(axis=1))
+        order = np.argsort(-work, kind="stable")
+        return Origins(self.clouds[order], self.expected[order])
+
+    def first_streams(self, first: int) -> Indices:
+        return self.clouds.astype(np.int64) << 32 | first
 
 
 def blank_state(model: Model, seed: int, first: int, size: int) -> State:
@@ -24,63 +57,74 @@ def blank_state(model: Model, seed: int, first: int, size: int) -> State:
     return State(model, seed, first, *arrays)
 
 
-def start(model: Model, seed: int, first: int, size: int) -> State:
-    members, state = np.arange(size), blank_state(model, seed, first, size)
-    state.bins[..., COUNT], state.bins[..., MASS] = _initial_state(model, seed, first + members)
+def start(model: Model, seed: int, first: int, size: int, origins: Origins) -> State:
+    """A realization of a missing cloud has halted before time zero, and so is never seen."""
+    state, (clouds, own) = (
+        blank_state(model, seed, first, size),
+        np.divmod(np.arange(size), size // len(origins.clouds)),
+    )
+    streams, expected = origins.first_streams(first)[clouds] + own, origins.expected[clouds]
+    expected[missing := np.isnan(expected[:, 0, COUNT])] = 0
+    state.bins[...] = expected
+    if model.counts != "fractional":
+        edges, counts = model.tables.grid.mass_edges, expected[..., COUNT]
+        means = np.clip(expected[..., MASS] / np.where(counts > 0, counts, 1.0), edges[:-1], edges[1:])
+        state.bins[..., COUNT] = (_rounded if model.counts == "rounded" else _poisson)(seed, streams, counts)
+        state.bins[..., MASS] = state.bins[..., COUNT] * means
     state.ledgers[:] = tuple(BLANK_LEDGER.values())
-    judge_milestones(state, members)
+    state.ledgers["stream"] = streams
+    judge_milestones(state, np.arange(size))
+    state.ledgers["halted"][missing], state.ledgers["clock"][missing] = 1, -1.0
     return state
 
 
-def _initial_state(model: Model, seed: int, realizations: NDArray) -> tuple[Floats, Floats]:
-    """Counts and masses, which broadcast to [realization, bin]."""
-    expected = initial_bins(model.tables)
-    if model.counts == "fractional":
-        return expected["count"], expected["mass"]
-    if model.counts == "rounded":
-        offset = uniform(random_bits(seed, realizations, 0, ROUNDING)[0], 32)[:, None]
-        extra = np.floor(expected["fractions_through"] + offset) - np.floor(
-            expected["fractions_below"] + offset
-        )
-        counts = np.floor(expected["count"]) + extra
-    else:
-        counts = np.zeros((len(realizations), len(expected)))
-        for index in np.flatnonzero(expected["count"]).tolist():
-            mean = expected["count"][index]
-            sample = _by_arrivals if mean < _POISSON_BY_REJECTION_FROM else _by_rejection
-            counts[:, index] = sample(seed, realizations, index << 32, mean)
-    return counts, counts * expected["mean_mass"]
+def _rounded(seed: int, streams: Indices, expected: Floats) -> Floats:
+    """By systematic sampling along the bins."""
+    offset = uniform(random_bits(seed, streams, 0, ROUNDING)[0], 32)[:, None]
+    fractions = np.cumsum(expected - np.floor(expected), axis=1)
+    fractions = np.where(
+        np.abs(fractions - np.rint(fractions)) < _WHOLE_WITHIN, np.rint(fractions), fractions
+    )
+    return np.floor(expected) + np.diff(np.floor(fractions + offset), axis=1, prepend=0)
 
 
-def _by_arrivals(seed: int, realizations: NDArray, draw: int, mean: float) -> Floats:
-    """The number of unit-rate arrivals before `mean`."""
-    counts, elapsed = np.zeros((2, len(realizations)))
-    while (elapsed < mean).any():
-        elapsed -= logarithm(uniform(random_bits(seed, realizations, draw, POISSON)[0], 52))
-        counts += elapsed < mean
-        draw += 1
+def _poisson(seed: int, streams: Indices, expected: Floats) -> Floats:
+    counts, are_few = np.zeros_like(expected), expected < _POISSON_BY_REJECTION_FROM
+    for sample, chosen in ((_by_arrivals, are_few & (expected > 0)), (_by_rejection, ~are_few)):
+        members, bins = np.nonzero(chosen)
+        counts[chosen] = sample(seed, streams[members], bins << 32, expected[chosen])
     return counts
 
 
-def _by_rejection(seed: int, realizations: NDArray, draw: int, mean: float) -> Floats:
+def _by_arrivals(seed: int, streams: Indices, draws: Indices, means: Floats) -> Floats:
+    """The number of unit-rate arrivals before each mean."""
+    counts, elapsed = np.zeros((2, len(means)))
+    while (live := np.flatnonzero(elapsed < means)).size:
+        bits = random_bits(seed, streams[live], draws[live] + counts[live].astype(np.int64), POISSON)[0]
+        elapsed[live] -= logarithm(uniform(bits, 52))
+        counts += elapsed < means
+    return counts
+
+
+def _by_rejection(seed: int, streams: Indices, draws: Indices, mean: Floats) -> Floats:
     """Hoermann's (1993) transformed rejection, PTRS, with the constants that NumPy's implementation gives."""
     width = 0.931 + 2.53 * np.sqrt(mean)
     tail = 0.02483 * width - 0.059
     height = 1.1239 + 1.1328 / (width - 3.4)
-    counts = np.full(len(realizations), -1.0)
+    counts = np.full(len(mean), -1.0)
     while (counts < 0).any():
-        first, second = random_bits(seed, realizations, draw, POISSON)
+        first, second = random_bits(seed, streams, draws, POISSON)
         position = uniform(first, 52) - 0.5
         margin = 0.5 - np.abs(position)
         count = np.floor((2 * tail / margin + width) * position + mean + 0.43)
         level = uniform(second, 52) * height / (tail / (margin * margin) + width)
         accepted = (count >= 0) & (logarithm(level) <= _log_probability(count, mean))
         counts = np.where((counts < 0) & accepted, count, counts)
-        draw += 1
+        draws = draws + 1
     return counts
 
 
-def _log_probability(count: Floats, mean: float) -> Floats:
+def _log_probability(count: Floats, mean: Floats) -> Floats:
     """By Stirling's series, in a form that does not cancel at large means."""
     some = np.maximum(count, 1.0)
     square = some * some

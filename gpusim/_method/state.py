@@ -16,7 +16,7 @@ STATE_ARRAYS = ("bins", "ledgers", "trends")
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """Member k draws the random numbers of realization `first + k` under `seed`."""
+    """A member draws from the stream in its ledger. Within a cloud, those count from `first`."""
 
     model: Model
     seed: int
@@ -35,7 +35,11 @@ class State:
         return np.flatnonzero((self.ledgers["halted"] == 0) & (self.ledgers["advanced_to"] < until))
 
 
-def is_present(ledgers: NDArray[np.void], time: float) -> NDArray[np.bool_]:
+def clouds_of(ledgers: NDArray[np.void]) -> Indices:
+    return ledgers["stream"] >> 32
+
+
+def is_present(ledgers: NDArray[np.void], time: Floats | float) -> NDArray[np.bool_]:
     """Whether each member's bins are those of this time, which they are not if it halted before."""
     return (ledgers["halted"] == 0) | (ledgers["clock"] >= time)
 

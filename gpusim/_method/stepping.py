@@ -89,7 +89,7 @@ def end_step(bins: Workspace) -> None:
     # Only the event loop gives a collision a time of its own.
     untimed = ledgers["step_raindrops"] + np.where(first < np.inf, 0, ledgers["autoconversion_collisions"])
     ledgers["step_raindrops"], now = 0.0, (untimed >= 1) & ~(first <= began)
-    chance = uniform(random_bits(state.seed, state.first + bins.members[now], 0, FIRST_RAINDROP)[0], 52)
+    chance = uniform(random_bits(state.seed, ledgers["stream"][now], 0, FIRST_RAINDROP)[0], 52)
     first[now] = np.fmin(first[now], began[now] + length[now] * _earliest_of(untimed[now], chance))
 
     level, share = model.rain_fraction * (1 - ROUNDING_ALLOWANCE), _rain_share(ledgers, after)

@@ -57,7 +57,7 @@ class Workspace:
         """As [member, row or column]."""
         draw = self._steps << 24 | np.left_shift(row, 12) | np.asarray(column)
         return random_bits(
-            self.state.seed, (self.state.first + self.members)[:, None], draw, purpose + 16 * self.half
+            self.state.seed, self.state.ledgers["stream"][self.members, None], draw, purpose + 16 * self.half
         )
 
     def fit(self, counts: Floats, masses: Floats) -> BinLaw:

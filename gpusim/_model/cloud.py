@@ -7,17 +7,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusim._case import Case
+from gpusim._case.case import holding
+from gpusim._case.cloud_census import SMALLEST_COUNT, extreme_cases
+from gpusim._case.cloud_modes import are_missing, spectrum_of_clouds
 from gpusim._case.keys import labelled_modes
 from gpusim._case.method import check_size
 from gpusim._case.open_box import outlook_of, processes_of
 from gpusim._case.spectrum import initial_spectrum, source_spectra
 from gpusim._case.supply import amount_key, check_supply
 from gpusim._errors import InputError
-from gpusim._model.grid import POSSIBLE_MASSES, TAIL_SHARE, Grid, build_edges, describe_range, range_keys
+from gpusim._input.problems import Problems
+from gpusim._model.grid import (
+    POSSIBLE_MASSES,
+    TAIL_SHARE,
+    Grid,
+    build_edges,
+    describe_range,
+    range_keys,
+    starts_at_zero,
+)
 from gpusim.physics._spectra import Spectrum
 from gpusim.physics._water import MASS_TOLERANCE, Floats, mass_of_radius
 
-SMALLEST_COUNT = 1e-30
+_VALUES_IN_CACHE = 1 << 15
 _FINEST_FRAGMENT = 1e-6  # of the first bin's upper edge
 
 
@@ -30,30 +42,71 @@ class Cloud:
 
 
 def lay_out(case: Case) -> tuple[Grid, Cloud]:
-    """The counts are fractional whatever method.counts is."""
-    spectrum = initial_spectrum(case)
-    sources = {label: each for label, (each, _) in source_spectra(case).items() if each.totals()[0] > 0}
-    starts_empty = bool(sources) and spectrum.totals()[0] == 0
-    spectra = sources if starts_empty else {"initial": spectrum} | sources
-    for label, each in spectra.items():
-        _check_sizes(case, label, each)
-    if processes_of(case):  # before the grid, which would be blamed for having to hold too much
-        check_supply(case, case.box.volume or _volume(case, spectrum.totals()[0]))
-    edges = build_edges(case, list(spectra.values()), _most_water(case, spectrum))
-    number, water = np.zeros((2, len(edges) - 1)) if starts_empty else _on_grid(case, spectrum, edges)
+    """The counts are fractional whatever method.counts is. Of many clouds, this gives the fullest."""
+    extremes, problems = extreme_cases(case), Problems()
+    spectra, water = {}, 0.0
+    for cloud, alone in extremes.items():
+        with problems.gathering("" if cloud is None else f"Cloud {cloud:,}: "):
+            spectra[cloud] = _spectra_to_hold(alone)
+            water = max(water, _most_water(alone, initial_spectrum(alone)))
+    problems.check()
+    edges = build_edges(case, [each for own in spectra.values() for each in own.values()], water)
+    first = next(iter(spectra.values()))
+    number, water_in_bins = (
+        np.zeros((2, len(edges) - 1)) if "initial" not in first else _on_grid(case, first["initial"], edges)
+    )
     volume = _volume(case, math.fsum(number))
 
     counts = snapped_counts(number * volume)
-    means = np.divide(water, number, out=np.zeros_like(water), where=counts > 0)
+    means = np.divide(water_in_bins, number, out=np.zeros_like(number), where=counts > 0)
     if edges[0] == 0:
-        edges[0] = _edge_below(
-            min(_first_means(case, sources.values(), edges[1], means[0]), default=0), edges[1]
-        )
+        others = [
+            each for own in spectra.values() for each in own.values() if each is not first.get("initial")
+        ]
+        edges[0] = _edge_below(min(_first_means(case, others, edges[1], means[0]), default=0), edges[1])
     masses = counts * np.clip(means, edges[:-1], edges[1:])
     rain_bin = np.searchsorted(edges[:-1], mass_of_radius(case.rain.radius) * (1 - MASS_TOLERANCE))
     for array in (edges, counts, masses):
         array.flags.writeable = False
     return Grid(volume, edges, int(rain_bin)), Cloud(counts, masses)
+
+
+def _spectra_to_hold(case: Case) -> dict[str, Spectrum]:
+    """Of one cloud and its sources, by label."""
+    spectrum = initial_spectrum(case)
+    sources = {label: each for label, (each, _) in source_spectra(case).items() if each.totals()[0] > 0}
+    spectra = sources if sources and spectrum.totals()[0] == 0 else {"initial": spectrum} | sources
+    for label, each in spectra.items():
+        _check_sizes(case, label, each)
+    if processes_of(case):  # before the grid, which would be blamed for having to hold too much
+        check_supply(case, case.box.volume or _volume(case, spectrum.totals()[0]))
+    return spectra
+
+
+def bins_of_spectrum(case: Case, grid: Grid, spectrum: Spectrum) -> Floats:
+    """As [cloud, bin, (count, mass)] if it has rows, on a grid that is already laid out."""
+    edges = grid.mass_edges
+    number, water = (
+        each[..., 1:-1]
+        for each in spectrum.split(np.append(0 if starts_at_zero(case) else edges[0], edges[1:]))
+    )
+    bins = np.empty((*number.shape, 2))
+    bins[..., 0] = counts = snapped_counts(number * grid.volume)
+    bins[..., 1] = counts * np.clip(water / np.maximum(number, np.finfo(float).tiny), edges[:-1], edges[1:])
+    return bins
+
+
+def bins_of_clouds(case: Case, grid: Grid, clouds: slice) -> Floats:
+    """NaN for one that is missing. A cloud's bins do not depend on which others are taken with it."""
+    bins = np.empty((clouds.stop - clouds.start, grid.bins, 2))
+    step = max(_VALUES_IN_CACHE // grid.bins, 1)
+    assert case.clouds
+    part = holding(case, case.clouds.part(clouds))
+    for start in range(0, len(bins), step):
+        rows = slice(start, min(start + step, len(bins)))
+        bins[rows] = bins_of_spectrum(part, grid, spectrum_of_clouds(part, rows))
+        bins[rows][are_missing(part, rows)] = np.nan
+    return bins
 
 
 def _first_means(case: Case, sources: Iterable[Spectrum], upper_edge: float, initial: float) -> list[float]:

@@ -129,6 +129,12 @@ def _fragment_ranges(case: Case) -> list[tuple[float, float]]:
     return ranges
 
 
+def starts_at_zero(case: Case) -> bool:
+    """Whether the first bin takes everything below its upper edge."""
+    grid = case.grid
+    return not (grid.min_radius or grid.unit_radius or (grid.radius_edges and grid.radius_edges[0]))
+
+
 def describe_range(mass_edges: Floats) -> str:
     smallest, largest = radius_of_mass(mass_edges[[0, -1]]) * 1e6
     return f"radii from {smallest:.4g} to {largest:.4g} um"

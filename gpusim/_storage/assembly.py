@@ -1,24 +1,31 @@
 """Streams a run's finished parts, and the result that it extends, into the result file."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusim._case import cloud_count
+from gpusim._case.case import stored_json
+from gpusim._case.cloud_census import census_of
 from gpusim._errors import DamagedFile
 from gpusim._method import ALGORITHMS
-from gpusim._method.state import COUNT, MASS
+from gpusim._method.state import COUNT, MASS, is_present
 from gpusim._model.model import Tables
-from gpusim._quantities import MILESTONES, SERIES, variables_with
+from gpusim._quantities import BIN_RATES, MILESTONES, SERIES
 from gpusim._storage import encoding, netcdf
 from gpusim._storage.bin_statistics import BinMoments
-from gpusim._storage.packed_state import StateWriter, state_in_result
+from gpusim._storage.cloud_arrays import coordinates_of, write_clouds
+from gpusim._storage.packed_state import PackedState, StateWriter, state_in_result
 from gpusim._storage.parts import Parts
 from gpusim._storage.plan import kept_realizations
 from gpusim._storage.result_file import labels_checksum, text_checksum
+from gpusim._storage.result_variables import keeps_state, variables_of
 from gpusim._storage.sealed import append_seal
 from gpusim._storage.unit_file import SavedUnit
 from gpusim._storage.versions import FORMAT_VERSION, gpusim_version
@@ -26,6 +33,7 @@ from gpusim.physics._water import radius_of_mass
 
 # A checksum of the whole makes a small result many times quicker to check, which a large sweep needs.
 _LARGEST_SEALED = 1 << 24
+_TRAJECTORIES = {"bin_count": COUNT, "bin_mass": MASS}
 
 
 class DamagedParts(Exception):
@@ -64,86 +72,117 @@ def write_result(
 
 
 class _Writer:
+    """Takes the units in order."""
+
     def __init__(self, file: h5py.File, parts: Parts, tables: Tables, base: h5py.File | None) -> None:
         self._file, self._parts, self._tables, self._base = file, parts, tables, base
         self._plan, self._case, grid = parts.plan, parts.plan.case, tables.grid
         lengths = {
+            "cloud": cloud_count(self._case),
             "time": len(self._plan.times),
             "realization": self._case.ensemble.realizations,
             "kept": kept_realizations(self._case),
             "edge": grid.bins + 1,
             "bin": grid.bins,
         }
-        self._datasets = netcdf.define_variables(file, variables_with(self._case.output.variables), lengths)
+        self._variables = variables_of(self._case)
+        self._datasets = netcdf.define_variables(file, self._variables, lengths)
+        shape = tuple(lengths[name] for name in self._variables["unphysical_bin"].dimensions)
         self._state = (
-            StateWriter(file, lengths["realization"], grid.bins, self._plan.algorithm)
-            if self._case.output.final_state
-            else None
+            StateWriter(file, shape, grid.bins, self._plan.algorithm) if keeps_state(self._case) else None
         )
-        self._moments = BinMoments(lengths["time"], grid.bins)
-        self._backends: set[str] = set()
+        self._backends = set(base.attrs["backend"].split(", ") if base else ())
         self.mishaps = Mishaps()
-        if base:
-            self._moments.add_result(base)
-            self._backends.update(base.attrs["backend"].split(", "))
 
     def add(self, index: int) -> None:
-        plan, case = self._plan, self._case
-        members = plan.members(index)
+        plan, members = self._plan, self._plan.members(index)
+        if members.start == 0:
+            self._begin_clouds(index)
         kept = slice(members.start, members.start + plan.kept(index))
-        indices = case.ensemble.first + np.arange(members.start, members.stop)
-        self._write("realization", members, indices)
-        self._write("kept", kept, indices[: plan.kept(index)])
+        if index < plan.units_across:
+            indices = self._case.ensemble.first + np.arange(members.start, members.stop)
+            self._write("realization", (members,), indices)
+            self._write("kept", (kept,), indices[: plan.kept(index)])
 
-        inherited = plan.inherited_outputs(index)
-        by_time = dict.fromkeys(case.output.variables, members) | {"bin_count": kept, "bin_mass": kept}
-        part = self._parts.read_part(index) if plan.needs_computing(index) else None
+        part = (
+            self._parts.read_part(index).in_order(plan.shape(index)[0])
+            if plan.needs_computing(index)
+            else None
+        )
         if part:
-            self._add_part(part, members)
+            self._add_part(part, index)
         else:
-            self._add_inherited(members)
-        for name, rows in by_time.items():
+            self._add_inherited(index)
+        for name in [name for name in (*SERIES, *BIN_RATES, *_TRAJECTORIES) if name in self._variables]:
+            place = plan.place(index, kept if name in _TRAJECTORIES else members)
             values = self._values(name, part) if part else None
-            if self._base and inherited:
-                earlier = self._base[name][rows]
+            if self._base and plan.inherited_outputs(index):
+                earlier = self._base[name][place]
+                earlier = earlier.reshape(
+                    math.prod(earlier.shape[: len(place)]), *earlier.shape[len(place) :]
+                )
                 values = earlier if values is None else np.concatenate([earlier, values], axis=1)
-            self._write(name, rows, values)
+            self._write(name, place, values)
+        if members.stop == self._case.ensemble.realizations:
+            for name, values in self._moments.variables(self._tables.grid).items():
+                self._write(name, plan.place(index), values)
 
-    def _add_part(self, part: SavedUnit, members: slice) -> None:
+    def _begin_clouds(self, index: int) -> None:
+        plan, clouds = self._plan, self._plan.clouds(index)
+        bins = self._tables.grid.bins * ("bin_count_mean" in self._variables)
+        self._moments = BinMoments(clouds.stop - clouds.start, len(plan.times), bins)
+        if self._base and plan.inherited_outputs(index):
+            self._moments.add_result(self._base, plan.place(index))
+        if self._case.clouds:
+            self._write("cloud", (clouds,), np.arange(clouds.start, clouds.stop))
+
+    def _add_part(self, part: SavedUnit, index: int) -> None:
+        plan, ledgers = self._plan, part.state.ledgers
         self._backends.update(part.effort.backends)
-        self._moments.add_unit(part.statistics)
-        ledgers = part.state.ledgers
+        present = is_present(
+            ledgers.reshape(*plan.shape(index), 1), plan.times[plan.inherited_outputs(index) :]
+        )
+        self._moments.add_unit(present.sum(axis=1), part.statistics)
         self.mishaps.with_outflow += int(np.count_nonzero(ledgers["outflow"]))
         self.mishaps.unphysical += int(np.count_nonzero(ledgers["unphysical_bin"] >= 0))
         for name in MILESTONES:
-            self._write(name, members, ledgers[name])
+            self._write(name, plan.place(index, plan.members(index)), ledgers[name])
         if self._state:
-            self._state.write(members, part.state)
+            self._write_state(index, part.state)
 
     def _values(self, name: str, part: SavedUnit) -> NDArray:
-        if name not in SERIES:
-            return part.trajectories.swapaxes(0, 1)[..., COUNT if name == "bin_count" else MASS]
+        """As [realization, output, ...]."""
+        if name in _TRAJECTORIES:
+            return part.trajectories.swapaxes(0, 1)[..., _TRAJECTORIES[name]]
+        if part.bin_rates is not None and name in BIN_RATES:
+            return np.split(part.bin_rates.swapaxes(0, 1), 2, axis=2)[list(BIN_RATES).index(name)]
         observed = part.observations[SERIES[name].observed]
         return SERIES[name].values(observed, self._tables.grid.volume) if any(observed.strides) else observed
 
-    def _add_inherited(self, members: slice) -> None:
+    def _add_inherited(self, index: int) -> None:
         assert self._base
+        place = self._plan.place(index, self._plan.members(index))
         for name in MILESTONES:
-            self._write(name, members, self._base[name][members])
+            self._write(name, place, self._base[name][place])
         if self._state:
-            self._state.write(members, state_in_result(self._base, members, self._plan.algorithm))
+            self._write_state(index, state_in_result(self._base, place, self._plan.algorithm))
 
-    def _write(self, name: str, rows: slice, values: NDArray | None) -> None:
+    def _write_state(self, index: int, state: PackedState) -> None:
+        assert self._state
+        members = self._plan.members(index)
+        self._state.write(
+            self._plan.place(index, members), state.numbered(self._case.ensemble.first + members.start)
+        )
+
+    def _write(self, name: str, place: tuple[slice, ...], values: NDArray | None) -> None:
         # HDF5 reads zeros where nothing was written.
-        if values is not None and values.size and (name not in SERIES or values.any()):
-            values = np.ascontiguousarray(values)
-            netcdf.ensure_headroom()
-            self._datasets[name][rows] = values
+        if values is not None and (name not in SERIES or values.any()):
+            netcdf.write_block(self._datasets[name], place, values)
 
     def finish(self) -> None:
         grid = self._tables.grid
         radius_edges = radius_of_mass(grid.mass_edges)
-        whole = {
+        whole: dict[str, Any] = {
             "time": self._plan.times,
             "edge": np.arange(grid.bins + 1),
             "bin": np.arange(grid.bins),
@@ -151,27 +190,28 @@ class _Writer:
             "radius_edges": radius_edges,
             "radius": np.sqrt(radius_edges[:-1] * radius_edges[1:]),
             "volume": grid.volume,
-            **self._moments.variables(grid),
         }
         for name, values in whole.items():
-            netcdf.ensure_headroom()
-            self._datasets[name][()] = values
+            netcdf.write_block(self._datasets[name], (), values)
+        if self._case.clouds:
+            write_clouds(self._file, self._case.clouds)
+            self._file.attrs["empty_clouds"] = census_of(self._case).empty
         group = self._file.create_group("tables")
         for name, array in encoding.encode_tables(self._tables).items():
             netcdf.checked_dataset(group, name, array.shape, data=array)
-        case = self._case.to_json()
+        case = stored_json(self._case)
         texts = {
             "gpusim_version": gpusim_version(),
             "backend": ", ".join(sorted(self._backends)),
             "algorithm": ALGORITHMS[self._plan.algorithm].family,
             "case": case,
             "run_id": self._plan.token,
-            "coordinates": "radius",
+            "coordinates": " ".join(["radius", *coordinates_of(self._case)]),
         }
         self._file.attrs.update(
             format_version=FORMAT_VERSION,
             stream_version=ALGORITHMS[self._plan.algorithm].stream_version,
             **texts,
             case_crc32=text_checksum(case),
-            labels_crc32=labels_checksum(texts, variables_with(self._case.output.variables)),
+            labels_crc32=labels_checksum(texts, self._variables),
         )

@@ -10,7 +10,7 @@ import stat
 import time
 import uuid
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -105,7 +105,9 @@ def replacing(path: Path, *, staging: Path | None = None, previous: Path | None 
         sync(path.parent)
 
 
-def publish_folder(path: Path, files: Mapping[str, bytes], mode: int = 0o777) -> bool:
+def publish_folder(
+    path: Path, files: Mapping[str, bytes | Callable[[Path], None]], mode: int = 0o777
+) -> bool:
     """Creates a folder with its files. Of several processes only one can win, and the others get False.
 
     Renaming fails on a folder that holds anything, and unlike a hard link works on every file system.
@@ -114,7 +116,10 @@ def publish_folder(path: Path, files: Mapping[str, bytes], mode: int = 0o777) ->
         staging.mkdir(mode)  # and not its parents, which someone may have moved
         for name, content in files.items():
             (staging / name).parent.mkdir(exist_ok=True)
-            (staging / name).write_bytes(content)
+            if callable(content):
+                content(staging / name)
+            else:
+                (staging / name).write_bytes(content)
             sync(staging / name)
         for folder in {staging, *((staging / name).parent for name in files)}:
             sync(folder)

@@ -31,39 +31,45 @@ class Sums(NamedTuple):
 
 
 class BinMoments:
-    """Means and summed squared deviations as [time, bin, (count, mass)]."""
+    """Means and summed squared deviations as [cloud, time, bin, (count, mass)]. There may be no bins."""
 
-    def __init__(self, outputs: int, bins: int) -> None:
-        self._members = np.zeros((outputs, 1, 1))
-        self._means, self._squares = np.zeros((2, outputs, bins, 2))
+    def __init__(self, clouds: int, outputs: int, bins: int) -> None:
+        self._members = np.zeros((clouds, outputs, 1, 1))
+        self._means, self._squares = np.zeros((2, clouds, outputs, bins, 2))
 
-    def add_unit(self, statistics: Floats) -> None:
-        """Takes a unit's statistics, which cover the last outputs."""
-        members = statistics[:, :1, [STATISTICS.index("members")]]
+    def add_unit(self, members: NDArray, statistics: Floats) -> None:
+        """Takes a unit's members as [cloud, time] and its statistics, which cover the last outputs."""
+        clouds, outputs = members.shape
+        statistics = statistics.reshape(outputs, clouds, self._means.shape[2], len(STATISTICS)).swapaxes(0, 1)
         self._merge(
-            slice(-len(statistics), None), members, statistics[..., _MEANS], statistics[..., _SQUARES]
+            slice(-outputs, None),
+            members[..., None, None],
+            statistics[..., _MEANS],
+            statistics[..., _SQUARES],
         )
 
-    def add_result(self, stored: Mapping[str, Any]) -> None:
-        """Takes an earlier result's variables, which cover the first outputs."""
-        members = stored["members"][()][:, None, None]
-        means, variances = (
-            np.nan_to_num(np.stack([stored[f"bin_count_{kind}"], stored[f"bin_mass_{kind}"]], axis=2))
-            for kind in ("mean", "variance")
-        )
-        self._merge(slice(len(members)), members, means, variances * (members - 1))
+    def add_result(self, stored: Mapping[str, Any], place: tuple[slice, ...]) -> None:
+        """Takes an earlier result's variables for these clouds, which cover the first outputs."""
+        members = stored["members"][place].reshape(len(self._members), -1, 1, 1)
+        means, variances = np.zeros((2, *members.shape[:2], *self._means.shape[2:]))
+        for kind, values in {"mean": means, "variance": variances}.items() if means.size else ():
+            for name, quantity in {"count": COUNT, "mass": MASS}.items():
+                values[..., quantity] = np.nan_to_num(stored[f"bin_{name}_{kind}"][place])
+        self._merge(slice(members.shape[1]), members, means, variances * (members - 1))
 
     def _merge(self, outputs: slice, members: NDArray, means: Floats, squares: Floats) -> None:
-        ours = Sums(self._members[outputs], self._means[outputs], self._squares[outputs])
+        ours = Sums(self._members[:, outputs], self._means[:, outputs], self._squares[:, outputs])
         merged = ours.merged(Sums(members, means, squares))
-        self._members[outputs], self._means[outputs], self._squares[outputs] = merged
+        self._members[:, outputs], self._means[:, outputs], self._squares[:, outputs] = merged
 
     def variables(self, grid: Grid) -> dict[str, NDArray]:
+        members = {"members": self._members.astype(np.int64)}
+        if not self._means.size:
+            return members
         means = np.where(self._members > 0, self._means, np.nan)
         variances = self._squares / np.where(self._members > 1, self._members - 1, np.nan)
         per_log_radius = 3 / np.diff(np.log(grid.mass_edges)) / grid.volume
-        return {
-            "members": self._members.ravel().astype(np.int64),
+        return members | {
             "bin_count_mean": means[..., COUNT],
             "bin_count_variance": variances[..., COUNT],
             "bin_mass_mean": means[..., MASS],

@@ -1,7 +1,7 @@
 """How tables and cases are stored, alike in every kind of file."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from gpusim._model.grid import Grid
 from gpusim._model.kernel_steps import KernelSteps, nodes_with_steps
 from gpusim._model.kernel_table import tabulated_function
 from gpusim._model.model import ProcessRates, Tables
+from gpusim._storage.cloud_arrays import Opener, StoredValues
 from gpusim._storage.sealed import Arrays
 from gpusim._storage.versions import FORMAT_1_ALGORITHM
 from gpusim.physics._water import Floats
@@ -65,8 +66,11 @@ def decode_tables(stored: Arrays) -> Tables:
     )
 
 
-def decode_case(text: str, load_tables: Callable[[], Tables]) -> Case:
-    """A kernel that was a Python function comes back as one that interpolates its stored table."""
+def decode_case(text: str, load_tables: Callable[[], Tables], opened: Opener | None = None) -> Case:
+    """A kernel that was a Python function comes back as one that interpolates its stored table.
+
+    Clouds are read from the file that is `opened`, when they are needed.
+    """
 
     @cache
     def interpolation() -> tuple[Callable[..., Floats], float, float]:
@@ -82,4 +86,4 @@ def decode_case(text: str, load_tables: Callable[[], Tables]) -> Case:
             raise ValueError(f"only its table from {least:.4g} to {most:.4g} kg was stored")
         return interpolate(x, y)
 
-    return case_from_json(text, stored_kernel)
+    return case_from_json(text, stored_kernel, opened and partial(StoredValues, opened))

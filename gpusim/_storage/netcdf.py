@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
+from numpy.typing import ArrayLike
 
 from gpusim._quantities import Variable
 
@@ -86,6 +88,19 @@ def checked_dataset(group: h5py.Group, name: str, shape: tuple[int, ...], **opti
     return group.create_dataset(name, shape, chunks=tuple(reversed(chunks)), fletcher32=True, **options)
 
 
+def write_block(dataset: h5py.Dataset, place: tuple[slice, ...], values: ArrayLike) -> None:
+    """Fills these ranges of the first axes, and all of the others. The values may have any shape."""
+    space = dataset.id.get_space()
+    rest = space.shape[len(place) :]
+    shape = (*(each.stop - each.start for each in place), *rest)
+    if 0 not in shape:
+        block = np.asarray(values, order="C").reshape(shape)
+        if shape:
+            space.select_hyperslab((*(each.start for each in place), *[0] * len(rest)), shape)
+        ensure_headroom()
+        dataset.id.write(h5py.h5s.create_simple(shape), space, block)
+
+
 def define_variables(
     file: h5py.File, variables: Mapping[str, Variable], lengths: Mapping[str, int]
 ) -> dict[str, h5py.Dataset]:
@@ -93,8 +108,9 @@ def define_variables(
     datasets: dict[str, h5py.Dataset] = {}
     for name, variable in variables.items():
         shape = tuple(lengths[dimension] for dimension in variable.dimensions)
-        # Only whole trajectories, which are mostly zeros, repay compression.
-        packing = {"compression": "gzip", "compression_opts": 1} if len(shape) == 3 and all(shape) else {}
+        # Only the bins of single realizations, which are mostly zeros, repay compression.
+        is_by_bin = variable.dimensions[-3:] in (("kept", "time", "bin"), ("realization", "time", "bin"))
+        packing = {"compression": "gzip", "compression_opts": 1} if is_by_bin and all(shape) else {}
         dataset = datasets[name] = checked_dataset(file, name, shape, dtype=variable.dtype, **packing)
         dataset.attrs.update(units=variable.units, long_name=variable.long_name)
         if variable.dimensions == (name,):

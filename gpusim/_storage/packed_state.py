@@ -4,6 +4,7 @@ Everything is read by name. A ledger field that a file lacks takes its first val
 are stale.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,9 +18,9 @@ from gpusim._method.start import blank_state
 from gpusim._method.state import COUNT, State
 from gpusim._model.model import Model
 from gpusim._quantities import BLANK_LEDGER, LEDGER
-from gpusim._storage.netcdf import checked_dataset
+from gpusim._storage.netcdf import checked_dataset, write_block
 from gpusim._storage.sealed import Arrays
-from gpusim.physics._water import Floats
+from gpusim.physics._water import Floats, Indices
 
 # NetCDF readers do not take HDF5's records, so a result stores a ledger as a row of each type.
 _LEDGER_COLUMNS = {
@@ -45,9 +46,27 @@ class PackedState(NamedTuple):
         """By their names in a sealed file."""
         return {name: array for name, array in self._asdict().items() if name != "trends" or array.size}
 
+    def numbered(self, first: int) -> "PackedState":
+        """With the streams that an older run left to each member's place."""
+        if self.ledgers["stream"][0] >= 0:
+            return self
+        ledgers = self.ledgers.copy()
+        ledgers["stream"] = first + np.arange(len(ledgers))
+        return self._replace(ledgers=ledgers)
+
+    def reordered(self, members: Indices) -> "PackedState":
+        if not self.occupied.size:
+            return self._replace(ledgers=self.ledgers[members])
+        lengths = _rows_each(self.occupied)
+        shifts = (np.cumsum(lengths) - lengths)[members] - (np.cumsum(lengths[members]) - lengths[members])
+        rows = np.repeat(shifts, lengths[members]) + np.arange(len(self.bins))
+        return PackedState(
+            self.ledgers[members], self.occupied[members], self.bins.take(rows, 0), self.trends.take(rows, 0)
+        )
+
     def unpacked(self, model: Model, seed: int, first: int) -> State:
         occupied = np.unpackbits(self.occupied, axis=1, count=model.tables.grid.bins).view(bool)
-        state = replace(blank_state(model, seed, first, len(occupied)), ledgers=self.ledgers)
+        state = replace(blank_state(model, seed, first, len(occupied)), ledgers=self.numbered(first).ledgers)
         _as_items(state.bins)[occupied] = _as_items(self.bins)
         if self.trends.size:
             state.trends[occupied] = self.trends
@@ -84,37 +103,49 @@ def state_in_part(arrays: Arrays, algorithm: str, stream_version: int) -> Packed
     return PackedState(_upgraded(columns, algorithm, stream_version), occupied, bins, trends)
 
 
-def state_in_result(file: h5py.File, members: slice, algorithm: str) -> PackedState:
+def state_in_result(file: h5py.File, place: tuple[slice, ...], algorithm: str) -> PackedState:
+    """Of some realizations, or with clouds, of some clouds and some realizations of each."""
     group = file["state"]
+
+    def by_member(name: str) -> NDArray:
+        return group[name][place].reshape(-1, *group[name].shape[len(place) :])
+
     columns = {
         column: values
         for name in _LEDGER_COLUMNS
-        for column, values in zip(group[name].attrs["columns"].split(), group[name][members].T, strict=True)
+        for column, values in zip(group[name].attrs["columns"].split(), by_member(name).T, strict=True)
     }
-    occupied, start = group["occupied"][members], group["offset"][members.start]
-    bins = group["bins"][rows := slice(start, start + _rows_each(occupied).sum())]
-    trends = group["trends"][rows] if "trends" in group else _no_trends(algorithm, len(bins))
+    occupied, starts = by_member("occupied"), by_member("offset")
+    ends = starts + _rows_each(occupied)
+    breaks = np.flatnonzero(starts[1:] != ends[:-1])
+    runs = list(map(slice, starts[np.append(0, breaks + 1)], ends[np.append(breaks, -1)]))
+    bins = np.concatenate([group["bins"][run] for run in runs])
+    trends = (
+        np.concatenate([group["trends"][run] for run in runs])
+        if "trends" in group
+        else _no_trends(algorithm, len(bins))
+    )
     return PackedState(_upgraded(columns, algorithm, file.attrs["stream_version"]), occupied, bins, trends)
 
 
 class StateWriter:
-    """Writes a result's `state` group. It takes the realizations in order."""
+    """Writes a result's `state` group, for realizations of this shape."""
 
-    def __init__(self, file: h5py.File, realizations: int, bins: int, algorithm: str) -> None:
+    def __init__(self, file: h5py.File, shape: tuple[int, ...], bins: int, algorithm: str) -> None:
         group = file.create_group("state")
         self._ledgers = {
-            name: checked_dataset(group, name, (realizations, len(columns)), dtype=LEDGER[columns[0]])
+            name: checked_dataset(group, name, (*shape, len(columns)), dtype=LEDGER[columns[0]])
             for name, columns in _LEDGER_COLUMNS.items()
         }
         for name, dataset in self._ledgers.items():
             dataset.attrs["columns"] = " ".join(_LEDGER_COLUMNS[name])
-        self._occupied = checked_dataset(group, "occupied", (realizations, -(-bins // 8)), dtype="u1")
-        self._offset = checked_dataset(group, "offset", (realizations,), dtype="i8")
+        self._occupied = checked_dataset(group, "occupied", (*shape, -(-bins // 8)), dtype="u1")
+        self._offset = checked_dataset(group, "offset", shape, dtype="i8")
         # Sized for the most that there can be, so that a small run gets small chunks.
         shapes = {"bins": (2, "f8"), "trends": (ALGORITHMS[algorithm].trends, "f4")}
         self._rows = {
             name: checked_dataset(
-                group, name, (realizations * bins, width), dtype=kind, maxshape=(None, width)
+                group, name, (math.prod(shape) * bins, width), dtype=kind, maxshape=(None, width)
             )
             for name, (width, kind) in shapes.items()
             if width
@@ -122,15 +153,17 @@ class StateWriter:
         for dataset in self._rows.values():
             dataset.resize(0, axis=0)
 
-    def write(self, members: slice, state: PackedState) -> None:
+    def write(self, place: tuple[slice, ...], state: PackedState) -> None:
         for name, dataset in self._ledgers.items():
-            dataset[members] = np.column_stack([state.ledgers[column] for column in _LEDGER_COLUMNS[name]])
+            write_block(
+                dataset, place, np.column_stack([state.ledgers[column] for column in _LEDGER_COLUMNS[name]])
+            )
         start, lengths = len(self._rows["bins"]), _rows_each(state.occupied)
-        self._occupied[members] = state.occupied
-        self._offset[members] = start + np.cumsum(lengths) - lengths
+        write_block(self._occupied, place, state.occupied)
+        write_block(self._offset, place, start + np.cumsum(lengths) - lengths)
         for name, dataset in self._rows.items():
             dataset.resize(start + len(state.bins), axis=0)
-            dataset[start:] = getattr(state, name)
+            write_block(dataset, (slice(start, start + len(state.bins)),), getattr(state, name))
 
 
 def _rows_each(occupied: NDArray[np.uint8]) -> NDArray[np.int64]:

@@ -8,20 +8,28 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from gpusim._case.case import stored_json
+from gpusim._case.clouds import Clouds
 from gpusim._errors import DamagedFile, GpusimError
 from gpusim._model.model import Tables
 from gpusim._storage import atomic, encoding
+from gpusim._storage.cloud_arrays import write_clouds
+from gpusim._storage.netcdf import new_file
 from gpusim._storage.plan import Base, Plan
+from gpusim._storage.result_file import reading
 from gpusim._storage.sealed import Arrays, Header, seal, unseal, write_sealed
 from gpusim._storage.unit_file import SavedUnit, Snapshot, saved_unit
-from gpusim._storage.versions import FORMAT_1_ALGORITHM
+from gpusim._storage.versions import FORMAT_1_ALGORITHM, FORMAT_VERSION
 
 # Nothing else can be read without the plan, so there are two.
 _PLAN_COPIES = ("plan.h5", "plan-copy.h5")
+_CLOUDS = "clouds.h5"
 _UNIT_FILE = re.compile(r"(part|checkpoint|previous)-(\d+)\.h5")
 
 
@@ -42,6 +50,12 @@ def _read_tables(folder: Path) -> Tables:
     # The kernels need arrays that are aligned.
     arrays = _read_plan_file(folder, with_arrays=True)[1]
     return encoding.decode_tables({name: array.copy() for name, array in arrays.items()})
+
+
+def _write_cloud_file(clouds: Clouds, path: Path) -> None:
+    with new_file(path) as file:
+        file.attrs["format_version"] = FORMAT_VERSION
+        write_clouds(file, clouds)
 
 
 def _entries(folder: Path) -> list[Path]:
@@ -90,9 +104,10 @@ class Parts:
         """False if another process published its plan first."""
         plan = self.plan
         header = {
-            "case": plan.case.to_json(),
+            "case": stored_json(plan.case),
             "times": plan.times.tolist(),
             "boundaries": plan.boundaries.tolist(),
+            "cloud_boundaries": plan.cloud_boundaries.tolist(),
             "cost": plan.cost,
             "base": plan.base and asdict(plan.base),
             "replaces": plan.replaces,
@@ -100,7 +115,9 @@ class Parts:
             "stream_version": plan.stream_version,
         }
         content = seal(header, encoding.encode_tables(tables))
-        files = {f"{plan.token}/{name}": content for name in _PLAN_COPIES}
+        files: dict[str, Any] = {f"{plan.token}/{name}": content for name in _PLAN_COPIES}
+        if plan.case.clouds:
+            files[f"{plan.token}/{_CLOUDS}"] = partial(_write_cloud_file, plan.case.clouds)
         if atomic.publish_folder(self.folder.parent, files, _folder_mode(self._result_path)):
             return True
         if (entries := _entries(self.folder.parent)) and not any(map(_is_plan, entries)):
@@ -174,9 +191,12 @@ class Parts:
 def _read_plan(folder: Path) -> Plan:
     header, _ = _read_plan_file(folder, with_arrays=False)
     return Plan(
-        case=encoding.decode_case(header["case"], lambda: _read_tables(folder)),
+        case=encoding.decode_case(
+            header["case"], lambda: _read_tables(folder), partial(reading, folder / _CLOUDS)
+        ),
         times=np.array(header["times"], float),
         boundaries=np.array(header["boundaries"]),
+        cloud_boundaries=np.array(header.get("cloud_boundaries", [0, 1])),
         cost=header["cost"],
         base=header["base"] and Base(**header["base"]),
         replaces=header["replaces"],

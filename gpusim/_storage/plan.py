@@ -1,5 +1,6 @@
 """What all the processes of one run agree on."""
 
+import math
 import uuid
 from dataclasses import dataclass, field
 
@@ -17,10 +18,13 @@ class Base:
     token: str
     realizations: int
     outputs: int
+    clouds: int = 1
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """A unit is a range of the realizations of each of a range of clouds. The realizations vary fastest."""
+
     case: Case  # with its seed
     times: Floats
     boundaries: NDArray[np.int64]  # each unit's first member, counted from 0, and then their number
@@ -29,25 +33,45 @@ class Plan:
     stream_version: int  # that algorithm's, when the oldest of the work was done
     base: Base | None = None
     replaces: bool = False  # whether the user asked to overwrite what is at the result's path
+    cloud_boundaries: NDArray[np.int64] = field(default_factory=lambda: np.arange(2))
     token: str = field(default_factory=lambda: uuid.uuid4().hex[:16])
 
     @property
-    def units(self) -> int:
+    def units_across(self) -> int:
+        """That share a range of clouds."""
         return len(self.boundaries) - 1
 
+    @property
+    def units(self) -> int:
+        return self.units_across * (len(self.cloud_boundaries) - 1)
+
     def members(self, index: int) -> slice:
-        return slice(int(self.boundaries[index]), int(self.boundaries[index + 1]))
+        return slice(*self.boundaries[index % self.units_across :][:2].tolist())
+
+    def clouds(self, index: int) -> slice:
+        return slice(*self.cloud_boundaries[index // self.units_across :][:2].tolist())
+
+    def shape(self, index: int) -> tuple[int, int]:
+        """Its clouds, and the realizations of each."""
+        clouds, members = self.clouds(index), self.members(index)
+        return clouds.stop - clouds.start, members.stop - members.start
 
     def size(self, index: int) -> int:
-        return int(self.boundaries[index + 1] - self.boundaries[index])
+        return math.prod(self.shape(index))
 
     def kept(self, index: int) -> int:
-        """How many of the unit's realizations have their bins stored at every output."""
-        return int(np.clip(kept_realizations(self.case) - self.boundaries[index], 0, self.size(index)))
+        """How many of the unit's realizations of each cloud have their bins stored at every output."""
+        return min(max(kept_realizations(self.case) - self.members(index).start, 0), self.shape(index)[1])
+
+    def place(self, index: int, *within: slice) -> tuple[slice, ...]:
+        """Where a result has the unit's clouds, and something within each."""
+        return (self.clouds(index), *within) if self.case.clouds else within
 
     def inherited_outputs(self, index: int) -> int:
         """How many of the unit's outputs the extended result already holds."""
-        return self.base.outputs if self.base and self.boundaries[index] < self.base.realizations else 0
+        if not (base := self.base) or self.clouds(index).start >= base.clouds:
+            return 0
+        return base.outputs * (self.members(index).start < base.realizations)
 
     def needs_computing(self, index: int) -> bool:
         return self.inherited_outputs(index) < len(self.times)

@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -12,9 +13,11 @@ import h5py
 from gpusim._case import Case
 from gpusim._errors import DamagedFile, InputError
 from gpusim._model.model import Tables
-from gpusim._quantities import Variable, variables_with
+from gpusim._quantities import Variable
 from gpusim._storage import encoding
+from gpusim._storage.cloud_arrays import coordinates_of
 from gpusim._storage.replacement import refuse_special_file
+from gpusim._storage.result_variables import keeps_state, variables_of
 from gpusim._storage.sealed import has_unbroken_seal
 from gpusim._storage.versions import check_format
 from gpusim.physics._water import Floats
@@ -99,7 +102,7 @@ def read_header(path: Location) -> ResultHeader:
         text = file.attrs["case"]
         if text_checksum(text) != file.attrs["case_crc32"]:
             raise DamagedFile(f"{path} is damaged: its case does not match its checksum.")
-        case = encoding.decode_case(text, lambda: read_tables(path))
+        case = encoding.decode_case(text, lambda: read_tables(path), partial(reading, path))
         return ResultHeader(
             path, case, file["time"][()], file.attrs["run_id"], int(file.attrs["stream_version"])
         )
@@ -109,11 +112,11 @@ def verify(header: ResultHeader) -> None:
     """Tests the checksum of the whole file, or failing that, of every chunk."""
     if isinstance(header.path, Path) and has_unbroken_seal(header.path):
         return
-    groups = ["tables", "state"] if header.case.output.final_state else ["tables"]
     with reading(header.path) as file:
+        groups = ["tables", *["state"] * keeps_state(header.case), *["clouds"] * ("clouds" in file)]
         inner = [f"{group}/{name}" for group in groups for name in file[group]]
-        variables = variables_with(header.case.output.variables)
-        for name in [*variables, *inner]:
+        variables = variables_of(header.case)
+        for name in [*variables, *coordinates_of(header.case), *inner]:
             dataset = file[name]
             for chunk in dataset.iter_chunks() if dataset.chunks and dataset.size else ():
                 dataset[chunk]

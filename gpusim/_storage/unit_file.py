@@ -1,6 +1,6 @@
 """What a unit's checkpoint or finished part holds."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from gpusim._method.state import State
 from gpusim._quantities import OBSERVED, observed_for
 from gpusim._storage.packed_state import PackedState, state_in_part
 from gpusim._storage.plan import Plan
+from gpusim._storage.result_variables import keeps_state
 from gpusim._storage.sealed import Arrays, Header
 from gpusim.physics._water import Floats
 
@@ -42,6 +43,7 @@ class SavedUnit:
     observations: dict[str, Floats]  # as [realization, output]
     statistics: Floats
     trajectories: Floats
+    bin_rates: Floats | None  # as [output, realization, rate and bin]
 
     def replay(self, recording: Recording) -> None:
         """Fills a blank recording."""
@@ -49,7 +51,32 @@ class SavedUnit:
         for name, values in self.observations.items():
             recording.observations[done, :, OBSERVED.index(name)] = values.T
         recording.statistics[done], recording.trajectories[done] = self.statistics, self.trajectories
+        if self.bin_rates is not None:
+            recording.observations[done, :, len(OBSERVED) :] = self.bin_rates
         recording.recorded = self.recorded
+
+    def in_order(self, clouds: int) -> "SavedUnit":
+        """With its clouds as the case has them, and not by their work."""
+        members = np.argsort(self.state.ledgers["stream"], kind="stable")
+        if (np.diff(members) == 1).all():
+            return self
+        order = members.reshape(clouds, -1)[:, 0] // (len(members) // clouds)
+
+        def by_cloud(array: Floats) -> Floats:
+            return array.reshape(len(array), clouds, array.size // (len(array) * clouds))[:, order].reshape(
+                array.shape
+            )
+
+        return replace(
+            self,
+            state=self.state.reordered(members),
+            observations={
+                name: each[members] if any(each.strides) else each for name, each in self.observations.items()
+            },
+            statistics=by_cloud(self.statistics),
+            trajectories=by_cloud(self.trajectories),
+            bin_rates=None if self.bin_rates is None else by_cloud(self.bin_rates),
+        )
 
 
 def snapshot_of(state: State, recording: Recording, clock: float, effort: Effort, plan: Plan) -> Snapshot:
@@ -60,7 +87,9 @@ def snapshot_of(state: State, recording: Recording, clock: float, effort: Effort
         "statistics": recording.statistics[done],
         "trajectories": recording.trajectories[done],
     }
-    needs_bins = not recording.is_full or plan.case.output.final_state
+    if plan.case.output.bin_rates:
+        arrays["bin_rates"] = recording.observations[done, :, len(OBSERVED) :].copy()
+    needs_bins = not recording.is_full or keeps_state(plan.case)
     arrays |= PackedState.of(state).arrays() if needs_bins else {"ledgers": state.ledgers.copy()}
     header = {
         "recorded": recording.recorded,
@@ -93,4 +122,5 @@ def saved_unit(header: Header, arrays: Arrays, plan: Plan) -> SavedUnit:
         dict.fromkeys(wanted, zeros) | dict(zip(header.get("observed", wanted), series, strict=True)),
         arrays["statistics"],
         arrays["trajectories"],
+        arrays.get("bin_rates"),
     )

@@ -34,14 +34,14 @@ class _Binned(Spectrum):
 
         def share_out(totals: Floats, weights: Floats) -> Floats:
             # A bin that stays in one piece has a share of exactly 1.
-            shares = weights / np.bincount(source, weights)[source]
-            return np.bincount(target, totals[source] * shares, len(edges) - 1).astype(np.float64)
+            shares = weights / _sums_by(source, weights, len(first))[..., source]
+            return _sums_by(target, totals[..., source] * shares, len(edges) - 1)
 
         number_weights, water_weights = self._weights(source, start, end)
         return Contents(share_out(self.number, number_weights), share_out(self.water, water_weights))
 
     def landmarks(self) -> list[float]:
-        occupied = self.number > 0
+        occupied = np.atleast_2d(self.number > 0).any(axis=0)
         edges = np.concatenate((self.lower[occupied], self.upper[occupied]))
         return [float(edges[edges > 0].min()), float(edges.max())] if occupied.any() else []
 
@@ -69,7 +69,9 @@ class TwoMoment(_Binned):
 
     def _weights(self, source: Indices, start: Floats, end: Floats) -> tuple[Floats, Floats]:
         lower, upper = self.lower[source], self.upper[source]
-        mean = np.divide(self.water, self.number, out=self.upper.copy(), where=self.number > 0)[source]
+        mean = np.divide(self.water, self.number, out=self.upper + 0 * self.water, where=self.number > 0)[
+            ..., source
+        ]
         # A mean on an edge would leave one side with no width.
         margin = 1e-13 * upper
         mean = np.clip(mean, lower + margin, upper - margin)
@@ -77,6 +79,14 @@ class TwoMoment(_Binned):
         middle = np.clip(mean, start, end)
         light, heavy = (middle - start) * balance, (end - middle) / balance
         return light + heavy, light * (start + middle) + heavy * (middle + end)
+
+
+def _sums_by(groups: Indices, terms: Floats, count: int) -> Floats:
+    """Along the last axis, one term at a time, so that a row's sums do not depend on the other rows."""
+    rows = np.atleast_2d(terms)
+    places = groups + count * np.arange(len(rows))[:, None]
+    sums = np.bincount(places.ravel(), rows.ravel(), count * len(rows))
+    return sums.astype(np.float64, copy=False).reshape(*terms.shape[:-1], count)
 
 
 def _mean_mass_between(small: Floats, large: Floats) -> Floats:

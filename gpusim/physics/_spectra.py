@@ -1,9 +1,11 @@
-"""Droplet spectra, known by the number and the water that they put between any masses."""
+"""Droplet spectra, known by the number and the water that they put between any masses.
 
-import math
+Parameters may be columns, with a row for each of many spectra. `split` then has such rows too.
+"""
+
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import gammainc, gammaincc, ndtr
@@ -37,14 +39,14 @@ class Spectrum(ABC):
 class Gamma(Spectrum):
     """Number density proportional to x^nu exp(-x / scale) in mass x. With nu = 0 it is exponential."""
 
-    concentration: float
-    mean_mass: float
-    nu: float
+    concentration: Any
+    mean_mass: Any
+    nu: Any
 
     def split(self, mass_edges: Floats) -> Contents:
         shape = self.nu + 1
         scaled = mass_edges * (shape / self.mean_mass)
-        number, water = (_shares(gammainc(k, scaled), gammaincc(k, scaled)) for k in (shape, shape + 1))
+        number, water = (_gamma_shares(k, scaled) for k in (shape, shape + 1))
         return Contents(self.concentration * number, self.concentration * self.mean_mass * water)
 
 
@@ -52,12 +54,12 @@ class Gamma(Spectrum):
 class Lognormal(Spectrum):
     """Normal in the logarithm of the radius, whose geometric standard deviation is given."""
 
-    concentration: float
-    mean_mass: float
-    geometric_std: float
+    concentration: Any
+    mean_mass: Any
+    geometric_std: Any
 
     def split(self, mass_edges: Floats) -> Contents:
-        width = 3 * math.log(self.geometric_std)
+        width = 3 * np.log(self.geometric_std)
         with np.errstate(divide="ignore"):
             from_mean = np.log(mass_edges / self.mean_mass) / width
         # In widths, the number's median lies as far below the mean mass as the water's lies above it.
@@ -67,12 +69,12 @@ class Lognormal(Spectrum):
 
 @dataclass(frozen=True)
 class Monodisperse(Spectrum):
-    concentration: float
-    mass: float
+    concentration: Any
+    mass: Any
 
     def split(self, mass_edges: Floats) -> Contents:
-        number = np.zeros(len(mass_edges) + 1)
-        number[np.searchsorted(mass_edges, self.mass * (1 + MASS_TOLERANCE))] = self.concentration
+        place = np.searchsorted(mass_edges, self.mass * (1 + MASS_TOLERANCE))
+        number = self.concentration * (np.arange(len(mass_edges) + 1) == place)
         return Contents(number, number * self.mass)
 
     def landmarks(self) -> list[float]:
@@ -84,11 +86,11 @@ class Truncated(Spectrum):
     """A spectrum without its droplets above some mass, and not rescaled."""
 
     whole: Spectrum
-    largest_mass: float
+    largest_mass: Any
 
     def split(self, mass_edges: Floats) -> Contents:
         number, water = self.whole.split(np.minimum(np.append(mass_edges, np.inf), self.largest_mass))
-        return Contents(number[:-1], water[:-1])
+        return Contents(number[..., :-1], water[..., :-1])
 
     def landmarks(self) -> list[float]:
         return [min(mass, self.largest_mass) for mass in self.whole.landmarks()]
@@ -99,14 +101,29 @@ class Sum(Spectrum):
     modes: tuple[Spectrum, ...]
 
     def split(self, mass_edges: Floats) -> Contents:
-        nothing = Contents(*np.zeros((2, len(mass_edges) + 1)))
-        return Contents(*np.sum([mode.split(mass_edges) for mode in self.modes] or [nothing], axis=0))
+        number, water = np.zeros((2, len(mass_edges) + 1))
+        for part in (mode.split(mass_edges) for mode in self.modes):
+            number, water = number + part.number, water + part.water
+        return Contents(number, water)
 
     def landmarks(self) -> list[float]:
         return [mass for mode in self.modes for mass in mode.landmarks()]
 
 
+def _gamma_shares(shape: Any, scaled: Floats) -> Floats:
+    """These functions are dear, so each is taken only on its side. The median lies just below `shape`."""
+    below, above = np.ones((2, *scaled.shape))
+    shape, is_low = np.broadcast_to(shape, scaled.shape), scaled < shape
+    below[is_low] = gammainc(shape[is_low], scaled[is_low])
+    is_high = np.ones(scaled.shape, bool)
+    is_high[..., :-1] = below[..., 1:] > 0.5
+    above[is_high] = gammaincc(shape[is_high], scaled[is_high])
+    return _shares(below, above)
+
+
 def _shares(below: Floats, above: Floats) -> Floats:
     """Differences of a distribution, each taken in the nearer tail, where it does not cancel."""
-    below, above = np.concatenate(([0], below, [1])), np.concatenate(([1], above, [0]))
-    return np.maximum(np.where(below[1:] <= 0.5, below[1:] - below[:-1], above[:-1] - above[1:]), 0)
+    rises, falls = np.diff(below, prepend=0, append=1), -np.diff(above, prepend=1, append=0)
+    is_low = np.zeros(rises.shape, bool)
+    is_low[..., :-1] = below <= 0.5
+    return np.maximum(np.where(is_low, rises, falls), 0) + 0.0

@@ -5,6 +5,7 @@ import platform
 import re
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -85,12 +86,14 @@ class Usage(NamedTuple):
     peak_megabytes: float
 
 
-def start_command(folder: Path, case: gpusim.Case, *options: str, output: str = "out.h5") -> subprocess.Popen:
-    case_file = folder / f"{output}.json"
+def start_command(
+    folder: Path, case: gpusim.Case | Path, *options: str, output: str = "out.h5"
+) -> subprocess.Popen:
+    case_file = case if isinstance(case, Path) else folder / f"{output}.json"
     if not case_file.exists():
         case_file.write_text(case.to_json())
     command = [
-        "sweep" if case.sweep else "run",
+        "sweep" if getattr(case, "sweep", None) else "run",
         case_file,
         "-o",
         folder / output,
@@ -117,3 +120,19 @@ def wait_for(*starts: Callable[[], subprocess.Popen]) -> Usage:
 
 def whole_command(folder: Path, case: gpusim.Case, *options: str, output: str = "out.h5") -> Usage:
     return wait_for(lambda: start_command(folder, case, *options, output=output))
+
+
+def in_folder(measure: Callable[[Path], Outcome]) -> Outcome:
+    with tempfile.TemporaryDirectory() as folder:
+        return measure(Path(folder))
+
+
+def alone(case: gpusim.Case, *options: str) -> Callable[[], Usage]:
+    return lambda: in_folder(lambda folder: whole_command(folder, case, *options))
+
+
+def least_of(rounds: int, *measures: Callable[[], Usage]) -> list[Usage]:
+    """Takes them in turn, so that a noisy spell hits all alike."""
+    return [
+        min(each) for each in zip(*([measure() for measure in measures] for _ in range(rounds)), strict=True)
+    ]

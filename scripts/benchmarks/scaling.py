@@ -1,9 +1,8 @@
-"""Whole commands on the cpu backend: start-up, memory, checkpoints, sweeps, and two cores."""
+"""Whole commands on the cpu backend: start-up, memory, checkpoints, sweeps, two cores and clouds."""
 
 import functools
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -12,14 +11,18 @@ from unittest import mock
 
 from cases import (
     Usage,
+    alone,
     chosen_sections,
     describe_machine,
+    in_folder,
+    least_of,
     print_table,
     standard_case,
     start_command,
     wait_for,
     whole_command,
 )
+from many_clouds import clouds, field, sweep_point
 
 import gpusim
 from gpusim._ensemble import worker
@@ -27,22 +30,6 @@ from gpusim._storage.parts import Parts
 
 ONE_THREAD = ("--threads", "1")
 Row = list[str]
-
-
-def in_folder(measure: Callable[[Path], Usage]) -> Usage:
-    with tempfile.TemporaryDirectory() as folder:
-        return measure(Path(folder))
-
-
-def alone(case: gpusim.Case, *options: str) -> Callable[[], Usage]:
-    return lambda: in_folder(lambda folder: whole_command(folder, case, *options))
-
-
-def least_of(rounds: int, *measures: Callable[[], Usage]) -> list[Usage]:
-    """Takes them in turn, so that a noisy spell hits all alike."""
-    return [
-        min(each) for each in zip(*([measure() for measure in measures] for _ in range(rounds)), strict=True)
-    ]
 
 
 def start_up() -> list[Row]:
@@ -149,7 +136,7 @@ def two_cores() -> list[Row]:
 
 
 def main() -> None:
-    sections = chosen_sections(start_up, memory, checkpoints, packing, two_cores)
+    sections = chosen_sections(start_up, memory, checkpoints, packing, sweep_point, two_cores, clouds, field)
     print(describe_machine(), end="\n\n")
     rows = [row for section in sections for row in section()]
     print_table(["whole commands", "measured", "aim"], rows)

@@ -23,7 +23,7 @@ def nvrtc():
 
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
-def test_the_source_compiles_and_only_open_leaps_spill(architecture):
+def test_the_source_compiles_and_hardly_spills(architecture):
     skip_unless_known(architecture)
     usage = {}
     # The large kernels are slow to compile, so they get the oldest, the H100's and the newest.
@@ -33,8 +33,8 @@ def test_the_source_compiles_and_only_open_leaps_spill(architecture):
     for source in ("device.cu", *(each.device_source for each in algorithms)):
         usage |= resource_usage(joined_source(source), architecture, COMPILE_OPTIONS)
     assert "advance_exact" in usage
-    # They trade a few spills for half as many threads again.
-    allowed = {"advance_open_leap": 1024}
+    # These trade a few spills for more threads.
+    allowed = {"advance_exact": 16, "advance_open_leap": 1024}
     assert {name: spills for name, (_, spills, _) in usage.items() if spills > allowed.get(name, 0)} == {}
     if architecture in ("sm_80", "sm_90"):
         assert usage["advance_exact"][0] <= 96

@@ -28,7 +28,7 @@ RECORDS = {
     "Ledger": LEDGER,
     "Observation": doubles(OBSERVED),
     "BinStatistics": doubles(recording.STATISTICS),
-    "InitialBin": records.INITIAL_BIN,
+    "StartedUnit": records.STARTED_UNIT,
     "Progress": records.PROGRESS,
     "LeapUnit": leap.LEAP_UNIT,
     "Diagonal": layout.DIAGONAL,
@@ -103,6 +103,6 @@ def test_the_size_of_a_unit_is_known_beforehand(cpu_backend, algorithm):
     unit = simulate(cpu_backend, case := small_case(method={"algorithm": algorithm}), size=5, kept=2)
     arrays = (unit.bins, unit.ledgers, unit.trends, *unit.recording.arrays().values())
     expected = unit_bytes(
-        algorithm, unit.model.tables.grid.bins, len(unit.times), 5, 2, case.output.variables
+        algorithm, unit.model.tables.grid.bins, len(unit.times), 5, 2, recording.Recorded.of(case)
     )
     assert expected == sum(array.nbytes for array in arrays)

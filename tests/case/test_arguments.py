@@ -23,8 +23,8 @@ Case(box=1e4)
 
 
 def test_every_table_is_a_named_and_described_argument():
-    assert set(inspect.signature(gpusim.Case).parameters) == {*TABLES, "sweep", "tables"}
-    assert all(f"  {name}: " in gpusim.Case.__doc__ for name in (*TABLES, "sweep"))
+    assert set(inspect.signature(gpusim.Case).parameters) == {*TABLES, "sweep", "clouds", "tables"}
+    assert all(f"  {name}: " in gpusim.Case.__doc__ for name in (*TABLES, "sweep", "clouds"))
 
 
 def test_other_spellings_are_still_read_or_refused(make_case, refusal):

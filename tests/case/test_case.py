@@ -18,7 +18,7 @@ def test_defaults_are_filled_in(make_case):
     assert (case.collisions.coefficient, case.grid.bins_per_doubling) == (1500, 8)
     assert (case.method.removal, case.method.counts, case.time.stop) == ("clamped", "fractional", "end")
     assert (case.rain.radius, case.rain.fraction) == (40e-6, 0.1)
-    assert dataclasses.astuple(case.output) == (16, tuple(default_series(case)), True)
+    assert dataclasses.astuple(case.output) == (16, tuple(default_series(case)), True, None, None)
     assert "outflow" in case.output.variables
     assert "fallout" not in case.output.variables
     assert dataclasses.astuple(case.ensemble) == (1, None, 0)

@@ -119,7 +119,7 @@ def next_release(monkeypatch):
 def stored_clocks(path):
     with h5py.File(path) as file:
         assert file.attrs["stream_version"] == EXACT.stream_version
-        return state_in_result(file, slice(0, 10), "exact").ledgers["clock"]
+        return state_in_result(file, (slice(0, 10),), "exact").ledgers["clock"]
 
 
 def test_an_older_streams_checkpoint_continues_from_the_time_it_had_reached(tmp_path, next_release):

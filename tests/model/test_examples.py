@@ -9,7 +9,7 @@ from tests.support.boxes import box_of
 
 def test_the_standard_cases_are_shipped():
     names = "alfonso-raga any-volume cloud-chamber collins dziekan-pawlowska equilibrium-rain golovin hall"
-    names += " hall-small les-cell long parcel seeded-parcel turbulent-cloud volume-sweep"
+    names += " hall-small les-cell long many-clouds parcel seeded-parcel turbulent-cloud volume-sweep"
     assert list(examples()) == names.split()
 
 

@@ -1,6 +1,7 @@
 // Runs one unit to its output time. Reads a Unit whose pointers are offsets into the bytes that follow it,
 // and writes all of that back.
 #include <cstdio>
+#include <vector>
 
 #include "exact/host_loop.hpp"
 
@@ -20,7 +21,10 @@ int main() {
 
     gpusim::i64 cursors[2] = {0, 1};  // the unit's, and the number of threads
     gpusim::Progress progress;
-    for (int member = 0; member < unit.size; ++member) gpusim::start(unit, member);
+    // The first realization's bins come holding the expected ones.
+    const std::vector<gpusim::Bin> expected(unit.bins, unit.bins + unit.bin_count);
+    const gpusim::i64 stream = 0;
+    for (int member = 0; member < unit.size; ++member) gpusim::start({unit, expected.data(), &stream, unit.size}, member);
     gpusim::advance_exact(&unit, 1, cursors, 1e6, &progress);
     std::fwrite(memory, 1, size, stdout);
 }

@@ -10,6 +10,7 @@ import pytest
 from gpusim._backends.compiled import describe, table_arrays
 from gpusim._backends.cpu import CpuBackend
 from gpusim._backends.sources import kernels_folder
+from gpusim._method.start import Origins
 from gpusim._quantities import LEDGER
 from tests.support.cases import CLOUD, small_case
 from tests.support.probes import build_script
@@ -29,6 +30,7 @@ def final_state_on_arm(case, folder, *flags):
         "bins": np.zeros((unit.size, unit.model.tables.grid.bins, 2)),
         "ledgers": np.zeros(unit.size, LEDGER),
     }
+    state["bins"][0] = Origins.of_one_cloud(unit.model).expected
     for name, array in (table_arrays(unit.model.tables) | state).items():
         memory += bytes(-len(memory) % 64)
         offsets[name] = len(memory)

@@ -15,6 +15,7 @@ from gpusim._ensemble import sizing
 from gpusim._ensemble.worker import Worker
 from gpusim._quantities import VARIABLES
 from gpusim._storage.result_file import reading
+from gpusim._storage.result_variables import BIN_STATISTICS
 from tests.support.cases import small_case
 
 ON_CPU = ("--backend", "cpu", "--threads", 1)
@@ -142,7 +143,7 @@ def assert_same_result(actual, expected):
     actual, expected = variables(actual), variables(expected)
     assert actual.keys() == expected.keys()
     for name, values in expected.items():
-        if VARIABLES[name].dimensions == ("time", "bin"):
+        if name in BIN_STATISTICS:
             np.testing.assert_allclose(actual[name], values, rtol=1e-11, err_msg=name)
         elif name.startswith("radius"):  # NumPy's cube root differs between processors, and samples travel
             np.testing.assert_allclose(actual[name], values, rtol=1e-15, err_msg=name)

@@ -7,7 +7,7 @@ import numpy as np
 from gpusim._boxes.driver import Driver, advance_together, drive_to_end
 from gpusim._case import output_times
 from gpusim._method import build_tables
-from gpusim._method.recording import Recording
+from gpusim._method.recording import Recorded, Recording
 from gpusim._method.state import State
 from gpusim._model.bounds import fit_bounds
 from gpusim._model.cloud import Cloud
@@ -32,7 +32,7 @@ class Unit:
     @classmethod
     def blank(cls, model, seed, first, size, times, kept=None, series=()):
         kept = size if kept is None else kept
-        recording = Recording.blank(model.tables.grid.bins, len(times), size, kept, series)
+        recording = Recording.blank(model.tables.grid.bins, len(times), size, kept, Recorded(series))
         return cls(model, seed, first, size, np.array(times, float), recording)
 
     def __getattr__(self, name):

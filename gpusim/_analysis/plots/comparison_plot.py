@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpusim._analysis.bulk import PROCESSES
+from gpusim._analysis.bulk import NEGLIGIBLE_RATE, PROCESSES
 from gpusim._analysis.plots import style
 from gpusim._analysis.plots.field_units import MINUTES, field_unit, in_minutes
 from gpusim._analysis.plots.series_panel import DrawnSeries, Overlay, draw_series
@@ -21,7 +21,7 @@ from gpusim._analysis.plots.spectrum_panel import (
 )
 from gpusim._analysis.report import Figures
 
-_DEPTH = 1e-6  # rates below this share of the largest are left out
+_MOST_DOTS = 50_000  # for each scheme
 
 
 def comparison_figure(
@@ -33,7 +33,9 @@ def comparison_figure(
     for index, (name, each) in enumerate(figures["variables"].items()):
         panels[name] = partial(_variable, name, each, log, index == 0 or kind is not None)
     for process in PROCESSES if figures["bulk"] else ():
-        panels[f"bulk_{process}"] = partial(_rates, figures["bulk"], process, log)
+        panels[f"bulk_{process}"] = partial(
+            _of_clouds if "clouds" in figures["bulk"] else _rates, figures["bulk"], process, log
+        )
     if kind is not None or axes is not None:
         return style.one_panel(style.chosen_panel(panels, kind), axes)
     columns = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))
@@ -72,7 +74,7 @@ def _rates(bulk: Figures, process: str, log: bool | None, axes: Axes) -> None:
     curves = unit.of([rates[source] for source in ("mean", *bulk["schemes"])])
     log = style.spans_decades(curves) if log is None else log
     if log:
-        curves = np.where(curves > _DEPTH * np.nanmax(curves, initial=0), curves, np.nan)
+        curves = np.where(curves > NEGLIGIBLE_RATE * np.nanmax(curves, initial=0), curves, np.nan)
     mean, *schemes = curves
     lower, upper = style.error_bars(mean, unit.of(rates["standard_error"]), as_factor=log)
     bars = [mean - lower, upper - mean]
@@ -98,3 +100,37 @@ def _rates(bulk: Figures, process: str, log: bool | None, axes: Axes) -> None:
     if log:
         style.use_logarithm(axes, np.concatenate([curves.ravel(), lower, upper]))
     style.legend_on_top(axes, 1, handles)
+
+
+def _of_clouds(bulk: Figures, process: str, log: bool | None, axes: Axes) -> None:
+    """Each scheme's rate against the true one, with a dot for each cloud and time."""
+    unit, rates, log = field_unit(bulk["units"]), bulk[process], log is not False
+    true = unit.of(rates["mean"]).ravel()
+    shown = np.flatnonzero(true > NEGLIGIBLE_RATE * np.nanmax(true, initial=0))
+    shown = shown[:: -(-len(shown) // _MOST_DOTS) or 1]
+    axes.set(xscale="log" if log and shown.size else "linear")
+    style.label(axes, unit.after(f"true {process} rate"), unit.after("the scheme's"))
+    if not shown.size:
+        style.say(axes, f"no cloud has any {process}")
+        return
+    look: dict[str, Any] = {
+        "linestyle": "none",
+        "markeredgewidth": 0,
+        "alpha": 0.7,
+        "rasterized": len(shown) > 2000,
+    }
+    curves = [unit.of(rates[name]).ravel()[shown] for name in bulk["schemes"]]
+    handles = axes.plot(
+        ends := [true[shown].min(), true[shown].max()], ends, color="black", linewidth=1, label="equal"
+    )
+    for title, values, colour, marker in zip(
+        bulk["schemes"].values(), curves, style.COLOURS, "s^vD", strict=False
+    ):
+        zeros = f" (0 in {np.mean(values == 0):.0%})" * bool(log and (values == 0).any())
+        size = np.clip(80 / math.sqrt(len(shown)), 1.5, 5)
+        handles += axes.plot(
+            true[shown], values, color=colour, marker=marker, markersize=size, label=title + zeros, **look
+        )
+    if log:
+        style.use_logarithm(axes, np.concatenate([*curves, ends]), NEGLIGIBLE_RATE * 1e-3)
+    style.legend_on_top(axes, 1, handles, markerscale=5 / size)

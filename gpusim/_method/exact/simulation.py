@@ -28,7 +28,7 @@ class EventLoop:
     def _propose(self, members: Indices, until: Floats | float) -> Indices:
         """Makes one proposal in each. Returns those that have halted, or have none before `until`."""
         ledgers = self._ledgers
-        draw = draw_proposal(self._state.seed, self._state.first + members, ledgers["proposals"][members])
+        draw = draw_proposal(self._state.seed, ledgers["stream"][members], ledgers["proposals"][members])
         with np.errstate(divide="ignore", over="ignore"):
             clock = ledgers["clock"][members] + draw.wait * (
                 self._grid.volume / self._selector.total(members)

@@ -33,7 +33,7 @@ def collide(
             bins.members[own],
         )
         words = BinWords.drawn(
-            state.seed, state.first + members, state.ledgers["steps"][members], len(layout.widths)
+            state.seed, state.ledgers["stream"][members], state.ledgers["steps"][members], len(layout.widths)
         )
         span[own], totals[:, own] = _collide_in(
             box, words, before.water[own], length[own], usual[own], span[own], rain_bin

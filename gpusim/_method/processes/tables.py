@@ -13,7 +13,7 @@ from gpusim._case.spectrum import source_spectra
 from gpusim._errors import InputError
 from gpusim._method.functions import divided
 from gpusim._method.parabolas import biquadratics, nodes_of_pairs, parabola_through
-from gpusim._model.grid import TAIL_SHARE, Grid, describe_range, range_keys
+from gpusim._model.grid import TAIL_SHARE, Grid, describe_range, range_keys, starts_at_zero
 from gpusim._model.kernel_table import nodes_of
 from gpusim._model.model import ProcessRates, Tables
 from gpusim.physics import fall_speed, mass_of_radius, radius_of_mass
@@ -111,10 +111,9 @@ def derive_process_rates(case: Case, grid: Grid, kernel: Floats) -> ProcessRates
 def _sources(case: Case, grid: Grid) -> tuple[Floats, Floats]:
     """The droplets and the water that enter the box per second, as [source, bin]."""
     number, water = np.zeros((2, len(case.source), grid.bins))
-    starts_at_zero = not (case.grid.min_radius or case.grid.radius_edges or case.grid.unit_radius)
     for index, (label, (spectrum, seconds)) in enumerate(source_spectra(case).items()):
         parts = spectrum.split(grid.mass_edges)
-        if starts_at_zero:
+        if starts_at_zero(case):
             for amounts in parts:  # the first bin takes all that is smaller
                 amounts[:2] = 0, amounts[:2].sum()
         if any(amounts[[0, -1]].sum() > TAIL_SHARE * amounts.sum() for amounts in parts):
