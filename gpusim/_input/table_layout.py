@@ -36,7 +36,7 @@ class LayoutKeys(NamedTuple):
 
 
 def _sample(path: Path, header_lines: int) -> list[Line]:
-    sample, characters = [], 0
+    sample, characters = list[Line](), 0
     for line in itertools.dropwhile(lambda line: line.number <= header_lines, lines_of(path)):
         if len(sample) > _LEAST_SAMPLE and _ONLY_A_TIME.fullmatch(line.text):
             continue  # an instrument may be off for long

@@ -117,7 +117,10 @@ class TextTable:
             return False
         first = next(filter(None, cells), "")
         if _TOTAL.match(first) or not any(map(is_value, cells)):
-            return not all(map(is_missing, cells))
+            is_labelled_gap = len(cells) == self.width > 1 and all(
+                cell and is_missing(cell) for cell in cells[1:]
+            )
+            return not (all(map(is_missing, cells)) or (is_labelled_gap and not _TOTAL.match(first)))
         return len(cells) != self.width and self.number_columns[0] == 0 and first[:1].isalpha()
 
     def values(self, row: Row, columns: Sequence[int]) -> list[float]:

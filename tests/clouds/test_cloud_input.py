@@ -150,7 +150,7 @@ def test_nor_do_clouds_that_are_all_so(value, tables, tmp_path):
 
 
 @pytest.mark.parametrize("gap", ["", "NaN"])
-def test_a_probe_may_be_off_for_long(gap, tmp_path, capsys):
+def test_a_probe_may_be_off_for_long(gap, tmp_path):
     def flight(first_cell):
         rows = [f"{first_cell(second)},{gap},{gap},{gap}" for second in range(1200)]
         (tmp_path / "late.csv").write_text("\n".join(["time,10,20,30", *rows, f"{first_cell(1200)},1,2,3"]))
@@ -159,9 +159,18 @@ def test_a_probe_may_be_off_for_long(gap, tmp_path, capsys):
     assert_allclose(
         numbers(flight(lambda second: f"12:{second // 60:02d}:{second % 60:02d}")), [np.nan] * 1200 + [6e6]
     )
-    (tmp_path / "named.csv").write_text(f"leg,10,20,30\ntaxi,{gap},{gap},{gap}\nup,1,2,3\nup,1,2,3\n")
-    assert len(numbers(with_clouds({"initial.row": "all"}, PROBE | {"file": tmp_path / "named.csv"}))) == 2
-    assert "line 2 of named.csv has no values, and is not counted" in capsys.readouterr().err
+
+
+def test_a_labelled_record_may_be_missing(tmp_path, capsys):
+    def legs(header):
+        (tmp_path / "legs.csv").write_text(
+            f"{header}\ntaxi,NaN,NaN,NaN\nup,1,2,3\nturn,NA,NA,NA\ndown,1,2,4\n"
+        )
+        return numbers(with_clouds({"initial.row": "all"}, PROBE | {"file": tmp_path / "legs.csv"}))
+
+    assert_allclose(legs("leg,10,20,30"), [np.nan, 6e6, np.nan, 7e6])
+    assert_allclose(legs("leg,10 um,20 um,30 um"), [6e6, np.nan, 7e6])
+    assert "line 2 of legs.csv has no values, and is not counted" in capsys.readouterr().err
 
 
 def test_a_flight_keeps_its_times_and_a_list_picks_records(tmp_path):

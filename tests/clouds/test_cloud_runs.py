@@ -221,11 +221,11 @@ def test_a_cloud_takes_under_a_kilobyte_and_the_forecast_bounds_the_file(tmp_pat
     assert "output.bin_statistics" in str(forecast)
 
 
-@pytest.mark.parametrize("name", [name for name in gpusim.examples() if name != "equilibrium-rain"])
+@pytest.mark.parametrize("name", gpusim.examples())
 def test_any_example_gives_its_rates_at_time_zero(name):
     case = gpusim.example(name)
     case = case.replace({"time.outputs": None}, time={"end": 0}, ensemble={"realizations": 2}, sweep=None)
-    result = run(case.replace(box={} if case.box.droplets or case.box.volume else {"volume": 1}))
-    assert result["cloud_self_collection_rate"].shape == (2, 1)
+    result = run(case)
+    assert result["cloud_self_collection_rate"].shape[-2:] == (2, 1)
     assert not result["collisions"].any()
     assert "to 0 s" in str(result)
