@@ -21,6 +21,7 @@ from gpusim._analysis.moments import moments_of, row_blocks, stored_series
 from gpusim._analysis.water_budget import water_budget_at
 from gpusim._case import Case
 from gpusim._quantities import VARIABLES
+from gpusim._storage.netcdf import dataset_in, whole_array
 from gpusim.physics._water import Floats
 
 EVENTS = ("rain_onset_time", "first_raindrop_time")
@@ -99,7 +100,7 @@ def stop_rule(file: h5py.File) -> str:
 
 def last_whole_output(file: h5py.File, stop: str) -> int:
     """Later ones hold only the slower realizations, which would bias the means."""
-    times = file["time"][()]
+    times = whole_array(dataset_in(file, "time"))
     if stop not in _STOPPING_EVENT:
         return len(times) - 1
     return max(int(np.searchsorted(times, np.fmin.reduce(file[_STOPPING_EVENT[stop]][()], axis=None))) - 1, 0)
@@ -113,13 +114,10 @@ def ensemble_figures(file: h5py.File, stop: str) -> dict[str, Any]:
     variables, known = stored_series(file), known_clouds(file) if has_clouds(file) else slice(None)
 
     def of_each(name: str) -> Floats:
-        return file[name][()][known].ravel()
+        return whole_array(dataset_in(file, name))[known].ravel()
 
-    times, followed_until, output = (
-        file["time"][()],
-        of_each("unphysical_time"),
-        last_whole_output(file, stop),
-    )
+    times, followed_until = whole_array(dataset_in(file, "time")), of_each("unphysical_time")
+    output = last_whole_output(file, stop)
     unphysical = int(np.count_nonzero(~np.isnan(followed_until)))
     np.fmin(followed_until, times[-1], out=followed_until)
     if stop in _STOPPING_EVENT:
@@ -157,11 +155,8 @@ def _at_output(file: h5py.File, names: Sequence[str], output: int) -> dict[str, 
 
 
 def _column(file: h5py.File, name: str, rows: slice, output: int) -> Floats:
-    """By h5py's low-level calls, since building its Dataset takes longer than reading a sweep's small point.
-
-    The dataset is closed again, because each open one fills a cache of several megabytes.
-    """
-    dataset = h5py.h5d.open(file.id, name.encode())
+    """The dataset is closed again, because each open one fills a cache of several megabytes."""
+    dataset = dataset_in(file, name)
     space = dataset.get_space()
     shape = (min(rows.stop, space.shape[0]) - rows.start, *space.shape[1:-1], 1)
     space.select_hyperslab((rows.start, *[0] * (len(shape) - 2), output), shape)

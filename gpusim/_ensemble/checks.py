@@ -59,7 +59,7 @@ def split_off_finished(jobs: list[Job]) -> tuple[list[Job], list[Job]]:
 
 def look_at_all(jobs: list[Job], check_stop: Callable[[], None]) -> list[Job]:
     """Returns those that have work to do. A damaged file fails its own job, and bad input refuses all."""
-    refusals, table_bytes = [], 0
+    refusals, table_bytes, held = [], 0, set()
     for job in jobs:
         check_stop()
         try:
@@ -70,10 +70,11 @@ def look_at_all(jobs: list[Job], check_stop: Callable[[], None]) -> list[Job]:
             refusals.append(job.labelled(error))
         except OSError as error:
             job.set_back(GpusimError(f"Cannot use {error.filename}: {error.strerror}."))
-        if job.tables:
+        if job.tables and job.tables not in held:
             table_bytes += job.tables.kernel.nbytes
             if table_bytes > max(_TABLE_BYTES_HELD, job.tables.kernel.nbytes):
                 job.tables = None
+            held.add(job.tables)
     if refusals:
         raise InputError(_listed(refusals))
     return [job for job in jobs if not (job.is_finished or job.setback)]

@@ -14,6 +14,7 @@ from gpusim._ensemble.same_sweep import objection_to_sweep
 from gpusim._ensemble.stopping import StopRequest
 from gpusim._errors import GpusimError, InputError
 from gpusim._input.units import parse_duration
+from gpusim._method.outline import TableMaker
 from gpusim._options import Options
 from gpusim._storage.parts import Parts
 from gpusim._storage.replacement import require_consent
@@ -68,6 +69,8 @@ def _label(point: Point) -> str:
 def jobs_of_sweep(
     case: Case, points: list[Point], folder: SweepFolder, seed: int, overwrite: bool
 ) -> list[Job]:
+    maker = TableMaker()
+
     def seeded(point: Point) -> Case:
         if point.values.get("ensemble.seed") is not None:
             return point.case
@@ -75,7 +78,8 @@ def jobs_of_sweep(
         return point.case.replace({"ensemble.seed": seed if shared else point_seed(seed, point.identity)})
 
     return [
-        Job(seeded(point), folder.result_path(point.identity), overwrite, _label(point)) for point in points
+        Job(seeded(point), folder.result_path(point.identity), overwrite, _label(point), maker=maker)
+        for point in points
     ]
 
 

@@ -12,7 +12,7 @@ from gpusim._ensemble import matching
 from gpusim._ensemble.job import Job
 from gpusim._errors import InputError
 from gpusim._method import ALGORITHMS
-from gpusim._method.outline import outline_tables, without_breakup
+from gpusim._method.outline import without_breakup
 from gpusim._model.model import Tables
 from gpusim.physics import radius_of_mass
 
@@ -46,7 +46,7 @@ def check_longer_run(job: Job, stored: Case, tables: Tables) -> list[str]:
             f"of 1e12 for the exact algorithm, which the stored run keeps. A new run would leap: {anew}"
         )
     try:
-        fresh = outline_tables(job.case)
+        fresh = job.maker.outline(job.case)
     except InputError:  # its default grid may be too large, which does not concern the stored one
         fresh = tables
     return [f"{text}: {anew}" for text in _drawbacks(case, tables, job.case, fresh)]

@@ -13,8 +13,8 @@ from gpusim._ensemble.description import STORE_LESS
 from gpusim._ensemble.matching import is_extension
 from gpusim._errors import GpusimError, Stopped
 from gpusim._machine import is_lack_of_memory
-from gpusim._method import build_tables
 from gpusim._method.advice import mishaps_in_words
+from gpusim._method.outline import TableMaker
 from gpusim._model.model import Tables
 from gpusim._storage import atomic
 from gpusim._storage.assembly import DamagedParts, write_result
@@ -35,6 +35,7 @@ class Job:
     label: str = ""  # names a sweep's point in messages
     report: Callable[[str], None] = lambda _: None  # takes its notices
     mishaps: list[str] = field(default_factory=list)  # what befell the realizations that it assembled
+    maker: TableMaker = field(default_factory=TableMaker)  # which a sweep's points share
 
     # What the latest look at the disk found. A job that was finished by then has no parts.
     parts: Parts = field(init=False)
@@ -75,7 +76,7 @@ class Job:
         self.discard_outdated()
         if plan_folders(self.path):
             return False
-        tables = self.tables or (read_tables(self.path) if self.plan.base else build_tables(self.case))
+        tables = self.tables or (read_tables(self.path) if self.plan.base else self.maker.tables(self.case))
         if not self.parts.publish(tables):
             return False
         self.is_new = False

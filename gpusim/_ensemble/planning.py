@@ -16,7 +16,7 @@ from gpusim._errors import InputError
 from gpusim._method import ALGORITHMS
 from gpusim._method.advice import notices_about
 from gpusim._method.clouds_in_boxes import check_clouds_suit
-from gpusim._method.outline import is_only_outlined, outline_tables
+from gpusim._method.outline import is_only_outlined
 from gpusim._method.processes.cost import breakup_load
 from gpusim._model.model import Tables
 from gpusim._storage.parts import Parts, parts_folder, plan_folders
@@ -29,7 +29,9 @@ _Found = TypeVar("_Found")
 
 def look_at(job: Job) -> None:
     """Tells the job afresh that it is finished, or which plan it continues, or what its new plan is."""
-    vars(job).update(vars(Job(job.case, job.path, job.overwrite, job.label, job.report, job.mishaps)))
+    vars(job).update(
+        vars(Job(job.case, job.path, job.overwrite, job.label, job.report, job.mishaps, job.maker))
+    )
     refuse_irreplaceable(job.path, as_hdf5=True)
     refuse_all_but_folder(parts_folder(job.path))
     # The parts are read first: a process that finishes meanwhile removes them only after its result is there.
@@ -71,7 +73,7 @@ def look_at(job: Job) -> None:
 
 
 def plan_anew(job: Job, base: ResultHeader | None = None) -> None:
-    tables = read_tables(job.path) if base else outline_tables(job.case)
+    tables = read_tables(job.path) if base else job.maker.outline(job.case)
     if base:
         _look_beyond(job, base.case, lambda: tables)
     job.tables = tables if base or not is_only_outlined(job.case) else None

@@ -4,6 +4,7 @@ Both must give the same bits, so the order of floating-point operations is part 
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from gpusim._model.kernel_steps import tabulate_steps
 from gpusim._model.kernel_table import nodes_of, tabulate_kernel
 from gpusim._model.model import Tables
 from gpusim.physics import fall_speed, radius_of_mass
+from gpusim.physics._water import Floats
 
 ALGORITHMS = {each.name: each for each in (EXACT, LEAP, *WITH_PROCESSES.values())}
 _LARGEST_RATE = 1e200  # per second; far enough from overflow for any sum of bounds
@@ -37,10 +39,12 @@ def _algorithm_of(case: Case, grid: Grid, cloud: Cloud) -> Algorithm:
     return WITH_PROCESSES[algorithm_for(case, max(droplets, outlook_of(case).droplets * grid.volume))]
 
 
-def build_tables(case: Case, derived_from: Case | None = None) -> Tables:
+def build_tables(
+    case: Case, derived_from: Case | None = None, tabulate: Callable[[Case, Floats], Floats] = tabulate_kernel
+) -> Tables:
     """The algorithm's own tables may be those of another case, on this one's grid."""
     grid, cloud = lay_out(case)
-    kernel = tabulate_kernel(case, grid.mass_edges)
+    kernel = tabulate(case, grid.mass_edges)
     strongest = float(kernel.max())
     if strongest > _LARGEST_RATE * min(grid.volume, 1.0) / max(float(np.sum(cloud.counts)), 1.0) ** 2:
         raise InputError(

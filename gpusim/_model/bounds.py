@@ -36,8 +36,10 @@ class Bounds:
 
 def over_nodes(extreme: np.ufunc, cells: Floats) -> Floats:
     """The extreme of the nine nodes of each pair of bins."""
-    rows = extreme(extreme(cells[:, 0], cells[:, 1]), cells[:, 2])
-    return extreme(extreme(rows[..., 0], rows[..., 1]), rows[..., 2])
+    found = cells[:, 0, :, 0].copy()
+    for row, column in np.ndindex(3, 3):
+        extreme(found, cells[:, row, :, column], out=found)
+    return found
 
 
 def largest_nodes(cells: Floats, at_means: bool = True) -> Floats:

@@ -30,16 +30,48 @@ def tabulate_kernel(case: Case, mass_edges: Floats) -> Floats:
     return tabulate_at(kernel_function(case), nodes_of(mass_edges))
 
 
+class LatestKernel:
+    """The geometric grids of a sweep's points mostly differ only at their ends."""
+
+    def __init__(self) -> None:
+        self._latest: tuple[object, Floats, Floats] = None, np.zeros(1), np.zeros((1, 1))
+
+    def tabulate(self, case: Case, mass_edges: Floats) -> Floats:
+        """With the bits of `tabulate_kernel`."""
+        (key, known, values), nodes = self._latest, nodes_of(mass_edges)
+        places = np.minimum(np.searchsorted(known, nodes), len(known) - 1)
+        new = np.flatnonzero(known[places] != nodes)
+        # Nothing says that a user's function takes each pair by itself.
+        if (
+            callable(case.collisions.kernel)
+            or key != (case.collisions, case.air)
+            or 5 * len(new) > len(nodes)
+        ):
+            table = tabulate_kernel(case, mass_edges)
+        else:
+            table = values.take(places, 0).take(places, 1)
+            x, y = np.maximum(nodes[new, None], nodes), np.minimum(nodes[new, None], nodes)
+            if new.size:
+                table[new] = rows = _checked_values(kernel_function(case), x, y)
+                table[:, new] = rows.T
+        self._latest = (case.collisions, case.air), nodes, table
+        return table
+
+
+def _checked_values(kernel: Kernel, x: Floats, y: Floats) -> Floats:
+    # A branch that np.where discards may overflow. Whatever reaches the table is checked.
+    with np.errstate(all="ignore"):
+        values = kernel(x, y) + 0.0  # turns -0 into 0
+    _check_values(values, x, y)
+    return values
+
+
 def tabulate_at(kernel: Kernel, nodes: Floats) -> Floats:
     table = np.empty((len(nodes), len(nodes)))
     start = 0
     while start < len(nodes):
         end = min(int(np.sqrt(start**2 / 4 + _STRIP_PAIRS) + start / 2), len(nodes))
-        x, y = nodes[start:end, np.newaxis], nodes[np.newaxis, :end]
-        # A branch that np.where discards may overflow. Whatever reaches the table is checked.
-        with np.errstate(all="ignore"):
-            strip = kernel(x, y) + 0.0  # turns -0 into 0
-        _check_values(strip, x, y)
+        strip = _checked_values(kernel, nodes[start:end, np.newaxis], nodes[np.newaxis, :end])
         corner = strip[:, start:]
         corner[...] = np.where(np.tri(end - start, dtype=bool), corner, corner.T)
         table[start:end, :end] = strip

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +18,13 @@ from gpusim._errors import DamagedFile
 from gpusim._method import ALGORITHMS
 from gpusim._method.state import COUNT, MASS, is_present
 from gpusim._model.model import Tables
-from gpusim._quantities import BIN_RATES, MILESTONES, SERIES
+from gpusim._quantities import BIN_RATES, MILESTONES, SERIES, Variable
 from gpusim._storage import encoding, netcdf
 from gpusim._storage.bin_statistics import BinMoments
 from gpusim._storage.cloud_arrays import coordinates_of, write_clouds
-from gpusim._storage.packed_state import PackedState, StateWriter, state_in_result
+from gpusim._storage.packed_state import PackedState, StateWriter, define_state, state_in_result
 from gpusim._storage.parts import Parts
-from gpusim._storage.plan import kept_realizations
+from gpusim._storage.plan import Plan, kept_realizations
 from gpusim._storage.result_file import labels_checksum, text_checksum
 from gpusim._storage.result_variables import keeps_state, variables_of
 from gpusim._storage.sealed import append_seal
@@ -33,6 +34,7 @@ from gpusim.physics._water import radius_of_mass
 
 # A checksum of the whole makes a small result many times quicker to check, which a large sweep needs.
 _LARGEST_SEALED = 1 << 24
+_TEMPLATES_KEPT = 128  # of 40 kB
 _TRAJECTORIES = {"bin_count": COUNT, "bin_mass": MASS}
 
 
@@ -55,7 +57,7 @@ def write_result(
     path: Path, parts: Parts, tables: Tables, base: h5py.File | None, between_units: Callable[[], None]
 ) -> Mishaps:
     damaged = {}
-    with netcdf.new_file(path) as file:
+    with netcdf.new_file(path, _template_for(parts.plan, tables.grid.bins)) as file:
         writer = _Writer(file, parts, tables, base)
         for index in range(parts.plan.units):
             between_units()
@@ -71,26 +73,48 @@ def write_result(
     return writer.mishaps
 
 
+def _template_for(plan: Plan, bins: int) -> bytes:
+    case = plan.case
+    lengths = {
+        "cloud": cloud_count(case),
+        "time": len(plan.times),
+        "realization": case.ensemble.realizations,
+        "kept": kept_realizations(case),
+        "edge": bins + 1,
+        "bin": bins,
+    }
+    return _template(
+        tuple(variables_of(case).items()),
+        tuple(lengths.items()),
+        plan.algorithm if keeps_state(case) else None,
+    )
+
+
+@lru_cache(maxsize=_TEMPLATES_KEPT)
+def _template(
+    named: tuple[tuple[str, Variable], ...], sized: tuple[tuple[str, int], ...], algorithm: str | None
+) -> bytes:
+    """With no values. It has a state if the algorithm is given."""
+    variables, lengths = dict(named), dict(sized)
+
+    def fill(file: h5py.File) -> None:
+        netcdf.define_variables(file, variables, lengths)
+        if algorithm:
+            shape = tuple(lengths[name] for name in variables["unphysical_bin"].dimensions)
+            define_state(file, shape, lengths["bin"], algorithm)
+
+    return netcdf.template_of(fill)
+
+
 class _Writer:
     """Takes the units in order."""
 
     def __init__(self, file: h5py.File, parts: Parts, tables: Tables, base: h5py.File | None) -> None:
         self._file, self._parts, self._tables, self._base = file, parts, tables, base
-        self._plan, self._case, grid = parts.plan, parts.plan.case, tables.grid
-        lengths = {
-            "cloud": cloud_count(self._case),
-            "time": len(self._plan.times),
-            "realization": self._case.ensemble.realizations,
-            "kept": kept_realizations(self._case),
-            "edge": grid.bins + 1,
-            "bin": grid.bins,
-        }
+        self._plan, self._case = parts.plan, parts.plan.case
         self._variables = variables_of(self._case)
-        self._datasets = netcdf.define_variables(file, self._variables, lengths)
-        shape = tuple(lengths[name] for name in self._variables["unphysical_bin"].dimensions)
-        self._state = (
-            StateWriter(file, shape, grid.bins, self._plan.algorithm) if keeps_state(self._case) else None
-        )
+        self._datasets = {name: netcdf.dataset_in(file, name) for name in self._variables}
+        self._state = StateWriter(file) if keeps_state(self._case) else None
         self._backends = set(base.attrs["backend"].split(", ") if base else ())
         self.mishaps = Mishaps()
 
@@ -198,7 +222,7 @@ class _Writer:
             self._file.attrs["empty_clouds"] = census_of(self._case).empty
         group = self._file.create_group("tables")
         for name, array in encoding.encode_tables(self._tables).items():
-            netcdf.checked_dataset(group, name, array.shape, data=array)
+            netcdf.add_array(group, name, array, checked=True)
         case = stored_json(self._case)
         texts = {
             "gpusim_version": gpusim_version(),

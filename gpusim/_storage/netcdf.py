@@ -3,7 +3,7 @@
 import io
 import math
 import mmap
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -58,39 +58,81 @@ def _reserve() -> mmap.mmap:
 
 
 @contextmanager
-def new_file(path: Path) -> Iterator[h5py.File]:
+def new_file(path: Path, template: bytes = b"") -> Iterator[h5py.File]:
     """Takes no lock. Raises the first OSError of any write once the file is closed."""
     ensure_headroom()
     with _ForgivingFile(path, "x+") as raw:
         try:
-            with (
-                _reserve() as reserve,
-                h5py.File(raw, "w", libver=HDF5_LAYOUT, track_order=True, rdcc_nbytes=_CACHE_BYTES) as file,
-                reserve,
-            ):
+            raw.write(template)
+            if raw.error:
+                raise raw.error
+            with _reserve() as reserve, _hdf5_in(raw, "r+" if template else "w") as file, reserve:
                 yield file
         finally:
             if raw.error:
                 raise raw.error
 
 
-def checked_dataset(group: h5py.Group, name: str, shape: tuple[int, ...], **options: Any) -> h5py.Dataset:
-    """A dataset with checksums, in chunks of whole rows where those are small enough."""
+def _hdf5_in(stream: io.IOBase, mode: str) -> h5py.File:
+    order = {"track_order": True} if mode == "w" else {}
+    return h5py.File(stream, mode, libver=HDF5_LAYOUT, rdcc_nbytes=_CACHE_BYTES, **order)
+
+
+def template_of(fill: Callable[[h5py.File], object]) -> bytes:
+    """A file for `new_file` to start from. Defining variables takes far longer than copying them."""
     ensure_headroom()
-    if not shape or 0 in shape:
-        return group.create_dataset(name, shape, **options)
+    with _hdf5_in(buffer := io.BytesIO(), "w") as file:
+        fill(file)
+    return buffer.getvalue()
+
+
+def _chunks_for(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Whole rows, where those are small enough."""
     chunks, room = [], _CHUNK_VALUES
     for length in reversed(shape):
         longest = max(room, 1)
         # Equal chunks, as the last one takes its full size on disk.
         chunks.append(math.ceil(length / math.ceil(length / longest)))
         room //= chunks[-1]
-    return group.create_dataset(name, shape, chunks=tuple(reversed(chunks)), fletcher32=True, **options)
+    return tuple(reversed(chunks))
 
 
-def write_block(dataset: h5py.Dataset, place: tuple[slice, ...], values: ArrayLike) -> None:
+def checked_dataset(group: h5py.Group, name: str, shape: tuple[int, ...], **options: Any) -> h5py.Dataset:
+    """A dataset with checksums."""
+    ensure_headroom()
+    if not shape or 0 in shape:
+        return group.create_dataset(name, shape, **options)
+    return group.create_dataset(name, shape, chunks=_chunks_for(shape), fletcher32=True, **options)
+
+
+def add_array(group: h5py.Group, name: str, array: np.ndarray, *, checked: bool) -> None:
+    """By h5py's low-level calls, which are several times quicker, as a sweep's many small files need."""
+    ensure_headroom()
+    settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    settings.set_obj_track_times(False)
+    if checked and array.size:
+        settings.set_chunk(_chunks_for(array.shape))
+        settings.set_fletcher32()
+    kind, space = h5py.h5t.py_create(array.dtype, logical=True), h5py.h5s.create_simple(array.shape)
+    dataset = h5py.h5d.create(group.id, name.encode(), kind, space, settings)
+    if array.size:
+        dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, np.ascontiguousarray(array))
+
+
+def dataset_in(group: h5py.Group, name: str) -> h5py.h5d.DatasetID:
+    """Likewise."""
+    return h5py.h5d.open(group.id, name.encode())
+
+
+def whole_array(dataset: h5py.h5d.DatasetID) -> np.ndarray:
+    if (array := np.empty(dataset.shape, dataset.dtype)).size:
+        dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, array)
+    return array
+
+
+def write_block(dataset: h5py.h5d.DatasetID, place: tuple[slice, ...], values: ArrayLike) -> None:
     """Fills these ranges of the first axes, and all of the others. The values may have any shape."""
-    space = dataset.id.get_space()
+    space = dataset.get_space()
     rest = space.shape[len(place) :]
     shape = (*(each.stop - each.start for each in place), *rest)
     if 0 not in shape:
@@ -98,12 +140,10 @@ def write_block(dataset: h5py.Dataset, place: tuple[slice, ...], values: ArrayLi
         if shape:
             space.select_hyperslab((*(each.start for each in place), *[0] * len(rest)), shape)
         ensure_headroom()
-        dataset.id.write(h5py.h5s.create_simple(shape), space, block)
+        dataset.write(h5py.h5s.create_simple(shape), space, block)
 
 
-def define_variables(
-    file: h5py.File, variables: Mapping[str, Variable], lengths: Mapping[str, int]
-) -> dict[str, h5py.Dataset]:
+def define_variables(file: h5py.File, variables: Mapping[str, Variable], lengths: Mapping[str, int]) -> None:
     """Each dimension needs a variable of its own name, listed before those that use it."""
     datasets: dict[str, h5py.Dataset] = {}
     for name, variable in variables.items():
@@ -118,4 +158,3 @@ def define_variables(
         else:
             for axis, dimension in enumerate(variable.dimensions):
                 dataset.dims[axis].attach_scale(datasets[dimension])
-    return datasets

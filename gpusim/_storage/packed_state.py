@@ -18,7 +18,7 @@ from gpusim._method.start import blank_state
 from gpusim._method.state import COUNT, State
 from gpusim._model.model import Model
 from gpusim._quantities import BLANK_LEDGER, LEDGER
-from gpusim._storage.netcdf import checked_dataset, write_block
+from gpusim._storage.netcdf import checked_dataset, dataset_in, write_block
 from gpusim._storage.sealed import Arrays
 from gpusim.physics._water import Floats, Indices
 
@@ -128,42 +128,37 @@ def state_in_result(file: h5py.File, place: tuple[slice, ...], algorithm: str) -
     return PackedState(_upgraded(columns, algorithm, file.attrs["stream_version"]), occupied, bins, trends)
 
 
-class StateWriter:
-    """Writes a result's `state` group, for realizations of this shape."""
+def define_state(file: h5py.File, shape: tuple[int, ...], bins: int, algorithm: str) -> None:
+    """A result's `state` group, for realizations of this shape."""
+    group = file.create_group("state")
+    for name, columns in _LEDGER_COLUMNS.items():
+        dataset = checked_dataset(group, name, (*shape, len(columns)), dtype=LEDGER[columns[0]])
+        dataset.attrs["columns"] = " ".join(columns)
+    checked_dataset(group, "occupied", (*shape, -(-bins // 8)), dtype="u1")
+    checked_dataset(group, "offset", shape, dtype="i8")
+    for name, (width, kind) in {"bins": (2, "f8"), "trends": (ALGORITHMS[algorithm].trends, "f4")}.items():
+        if width:
+            # Sized for the most that there can be, so that a small run gets small chunks.
+            most = (math.prod(shape) * bins, width)
+            checked_dataset(group, name, most, dtype=kind, maxshape=(None, width)).resize(0, axis=0)
 
-    def __init__(self, file: h5py.File, shape: tuple[int, ...], bins: int, algorithm: str) -> None:
-        group = file.create_group("state")
-        self._ledgers = {
-            name: checked_dataset(group, name, (*shape, len(columns)), dtype=LEDGER[columns[0]])
-            for name, columns in _LEDGER_COLUMNS.items()
-        }
-        for name, dataset in self._ledgers.items():
-            dataset.attrs["columns"] = " ".join(_LEDGER_COLUMNS[name])
-        self._occupied = checked_dataset(group, "occupied", (*shape, -(-bins // 8)), dtype="u1")
-        self._offset = checked_dataset(group, "offset", shape, dtype="i8")
-        # Sized for the most that there can be, so that a small run gets small chunks.
-        shapes = {"bins": (2, "f8"), "trends": (ALGORITHMS[algorithm].trends, "f4")}
-        self._rows = {
-            name: checked_dataset(
-                group, name, (math.prod(shape) * bins, width), dtype=kind, maxshape=(None, width)
-            )
-            for name, (width, kind) in shapes.items()
-            if width
-        }
-        for dataset in self._rows.values():
-            dataset.resize(0, axis=0)
+
+class StateWriter:
+    """Fills that group."""
+
+    def __init__(self, file: h5py.File) -> None:
+        self._datasets = {name: dataset_in(file, f"state/{name}") for name in file["state"]}
 
     def write(self, place: tuple[slice, ...], state: PackedState) -> None:
-        for name, dataset in self._ledgers.items():
-            write_block(
-                dataset, place, np.column_stack([state.ledgers[column] for column in _LEDGER_COLUMNS[name]])
-            )
-        start, lengths = len(self._rows["bins"]), _rows_each(state.occupied)
-        write_block(self._occupied, place, state.occupied)
-        write_block(self._offset, place, start + np.cumsum(lengths) - lengths)
-        for name, dataset in self._rows.items():
-            dataset.resize(start + len(state.bins), axis=0)
-            write_block(dataset, (slice(start, start + len(state.bins)),), getattr(state, name))
+        datasets, lengths = self._datasets, _rows_each(state.occupied)
+        for name, columns in _LEDGER_COLUMNS.items():
+            write_block(datasets[name], place, np.column_stack([state.ledgers[column] for column in columns]))
+        start = datasets["bins"].shape[0]
+        write_block(datasets["occupied"], place, state.occupied)
+        write_block(datasets["offset"], place, start + np.cumsum(lengths) - lengths)
+        for name in filter(datasets.__contains__, ("bins", "trends")):
+            datasets[name].set_extent((end := start + len(state.bins), datasets[name].shape[1]))
+            write_block(datasets[name], (slice(start, end),), getattr(state, name))
 
 
 def _rows_each(occupied: NDArray[np.uint8]) -> NDArray[np.int64]:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._errors import DamagedFile
-from gpusim._storage.netcdf import HDF5_LAYOUT, ensure_headroom, new_file
+from gpusim._storage.netcdf import HDF5_LAYOUT, add_array, dataset_in, ensure_headroom, new_file, whole_array
 from gpusim._storage.versions import FORMAT_VERSION, check_format
 
 _MARK = b"gpusim-crc32"
@@ -33,9 +33,8 @@ def _trailer(checksum: int) -> bytes:
 
 def _fill(file: h5py.File, header: Header, arrays: Arrays) -> None:
     file.attrs["format_version"] = FORMAT_VERSION
-    file["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
-    for name, array in arrays.items():
-        file[name] = array
+    for name, array in {"header": np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays}.items():
+        add_array(file, name, array, checked=False)
 
 
 def seal(header: Header, arrays: Arrays) -> bytes:
@@ -93,12 +92,12 @@ def unseal_bytes(content: bytes, path: object, *, with_arrays: bool = True) -> t
         check_format(path, int(file.attrs["format_version"]))
         if "header" not in file:
             raise DamagedFile(f"{path} is another kind of file")
-        header = json.loads(file["header"][()].tobytes())
+        header = json.loads(whole_array(dataset_in(file, "header")).tobytes())
         names = [name for name in file if with_arrays and name != "header"]
-        return header, {name: _array_in(content, file[name]) for name in names}
+        return header, {name: _array_in(content, dataset_in(file, name)) for name in names}
 
 
-def _array_in(content: bytes, dataset: h5py.Dataset) -> NDArray:
-    if dataset.nbytes < _BLOCK:
-        return dataset[()]
-    return np.frombuffer(content, dataset.dtype, dataset.size, dataset.id.get_offset()).reshape(dataset.shape)
+def _array_in(content: bytes, dataset: h5py.h5d.DatasetID) -> NDArray:
+    if dataset.get_storage_size() < _BLOCK:
+        return whole_array(dataset)
+    return np.ndarray(dataset.shape, dataset.dtype, content, dataset.get_offset())

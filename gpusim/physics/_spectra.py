@@ -113,7 +113,7 @@ class Sum(Spectrum):
 def _gamma_shares(shape: Any, scaled: Floats) -> Floats:
     """These functions are dear, so each is taken only on its side. The median lies just below `shape`."""
     below, above = np.ones((2, *scaled.shape))
-    shape, is_low = np.broadcast_to(shape, scaled.shape), scaled < shape
+    shape, is_low = shape * below, scaled < shape
     below[is_low] = gammainc(shape[is_low], scaled[is_low])
     is_high = np.ones(scaled.shape, bool)
     is_high[..., :-1] = below[..., 1:] > 0.5
@@ -123,7 +123,10 @@ def _gamma_shares(shape: Any, scaled: Floats) -> Floats:
 
 def _shares(below: Floats, above: Floats) -> Floats:
     """Differences of a distribution, each taken in the nearer tail, where it does not cancel."""
-    rises, falls = np.diff(below, prepend=0, append=1), -np.diff(above, prepend=1, append=0)
-    is_low = np.zeros(rises.shape, bool)
-    is_low[..., :-1] = below <= 0.5
-    return np.maximum(np.where(is_low, rises, falls), 0) + 0.0
+    zeros = np.zeros((*below.shape[:-1], 1))
+    below, above = (
+        np.concatenate((zeros, below, zeros + 1), -1),
+        np.concatenate((zeros + 1, above, zeros), -1),
+    )
+    rises, falls = below[..., 1:] - below[..., :-1], above[..., :-1] - above[..., 1:]
+    return np.maximum(np.where(below[..., 1:] <= 0.5, rises, falls), 0)

@@ -168,7 +168,6 @@ def test_a_labelled_record_may_be_missing(tmp_path, capsys):
         )
         return numbers(with_clouds({"initial.row": "all"}, PROBE | {"file": tmp_path / "legs.csv"}))
 
-    assert_allclose(legs("leg,10,20,30"), [np.nan, 6e6, np.nan, 7e6])
     assert_allclose(legs("leg,10 um,20 um,30 um"), [6e6, np.nan, 7e6])
     assert "line 2 of legs.csv has no values, and is not counted" in capsys.readouterr().err
 

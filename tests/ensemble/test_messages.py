@@ -7,7 +7,7 @@ import pytest
 import gpusim
 from gpusim._ensemble import checks
 from gpusim._method import build_tables
-from gpusim._method.outline import outline_tables
+from gpusim._method.outline import TableMaker
 from gpusim._method.processes import tables as process_tables
 from gpusim._method.processes.cost import breakup_load
 from tests.support.commands import command
@@ -87,7 +87,7 @@ def test_tables_that_cannot_fit_in_memory_are_refused(tmp_path, monkeypatch, no_
 @pytest.mark.parametrize("changes", [{}, {"breakup.spontaneous": False, "grid.bins_per_doubling": 2}])
 def test_the_forecast_of_breakups_tables_is_near_their_size(changes):
     case = RAIN.replace(changes)
-    tables, outline = build_tables(case), outline_tables(case)
+    tables, outline = build_tables(case), TableMaker().outline(case)
     stored = sum(each.nbytes for each in tables.processes if each is not None)
     assert 1 <= breakup_load(case, outline).stored_bytes / stored < 1.3
     assert breakup_load(case, outline) == breakup_load(case, tables)
