@@ -92,7 +92,7 @@ def _scores(bulk: Figures, process: str) -> Report:
         for name, each in scores.items()
     ]
     return [
-        f"Each scheme's {process} rate over the true one, in {bulk['clouds']:,} clouds:",
+        f"Each scheme's {process} rate over the true one, in {bulk['clouds']:,} clouds at all outputs:",
         Table(("scheme", "of the sums", "10%", "median", "90%", "within a factor 2"), rows),
         f"  The last four are over the {compared:,} rates above {NEGLIGIBLE_RATE:g} of the largest.",
     ]

@@ -12,17 +12,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._case.cloud_modes import are_missing, mode_of_clouds, modes_of_cloud, values_in
+from gpusim._case.cloud_values import IF_NOISE
 from gpusim._case.keys import labelled_modes
-from gpusim._case.rules import ON_EDGE
+from gpusim._case.open_box import processes_of
+from gpusim._case.rules import faults_of_bins
 from gpusim._case.schema import CaseTables, Mode
 from gpusim._errors import InputError
 from gpusim._input.cloud_column import cloud_blocks
 from gpusim.physics._binned_spectra import TwoMoment, UniformInSize
-from gpusim.physics._spectra import Gamma, Lognormal, Spectrum
+from gpusim.physics._spectra import Gamma, Lognormal, Spectrum, Truncated
 from gpusim.physics._water import Floats
 
 SMALLEST_COUNT = 1e-30
-_TAIL = 5  # standard deviations of ln(mass)
+_TAIL = 6  # standard deviations
 # A record with less of the wettest one's water may be a stray droplet or two, and sets no default.
 _THIN = 0.01
 _Case = TypeVar("_Case", bound=CaseTables)
@@ -37,7 +39,7 @@ class CloudCensus(NamedTuple):
 
 def census_of(case: CaseTables) -> CloudCensus:
     assert case.clouds
-    key = case.initial, case.air, case.grid.unit_radius
+    key = case.initial, case.air, case.grid.unit_radius, case.condensation, bool(case.source)
     if key not in case.clouds.surveys:
         case.clouds.surveys[key] = _take_census(case)
     return case.clouds.surveys[key]
@@ -81,19 +83,25 @@ def _take_census(case: CaseTables) -> CloudCensus:
         for label, mode in labelled_modes("initial", case.initial).items():
             _check_amounts(label, mode, values_in(case, label, block), block.start)
             with np.errstate(all="ignore"):
-                modes[label] = _moments(mode_of_clouds(case, label, block, cut=False), len(is_known))
-        number, water, _ = sum(modes.values(), np.zeros(1))
+                figures = _figures(mode_of_clouds(case, label, block))
+            modes[label] = np.array([np.broadcast_to(np.ravel(each), len(is_known)) for each in figures])
+        number, water = sum(modes.values(), np.zeros(1))[:2]
         counts = is_known & (number >= SMALLEST_COUNT)
         missing, empty = missing + int((~is_known).sum()), empty + int((is_known & ~counts).sum())
         note(("", "fullest"), number, counts, block.start)
         note(("", "wettest"), water, counts, block.start)
-        for label, (number, water, width) in modes.items():
-            has_some = counts & (number > 0)
-            with np.errstate(all="ignore"):
-                centre = np.log(water / number).clip(-1e3, 1e3)
-            note((label, "lightest"), _TAIL * width - centre, has_some, block.start)
-            note((label, "heaviest"), _TAIL * width + centre, has_some, block.start)
-            note((label, "narrowest"), -width, has_some, block.start)
+        if case.source:
+            note(("", "empty"), -number, is_known & ~counts, block.start)
+        for label, (number, water, width, lightest, heaviest) in modes.items():
+            has_some, scores = counts & (number > 0), {"lightest": -lightest, "heaviest": heaviest}
+            scores["narrowest"] = -width
+            if "condensation" in processes_of(case):
+                # It narrows a spectrum by as much as it enlarges the droplets' surface.
+                with np.errstate(all="ignore"):
+                    scores["narrowed by steady growth"] = -width * (water / number) ** (2 / 3)
+                scores |= {"narrowed by added water": -width * water ** (2 / 3), "fewest": -number}
+            for name, each in scores.items():
+                note((label, name), each, has_some, block.start)
             if any(column.is_by_bin for column in case.clouds.keys_of(label).values()):
                 binned.setdefault(label, []).append(np.array([water * has_some, width]))
     for label, parts in binned.items():
@@ -108,25 +116,37 @@ def _take_census(case: CaseTables) -> CloudCensus:
     )
 
 
-def _moments(spectrum: Spectrum, clouds: int) -> Floats:
-    """As [(number, water, roughly the standard deviation of ln(mass)), cloud]."""
+def _figures(spectrum: Spectrum) -> tuple[Any, ...]:
+    """Number, water, and roughly the standard deviation of ln(mass), its least and its most."""
+    if isinstance(spectrum, Truncated):
+        *_, width, lightest, heaviest = _figures(spectrum.whole)
+        end = np.log(np.ravel(spectrum.largest_mass))
+        ends = (np.minimum(np.ravel(each), end) for each in (lightest, heaviest))
+        return *spectrum.split(np.empty(0)), width, *ends
     if isinstance(spectrum, UniformInSize | TwoMoment):
-        number, water = spectrum.number.sum(axis=-1), spectrum.water.sum(axis=-1)
-        lower = np.maximum(spectrum.lower, 1e-3 * spectrum.upper)
-        middles, spans = np.log(lower * spectrum.upper) / 2, np.log(spectrum.upper / lower)
+        number, is_occupied = spectrum.number.sum(axis=-1), spectrum.number > 0
+        lower, upper = np.log(np.maximum(spectrum.lower, 1e-3 * spectrum.upper)), np.log(spectrum.upper)
+        middles, spans = (lower + upper) / 2, upper - lower
         mean, square = (
             (spectrum.number * each).sum(axis=-1) / number for each in (middles, middles**2 + spans**2 / 12)
         )
-        width = np.sqrt(np.maximum(square - mean**2, 0))
-    else:
-        keys = vars(spectrum)
-        number, width = keys["concentration"], 0.0
-        water = number * keys.get("mean_mass", keys.get("mass"))
-        if isinstance(spectrum, Gamma):
-            width = (spectrum.nu + 1) ** -0.5
-        elif isinstance(spectrum, Lognormal):
-            width = 3 * np.log(spectrum.geometric_std)
-    return np.array([np.broadcast_to(np.ravel(each), clouds) for each in (number, water, width)])
+        return (
+            number,
+            spectrum.water.sum(axis=-1),
+            np.sqrt(np.maximum(square - mean**2, 0)),
+            np.where(is_occupied, lower, np.inf).min(axis=-1),
+            np.where(is_occupied, upper, -np.inf).max(axis=-1),
+        )
+    keys, width, above = vars(spectrum), 0.0, 0.0
+    if isinstance(spectrum, Gamma):
+        width = (spectrum.nu + 1) ** -0.5
+        above = np.log1p(width**2 + _TAIL * width + (_TAIL * width) ** 2 / 3)
+    elif isinstance(spectrum, Lognormal):
+        width = 3 * np.log(spectrum.geometric_std)
+        above = width**2 / 2 + _TAIL * width
+    number, mass = keys["concentration"], keys["mean_mass" if "mean_mass" in keys else "mass"]
+    centre = np.log(mass).clip(-1e3, 1e3)
+    return number, number * mass, width, centre - _TAIL * width, centre + above
 
 
 def _check_amounts(label: str, mode: Mode, values: dict[str, Any], first: int) -> None:
@@ -154,11 +174,8 @@ def _check_amounts(label: str, mode: Mode, values: dict[str, Any], first: int) -
         return
     number, water = np.broadcast_arrays(many.concentration, many.water_content)
     if mode.mass_edges is None:
-        refuse((number == 0) & (water > 0), "concentration", "it is zero, but there is water")
+        refuse((number == 0) & (water > 0), "concentration", f"it is zero, but there is water. {IF_NOISE}")
         return
-    edges = np.array(mode.mass_edges)
-    refuse(
-        (number == 0) != (water == 0), "water_content", "bin {} has either water or droplets, but not both"
-    )
-    outside = (water < edges[:-1] * number * (1 - ON_EDGE)) | (water > edges[1:] * number * (1 + ON_EDGE))
+    one_sided, outside = faults_of_bins(np.array(mode.mass_edges), number, water)
+    refuse(one_sided, "water_content", "bin {} has either water or droplets, but not both")
     refuse(outside, "water_content", "the mean mass of bin {} lies outside its mass_edges")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim._case.cloud_values import AMOUNTS, PER_KILOGRAM
+from gpusim._case.cloud_values import AMOUNTS, PER_KILOGRAM, are_clear
 from gpusim._case.clouds import Clouds
 from gpusim._case.keys import labelled_modes
 from gpusim._case.schema import CaseTables, Mode
@@ -116,24 +116,25 @@ def modes_of_cloud(case: CaseTables, cloud: int) -> tuple[Mode, ...]:
 
 def are_missing(case: CaseTables, block: slice) -> NDArray[np.bool_]:
     assert case.clouds
-    columns = [column.at(block) for name, column in case.clouds.columns.items() if "." in name]
-    return np.logical_or.reduce([np.isnan(each.reshape(len(each), -1)[:, 0]) for each in columns])
+    values = {name: column.at(block) for name, column in case.clouds.columns.items() if "." in name}
+    return np.logical_or.reduce(
+        [
+            np.isnan(each.reshape(len(each), -1)[:, 0]) & ~are_clear(name, values)
+            for name, each in values.items()
+        ]
+    )
 
 
 def spectrum_of_clouds(case: CaseTables, block: slice) -> Sum:
     """With a row for each. One that is missing has no droplets."""
-    return Sum(
-        tuple(
-            mode_of_clouds(case, label, block, cut=True) for label in labelled_modes("initial", case.initial)
-        )
-    )
+    return Sum(tuple(mode_of_clouds(case, label, block) for label in labelled_modes("initial", case.initial)))
 
 
-def mode_of_clouds(case: CaseTables, label: str, block: slice, *, cut: bool) -> Spectrum:
-    """It has no rows unless some key of it varies. `cut` is whether it ends at its max_radius."""
+def mode_of_clouds(case: CaseTables, label: str, block: slice) -> Spectrum:
+    """It has no rows unless some key of it varies."""
     mode, values = labelled_modes("initial", case.initial)[label], values_in(case, label, block)
     if not values:
-        return spectrum_of_mode(case, label, mode if cut else replace(mode, max_radius=None))
+        return spectrum_of_mode(case, label, mode)
     has_droplets = _has_droplets(values)[:, None]
     # The others get harmless values, and then no droplets.
     own = vars(mode) | {"measured": mode.measured and mode.measured.concentration}
@@ -150,7 +151,7 @@ def mode_of_clouds(case: CaseTables, label: str, block: slice, *, cut: bool) -> 
         )
     else:
         spectrum = _analytic(case, label, many, has_droplets, block)
-    if not cut or many.max_radius is None:
+    if many.max_radius is None:
         return spectrum
     largest = mass_of_radius(many.max_radius)
     if isinstance(spectrum, Monodisperse):

@@ -9,15 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from gpusim._case.cloud_values import AMOUNTS, PER_KILOGRAM, VARIED_KEYS, is_blank, key_column, length_of
-from gpusim._case.clouds import Clouds
+from gpusim._case.cloud_values import (
+    AMOUNTS,
+    PER_KILOGRAM,
+    VARIED_KEYS,
+    are_clear,
+    is_blank,
+    key_column,
+    length_of,
+)
+from gpusim._case.clouds import Clouds, Written
 from gpusim._case.keys import ModeCounts, address, flattened, keys_of, spelling
 from gpusim._case.rules import build_table
 from gpusim._case.schema import TABLES
 from gpusim._errors import InputError
 from gpusim._input.cloud_column import MOST_CLOUDS, CloudColumn, check_cloud_count, label_column
 from gpusim._input.contents import Measured
-from gpusim._input.design import read_design
+from gpusim._input.design import read_design_of_clouds
 from gpusim._input.files import Files
 from gpusim._input.many_records import MeasuredRecords
 from gpusim._input.problems import Problems, nearest, shown
@@ -35,18 +43,24 @@ def changed_clouds(old: Any, new: Mapping[str, Any]) -> Entries:
     if isinstance(old, Mapping) and "columns" in old:
         old = _restored(old)
     entries = entries_of_clouds(old) if isinstance(old, Clouds) else old if isinstance(old, Mapping) else {}
-    return {key: value for table in (entries, new) for key, value in _entries(table).items()}
+    by_key = {
+        re.sub(r"\s*[(\[].*", "", name).lower(): (name, values)
+        for table in (entries, new)
+        for name, values in _entries(table).items()
+    }
+    return dict(by_key.values())
 
 
 def entries_of_clouds(clouds: Clouds) -> Mapping[str, Any]:
-    """Those that were stored have only their product, as points."""
-    if clouds.written is not None:
-        return clouds.written
-    return {
-        "points": {
-            name: each for name, each in clouds.in_memory().columns.items() if not name.endswith(".measured")
-        }
-    }
+    """The table as it was written, with its values checked."""
+    entries, columns = Entries(), clouds.in_memory().columns
+    for name, (is_of_points, repeat, length) in clouds.written.items():
+        values = columns[name].values  # Stored ones are of the whole product.
+        column = CloudColumn(
+            values if len(values) == length else values[::repeat][:length], columns[name].attributes
+        )
+        (entries.setdefault("points", {}) if is_of_points else entries)[name] = column if length else "all"
+    return entries
 
 
 def _entries(table: Mapping[Any, Any]) -> Entries:
@@ -73,7 +87,7 @@ def build_clouds(table: Any, modes: Mapping[str, Entries], files: Files) -> Clou
         )
     with problems.gathering("clouds.points: "):
         if "points" in entries:
-            axes["points"] = _by_name(entries.pop("points"), files)
+            axes["points"] = _by_name(entries.pop("points"), modes, files)
     with problems.gathering("clouds: "):
         axes |= {name: {name: values} for name, values in entries.items()}
         for name in entries:
@@ -81,14 +95,15 @@ def build_clouds(table: Any, modes: Mapping[str, Entries], files: Files) -> Clou
         lengths = {name: reader.length(axis) for name, axis in axes.items()}
         check_cloud_count(count := math.prod(lengths.values()))
     problems.check()
-    columns, written, repeat = dict[str, CloudColumn](), Entries(), count
+    columns, written, repeat = dict[str, CloudColumn](), dict[str, Written](), count
     for name, axis in axes.items():
         repeat //= lengths[name]
         with problems.gathering("clouds: "):
             given, found = reader.columns(axis, repeat)
             if twice := [key for key in given if key in columns]:
                 raise InputError(f"{twice[0]} is given twice")
-            written |= {name: given} if name == "points" else given
+            for key, column in given.items():
+                written[key] = Written(name == "points", repeat, 0 if is_all(column) else lengths[name])
             for key, column in (given | found).items():
                 if isinstance(column, CloudColumn):
                     columns[key] = replace(column, repeat=column.repeat * repeat)
@@ -105,17 +120,22 @@ def _restored(contents: Mapping[str, Any]) -> Clouds:
             if name.rpartition(".")[2] in VARIED_KEYS:
                 key_column(name, columns[name].values, "", "cloud {}".format)
         (count,) = {len(each.values) for each in columns.values()}
-        return Clouds(count, columns, tuple(contents["notices"]))
+        written = {name: Written(*each) for name, each in contents["written"].items()}
+        clouds = Clouds(count, columns, tuple(contents["notices"]), written)
+        as_points = {name: Written(True, 1, count) for name in columns if not name.endswith(".measured")}
+        return clouds if clouds.digest == contents["digest"] else replace(clouds, written=as_points)
     except InputError:
         raise
     except (AttributeError, KeyError, TypeError, ValueError):
         raise InputError("clouds.columns must be the table that Case.to_json wrote.") from None
 
 
-def _by_name(points: Any, files: Files) -> Entries:
+def _by_name(points: Any, modes: Mapping[str, Entries], files: Files) -> Entries:
     """The points as a list or an array for each of their names."""
     if isinstance(points, str) or hasattr(points, "__fspath__"):
-        points = read_design(files.locate(str(points)), MOST_CLOUDS, TABLES, of_clouds=True)
+        return read_design_of_clouds(files.locate(str(points)), MOST_CLOUDS, TABLES)
+    if hasattr(points, "data_vars"):
+        points = _cells_of(points, any(mode.get("mass_edges") is not None for mode in modes.values()))
     elif hasattr(points, "reset_index") and hasattr(points, "columns"):
         counts_rows = points.index.names == [None] and points.index.dtype.kind == "i"
         if points.columns.has_duplicates:
@@ -128,9 +148,31 @@ def _by_name(points: Any, files: Files) -> Entries:
         )
     if not isinstance(points, Mapping):
         raise InputError(
-            "it must be the name of a CSV file, a list of tables, a mapping of arrays or a DataFrame"
+            "it must be the name of a CSV file, a list of tables, arrays by name, a DataFrame or a Dataset"
         )
     return _checked_names(dict(flattened(points)))
+
+
+def _cells_of(field: Any, has_bins: bool) -> Entries:
+    """A cloud for each cell of an xarray Dataset. Its coordinates and its other variables are labels."""
+    keys = _checked_names({str(name): each for name, each in field.data_vars.items()})
+    keys = {name: each for name, each in keys.items() if _KEY_AND_UNIT.fullmatch(name)}
+    sizes = {
+        axis: field.sizes[axis]
+        for each in sorted(keys.values(), key=lambda each: -each.ndim)
+        for axis in each.dims[: -1 if has_bins else None]
+    }
+    check_cloud_count(count := math.prod(sizes.values()))
+    points = {}
+    for name in dict.fromkeys([*sizes, *field.variables]):
+        variable = field[name].variable
+        bins = {axis: length for axis, length in variable.sizes.items() if axis not in sizes}
+        if name in keys or not bins:
+            data = variable.set_dims(sizes | bins).data.reshape(count, *bins.values())
+            # Pint's arrays say their own units.
+            is_plain = not hasattr(data, "units")
+            points[str(name)] = type(field[name])(data, attrs=variable.attrs) if is_plain else data
+    return points
 
 
 def _checked_names(points: Entries) -> Entries:
@@ -202,27 +244,27 @@ class _Reader:
         given: Entries = {}
         found: dict[str, CloudColumn] = {}
         keys = {name: self.key_and_unit(name) for name in axis}
-        labels = [
-            np.asarray(axis[name], object)
-            for name, key in keys.items()
-            if not key and not isinstance(axis[name], CloudColumn)
-        ]
-        name_cloud = partial(_cloud_in_words, repeat, labels[0] if labels else None)
-        for name, key in keys.items():
-            target, values = key[0] if key else _label_name(name), axis[name]
-            if isinstance(values, CloudColumn) and not key:
-                target = name
+        name_cloud = partial(_cloud_in_words, repeat, [axis[name] for name, key in keys.items() if not key])
+        targets = {name: key[0] if key else _label_name(name) for name, key in keys.items()}
+        # The amounts say which clouds are clear.
+        for name, key in sorted(keys.items(), key=lambda item: not targets[item[0]].endswith(AMOUNTS)):
+            target, values = targets[name], axis[name]
             if target in given:
                 raise InputError(f"{target} is given twice")
             if key is None:
-                given[target] = values if isinstance(values, CloudColumn) else _label(name, values)
+                is_read = isinstance(values, CloudColumn)
+                given[target] = (
+                    values if is_read else label_column(values, name, getattr(values, "attrs", None))
+                )
             elif not target.endswith(".row"):
-                given[target] = key_column(target, values, key[1], name_cloud)
+                given[target] = key_column(
+                    target, values, key[1], name_cloud, are_clear(target, _values_of(given))
+                )
             else:
                 given[target] = "all" if is_all(values) else key_column(target, values, "", name_cloud)
                 found = self._of_records(target, given[target]) | found
         self._fill_blanks(given, name_cloud)
-        return given, found
+        return {target: given[target] for target in targets.values()}, found
 
     def _of_records(self, key: str, rows: CloudColumn | str) -> dict[str, CloudColumn]:
         records = self._read(key, rows.values if isinstance(rows, CloudColumn) else None)
@@ -251,7 +293,8 @@ class _Reader:
         blanks = {key: np.isnan(each.values).reshape(len(each.values), -1) for key, each in columns.items()}
         is_missing = np.logical_and.reduce([each.all(axis=1) for each in blanks.values()])
         for key, column in columns.items():
-            if not (gaps := np.flatnonzero(blanks[key].any(axis=1) & ~is_missing)).size:
+            is_needed = ~(is_missing | are_clear(key, _values_of(given)))
+            if not (gaps := np.flatnonzero(blanks[key].any(axis=1) & is_needed)).size:
                 continue
             label, _, name = key.rpartition(".")
             own, where = self._modes[label].get(name), name_cloud(int(gaps[0]))
@@ -277,13 +320,12 @@ class _Reader:
             )
 
 
-def _label(name: str, values: Any) -> CloudColumn:
-    if getattr(getattr(values, "dt", None), "tz", None):
-        values = values.dt.tz_convert(None)
-    if np.ndim(np.asarray(values, object)) != 1:
-        raise InputError(f"{shown(name)} is no key, and as a label it needs one value for each cloud")
-    return label_column(values, name, getattr(values, "attrs", None))
+def _values_of(given: Entries) -> dict[str, np.ndarray]:
+    return {key: each.values for key, each in given.items() if isinstance(each, CloudColumn)}
 
 
-def _cloud_in_words(repeat: int, labels: np.ndarray | None, index: int) -> str:
-    return f"cloud {index * repeat:,}" + ("" if labels is None else f" ({shown(str(labels[index]))})")
+def _cloud_in_words(repeat: int, labels: list[Any], index: int) -> str:
+    """With its first label."""
+    label = labels and np.asarray(getattr(labels[0], "values", labels[0]), object)[index]
+    text = f"{label:.12g}" if isinstance(label, float) else str(label)
+    return f"cloud {index * repeat:,}" + f" ({shown(text)})" * bool(labels)

@@ -1,7 +1,7 @@
 """The values that [clouds] gives one key, as a checked column in SI."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache
 from typing import Any
@@ -30,6 +30,8 @@ VARIED_KEYS = (
     "row",
 )
 PER_KILOGRAM = {"water_content": "kg kg-1", "concentration": "kg-1"}
+IF_NOISE = "If that is a model's rounding noise, set the cell's water to 0"
+_NOISE = 1e-3  # of the largest value
 _ANY_DENSITY = 1.0  # kg/m^3, for the limits of amounts per mass of air
 
 
@@ -47,7 +49,16 @@ def length_of(values: Any, name: str) -> int:
     raise InputError(f"{name} must be a list of at least one value, not {shown(values)}")
 
 
-def key_column(dotted: str, given: Any, unit: str, name_cloud: Callable[[int], str]) -> CloudColumn:
+def are_clear(dotted: str, values: Mapping[str, np.ndarray]) -> np.ndarray:
+    """The clouds that have none of this key's mode, so that the key says nothing. `values` are by key."""
+    label = dotted.rpartition(".")[0]
+    amounts = values.get(f"{label}.water_content", values.get(f"{label}.concentration"))
+    return np.zeros((), bool) if amounts is None or amounts.ndim > 1 else amounts == 0
+
+
+def key_column(
+    dotted: str, given: Any, unit: str, name_cloud: Callable[[int], str], is_clear: Any = False
+) -> CloudColumn:
     """Blank values are NaN. Numbers are in `unit`, or in that of a Pint or xarray array, or else in SI."""
     key = dotted.rpartition(".")[2]
     if isinstance(given, CloudColumn):
@@ -71,12 +82,15 @@ def key_column(dotted: str, given: Any, unit: str, name_cloud: Callable[[int], s
         rows = _each(index, written, refusal) if written.dtype.kind != "i" or written.min() < 0 else written
         return CloudColumn(np.array(rows, np.int64), {"units": "1", "long_name": dotted})
     values, is_per_mass = _in_si(dotted, written, unit, refusal)
+    if key not in (*AMOUNTS, "nu"):  # Models write a radius of 0 in clear air.
+        values[is_clear & (values == 0)] = np.nan
     # Each key's values form an interval, so its ends stand for the rest.
     for place in () if np.isnan(values).all() else (np.nanargmin(values), np.nanargmax(values)):
         try:
             validated("initial", key, float(values.flat[place]) * (_ANY_DENSITY if is_per_mass else 1))
         except InputError as error:
-            raise refusal(int(place), error) from None
+            is_noise = key in AMOUNTS and -_NOISE * np.nanmax(values) < values.flat[place] < 0
+            raise refusal(int(place), InputError(f"{error}. {IF_NOISE}") if is_noise else error) from None
     si_unit = PER_KILOGRAM[key] if is_per_mass else units.netcdf_spelling(_kind(dotted))
     return CloudColumn(values, {"units": si_unit, "long_name": dotted})
 

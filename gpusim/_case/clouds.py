@@ -5,12 +5,20 @@ import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpusim._input.cloud_column import CloudColumn, cloud_blocks
 from gpusim._words import counted
+
+
+class Written(NamedTuple):
+    """How the table gave a column, before the product of its points and lists was taken."""
+
+    is_of_points: bool
+    repeat: int
+    length: int  # 0 for "all"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,7 +29,7 @@ class Clouds:
     # By dotted key, or by a label's name, which has no dot. A file's records are under initial.measured.
     columns: Mapping[str, CloudColumn]
     notices: tuple[str, ...] = ()
-    written: Mapping[str, Any] | None = None  # the table's entries, before their product was taken
+    written: Mapping[str, Written] = field(default_factory=dict)  # without what was found in files
     surveys: dict[Any, Any] = field(default_factory=dict)  # what cloud_census.py found, by the case's modes
 
     def __len__(self) -> int:
@@ -48,30 +56,32 @@ class Clouds:
 
     @cached_property
     def digest(self) -> str:
-        return self._digest_of_first(self.count)
-
-    def starts_with(self, other: "Clouds") -> bool:
-        """Whether these are the other clouds, and perhaps more."""
-        return self == other or (
-            other.count < self.count and self._digest_of_first(other.count) == other.digest
-        )
-
-    def _digest_of_first(self, count: int) -> str:
-        digest = hashlib.sha256(str(count).encode())
+        digest = hashlib.sha256(str(self.count).encode())
         for name, column in sorted(self.columns.items()):
             meaning = {key: value for key, value in column.attributes.items() if key != "origin"}
             digest.update(json.dumps([name, meaning], sort_keys=True).encode())
-            for values in map(column.at, cloud_blocks(count, self.width)):
+            for values in map(column.at, cloud_blocks(self.count, self.width)):
                 if values.dtype == object:
                     digest.update("".join(f"{text}\0" for text in values).encode())
                 else:
                     digest.update(np.where(np.isnan(values), np.nan, values + 0.0).astype("<f8").tobytes())
         return digest.hexdigest()[:32]
 
+    def starts_with(self, other: "Clouds") -> bool:
+        """Whether these are the other clouds, or those and more. More may change the form of the labels."""
+        if other.count >= self.count:
+            return self == other
+        ours, theirs = (
+            Clouds(other.count, {name: column for name, column in each.columns.items() if "." in name})
+            for each in (self, other)
+        )
+        return ours == theirs
+
     def outline(self) -> dict[str, Any]:
         """All but the values, for JSON."""
         columns = {name: {"attributes": dict(column.attributes)} for name, column in self.columns.items()}
-        return {"count": self.count, "digest": self.digest, "notices": self.notices, "columns": columns}
+        figures = {name: getattr(self, name) for name in ("count", "digest", "notices", "written")}
+        return figures | {"columns": columns}
 
     @classmethod
     def outlined(cls, outline: Mapping[str, Any], values_of: Callable[[str, str], Any]) -> "Clouds":
@@ -80,7 +90,8 @@ class Clouds:
             name: CloudColumn(values_of(outline["digest"], name), each["attributes"])
             for name, each in outline["columns"].items()
         }
-        clouds = cls(outline["count"], columns, tuple(outline["notices"]))
+        written = {name: Written(*each) for name, each in outline["written"].items()}
+        clouds = cls(outline["count"], columns, tuple(outline["notices"]), written)
         vars(clouds)["digest"] = outline["digest"]
         return clouds
 

@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from gpusim._case import schema
 from gpusim._case.draft import Draft
 from gpusim._case.keys import keys_of
@@ -16,7 +18,8 @@ from gpusim._input.problems import Omission, shown
 from gpusim.physics._catalogue import KERNELS, PARAMETER_KEYS
 
 MOST_REALIZATIONS = 10**9
-ON_EDGE = 1e-9  # relative
+_ON_EDGE = 1e-6  # relative; wide enough for single precision
+_TRACE = 1e-9  # of the droplets and of the water
 _PER_TIME = re.compile(r"\b(s|sec|min|h)(\b|⁻)")
 
 
@@ -83,16 +86,26 @@ def _bins(draft: Draft) -> None:
     if not any(numbers):
         draft.refuse("concentration", "the spectrum is empty: every value is zero")
         return
-    for index, (number, water) in enumerate(zip(numbers, waters, strict=True)):
-        lower, upper = edges[index : index + 2]
-        if (number == 0) != (water == 0):
-            draft.refuse("water_content", f"bin {index} has either water or droplets, but not both")
-        elif number and not lower * (1 - ON_EDGE) <= water / number <= upper * (1 + ON_EDGE):
-            draft.refuse(
-                "water_content",
-                f"the mean mass of bin {index}, {water / number:.6g} kg, lies outside its "
-                f"mass_edges, {lower:.6g} to {upper:.6g} kg",
-            )
+    one_sided, outside = faults_of_bins(*map(np.array, (edges, numbers, waters)))
+    for index in np.flatnonzero(one_sided | outside):
+        draft.refuse(
+            "water_content",
+            f"bin {index} has either water or droplets, but not both"
+            if one_sided[index]
+            else f"the mean mass of bin {index}, {waters[index] / numbers[index]:.7g} kg, lies outside its "
+            f"mass_edges, {edges[index]:.7g} to {edges[index + 1]:.7g} kg",
+        )
+
+
+def faults_of_bins(edges: np.ndarray, number: np.ndarray, water: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Those with only one of the two, and those whose mean is outside. A trace may have underflowed."""
+    with np.errstate(all="ignore"):
+        least, most = edges[:-1] * number, edges[1:] * number
+        matters = (np.maximum(water, most) > _TRACE * water.sum(-1, keepdims=True)) | (
+            np.maximum(number, water / edges[1:]) > _TRACE * number.sum(-1, keepdims=True)
+        )
+        is_outside = (water < least * (1 - _ON_EDGE)) | (water > most * (1 + _ON_EDGE))
+    return matters & ((number == 0) != (water == 0)), matters & is_outside
 
 
 def _measured(draft: Draft, files: Files) -> None:

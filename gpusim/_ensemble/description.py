@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from gpusim._case import Case
-from gpusim._case.cloud_census import census_of, fullest_case
+from gpusim._case.cloud_census import census_of, cloud_alone
 from gpusim._case.spectrum import initial_spectrum
 from gpusim._ensemble import sizing
 from gpusim._method import ALGORITHMS
@@ -33,9 +33,11 @@ def describe_box(case: Case, tables: Tables) -> str:
         else f"An empty box of {grid.volume:.4g} m^3"
     )
     if case.clouds:
-        most = initial_spectrum(fullest_case(case)).totals()[0] * grid.volume * bool(census_of(case).extremes)
+        totals = [initial_spectrum(cloud_alone(case, each)).totals() for each in census_of(case).extremes]
+        most, wettest = map(max, zip((0.0, 0.0), *totals, strict=True))
         contents = (
-            f"{counted(case.clouds.count, 'cloud')} of up to {most:.4g} droplets in {grid.volume:.4g} m^3"
+            f"{counted(case.clouds.count, 'cloud')} of up to {most * grid.volume:.4g} droplets in "
+            f"{grid.volume:.4g} m^3: up to {most / 1e6:.4g} cm^-3 and {wettest * 1e3:.4g} g/m^3"
         )
     return (
         f"{contents}, on {counted(grid.bins, 'bin')} from {smallest:.3g} to {largest:.4g} um"

@@ -1,4 +1,4 @@
-"""A run that is extended in time keeps its grid and its algorithm, which were chosen for the shorter run."""
+"""An extended run keeps its grid and its algorithm, which were chosen for less time or fewer clouds."""
 
 from collections.abc import Iterator
 from shlex import quote
@@ -6,7 +6,7 @@ from shlex import quote
 from gpusim._case import Case, cloud_count
 from gpusim._case.cloud_census import fullest_case
 from gpusim._case.method import MOST_DROPLETS_ONE_BY_ONE
-from gpusim._case.open_box import outlook_of
+from gpusim._case.open_box import outlook_of, processes_of
 from gpusim._case.supply import check_supply, water_held
 from gpusim._ensemble import matching
 from gpusim._ensemble.job import Job
@@ -32,10 +32,11 @@ def describe_extension(stored: Case, wanted: Case) -> str:
     )
 
 
-def check_longer_run(job: Job, stored: Case, tables: Tables) -> list[str]:
+def check_extended_run(job: Job, stored: Case, tables: Tables) -> list[str]:
     """Holds it to the limits of a new run, and returns a notice for each way in which that is better."""
     case, algorithm = fullest_case(matching.completed_by(stored, job.case)), ALGORITHMS[tables.algorithm]
-    check_supply(case, tables.grid.volume)
+    if processes_of(case):
+        check_supply(case, tables.grid.volume)
     if case.source:
         algorithm.derive(without_breakup(case), tables)  # for its limit on the steps
     anew = _how_to_start_anew(job)
@@ -55,6 +56,8 @@ def check_longer_run(job: Job, stored: Case, tables: Tables) -> list[str]:
 def _how_to_start_anew(job: Job) -> str:
     if job.label:
         return "give the sweep another output."
+    if job.case.clouds:
+        return "give another output."
     if callable(job.case.collisions.kernel) or not job.path.exists():
         return f"run the case with time.end = {job.case.time.end:g} s and another output."
     end, realizations = job.case.time.end, job.case.ensemble.realizations
@@ -65,20 +68,20 @@ def _how_to_start_anew(job: Job) -> str:
 def _drawbacks(case: Case, tables: Tables, fresh_case: Case, fresh: Tables) -> Iterator[str]:
     if (ALGORITHMS[tables.algorithm].family, ALGORITHMS[fresh.algorithm].family) == ("exact", "leap"):
         yield (
-            "An extension cannot change its algorithm, so it keeps following every collision, as the shorter "
+            "An extension cannot change its algorithm, so it keeps following every collision, as the stored "
             "run did. With this many droplets a new run would leap, which may be many times faster"
         )
     kept, wanted = case.grid.bins_per_doubling, fresh_case.grid.bins_per_doubling
     if kept and wanted and wanted > _COARSER * kept:
         yield (
             f"An extension keeps its grid, whose grid.bins_per_doubling = {kept} is too coarse for the "
-            f"longer run, and would widen its spectrum falsely. A new run would have {wanted}"
+            f"extended run, and would widen its spectrum falsely. A new run would have {wanted}"
         )
     top = tables.grid.mass_edges[-1]
-    if fresh.grid.mass_edges[-1] > top and _may_outgrow(case, tables):
+    if fresh.grid.mass_edges[-1] > top and case.time.end and _may_outgrow(case, tables):
         yield (
             f"An extension keeps its grid, which ends at a radius of {radius_of_mass(top) * 1e6:.4g} um. In "
-            "the longer run drops may outgrow it, and their water would then collide no more. A new run "
+            "the extended run drops may outgrow it, and their water would then collide no more. A new run "
             "would have a longer grid"
         )
 

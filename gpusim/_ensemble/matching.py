@@ -52,10 +52,19 @@ def conflicts(
     `within` is what `is_within` says, of a finished result.
     """
     wanted = completed_by(stored, wanted)
+    # [initial] holds these of whichever cloud first has droplets.
+    varied = {
+        name.replace(".measured", ".file")
+        for case in (stored, wanted)
+        if case.clouds
+        for name in case.clouds.columns
+    }
     found = [
         describe_difference(key, stored, wanted)
         for key in differences(stored, wanted)
-        if not (_extends(key, stored, wanted) or (within and key in EXTENT_KEYS))
+        if not (
+            ("." in key and key in varied) or _extends(key, stored, wanted) or (within and key in EXTENT_KEYS)
+        )
     ]
     if found:
         return found

@@ -92,8 +92,9 @@ def _look_beyond(job: Job, stored: Case, tables: Callable[[], Tables]) -> None:
     job.extension = extension.describe_extension(stored, job.case)
     if job.extension and job.case.clouds:
         check_clouds_suit(job.case, own := tables(), ALGORITHMS[own.algorithm])
-    if job.case.time.end > stored.time.end and processes_of(stored):
-        job.notices += extension.check_longer_run(job, stored, tables())
+    is_longer = job.case.time.end > stored.time.end and processes_of(stored)
+    if is_longer or cloud_count(job.case) > cloud_count(stored):
+        job.notices += extension.check_extended_run(job, stored, tables())
 
 
 def _remarks_on(stored: Case, wanted: Case) -> list[str]:

@@ -4,10 +4,11 @@ import itertools
 import re
 from collections.abc import Collection
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gpusim._errors import InputError
 from gpusim._input.cells import DELIMITERS, Line, NumberStyle, is_missing, is_number, lines_of, split
+from gpusim._input.cloud_column import CloudColumn, label_of_cells
 from gpusim._input.problems import shown
 from gpusim._input.units import is_unit
 
@@ -75,13 +76,22 @@ def _units_in(
     )
 
 
-def read_design(
-    path: Path, most: int, tables: Collection[str], *, of_clouds: bool = False
-) -> tuple[dict[str, str], ...]:
-    """One point for each row. A blank cell leaves the case's own value; a unit may follow a column's key.
+def read_design(path: Path, most: int, tables: Collection[str]) -> tuple[dict[str, str], ...]:
+    """One point for each row. A blank cell leaves the case's own value; a unit may follow a column's key."""
+    return _read(path, most, tables, of_clouds=False)[0]
 
-    Clouds keep their other columns, as labels.
-    """
+
+def read_design_of_clouds(path: Path, most: int, tables: Collection[str]) -> dict[str, Any]:
+    """By column. Those that set no key are labels."""
+    points, labels = _read(path, most, tables, of_clouds=True)
+    if not (keys := dict.fromkeys(key for point in points for key in point)):
+        raise InputError(f"{path} has no value for any key.")
+    return {key: [point.get(key) for point in points] for key in keys} | labels
+
+
+def _read(
+    path: Path, most: int, tables: Collection[str], *, of_clouds: bool
+) -> tuple[tuple[dict[str, str], ...], dict[str, CloudColumn]]:
     uncommented = (line for line in lines_of(path) if not line.is_comment)
     lines = list(itertools.islice(uncommented, most + _MOST_TITLE_LINES + 1))
     header, delimiter = _header(lines, path, tables)
@@ -122,7 +132,9 @@ def read_design(
             if any(_TOTALS.fullmatch(cell) for place, cell in enumerate(cells) if place not in columns):
                 raise InputError("it seems to be a row of totals; start it with # or give it another label")
             points.append({key: setting(cells[i], unit) for i, (key, unit) in columns.items() if cells[i]})
-            points[-1].update((name, cells[place]) for place, name in labels.items())
         except InputError as error:
             raise InputError(f"{path}, line {number}: {error}.") from None
-    return tuple(points)
+    return tuple(points), dict(
+        label_of_cells(name, [cells[place] for cells in rows.values()], style)
+        for place, name in labels.items()
+    )

@@ -23,6 +23,7 @@ _ROUNDING_OVERLAP = 0.1  # of the narrower bin's width
 _LARGEST_RADIUS = 0.1  # m; hail included
 _PARSIVEL_EMPTY_BIN = -9.999
 _PARSIVEL = "Parsivel disdrometers write -9.999 for an empty bin, and log10 of the others"
+_NOISE = 1e-9  # of the largest value
 _USUAL_FILL_VALUE = re.compile(r"-(99+(\.9+)?|7777+|8888+|3276[78])|1e\+20|-?[\d.]+e\+3\d")
 
 
@@ -109,6 +110,8 @@ def marked_values(
             values = np.where(is_empty, 0.0, 10**values)
     values = np.where(missing, 0.0, values)
     advice = "if these are logarithms, give log10 = true; if it marks missing data, give it as fill_value"
+    if values.min(initial=0) > -_NOISE * values.max(initial=0):
+        advice = "if it is a model's rounding noise, set it to 0"
     advice = f"{_PARSIVEL}, so give log10 = true" if like_parsivel else advice
     if like_parsivel:
         found.notices.append(

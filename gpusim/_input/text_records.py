@@ -1,22 +1,15 @@
 """Finds many records in a text table with one row per time, and what labels them."""
 
-import re
 from array import array
-from contextlib import suppress
 
 import numpy as np
 
-from gpusim._errors import InputError
 from gpusim._input.cells import is_missing
-from gpusim._input.cloud_column import CloudColumn, label_column
+from gpusim._input.cloud_column import label_of_cells
 from gpusim._input.many_records import FoundRecords, Rows, refuse_rows_beyond
 from gpusim._input.record_index import Records
 from gpusim._input.spectrum_source import SpectrumSource
 from gpusim._input.text_spectrum import columns_of_times, one_row_per_time, table_for
-from gpusim._input.text_table import TextTable
-
-_ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?Z?)?")
-_NAME_AND_UNIT = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]])?", re.DOTALL)
 
 
 def text_records(records: Records, keys: SpectrumSource, rows: Rows) -> FoundRecords:
@@ -48,7 +41,9 @@ def text_records(records: Records, keys: SpectrumSource, rows: Rows) -> FoundRec
             break
     order = np.arange(count) if rows is None else np.unique(rows, return_inverse=True)[1]
     labels = dict(
-        _label(table, column, [cells[each][place] for each in order])
+        label_of_cells(
+            table.names[column] if table.names else "", [cells[each][place] for each in order], table.style
+        )
         for place, column in enumerate(labelling)
     )
     return FoundRecords(
@@ -57,18 +52,3 @@ def text_records(records: Records, keys: SpectrumSource, rows: Rows) -> FoundRec
         lambda record, index: f"line {lines[order[record]]}, column {columns[index] + 1}",
         labels,
     )
-
-
-def _label(table: TextTable, column: int, cells: list[str]) -> tuple[str, CloudColumn]:
-    parts = _NAME_AND_UNIT.fullmatch(table.names[column] if table.names else "")
-    assert parts
-    name, attributes = parts[1] or "label", {"units": parts[2]} if parts[2] else {}
-    # Leading zeros, as in a time of 001500, would be lost from a number.
-    if not any(re.match(r"0\d", cell) for cell in cells):
-        with suppress(InputError):
-            return name, label_column([table.style.number(cell) for cell in cells], name, attributes)
-    if all(_ISO_TIME.fullmatch(cell) or is_missing(cell) for cell in cells):
-        with suppress(ValueError):
-            dates = ["NaT" if is_missing(cell) else cell.removesuffix("Z") for cell in cells]
-            return name, label_column(np.array(dates, "M8[us]"), name)
-    return name, label_column(np.array(cells, object), name)

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpusim._case import Case, box_count, notices, provenance
 from gpusim._case.cloud_census import census_of
+from gpusim._case.cloud_values import IF_NOISE
 from gpusim._case.keys import labelled_modes
 from gpusim._case.method import (
     USE_AUTO,
@@ -38,6 +39,7 @@ _RAIN_CONCENTRATIONS = (1e-2, 1e11)
 _AEROSOL_CONCENTRATIONS = (1e4, 1e16)
 _WATER_CONTENTS = (1e-8, 0.1)  # kg/m^3
 _AEROSOL_WATER_CONTENTS = (0.0, 0.1)
+_DROP_RADII = (1e-9, 1e-2)  # m
 _AUTO = 'algorithm = "auto"'
 _DRIZZLE_RADIUS = 40e-6
 _MOST_INERT_GROWTH = 0.01  # which delays the rain of the hall example by about 1%
@@ -82,10 +84,14 @@ def advise(case: Case, tables: Tables) -> list[str]:
     extremes = extreme_tables(case, tables)
     alone, own = next(iter(extremes.values()))
     concentration, water = initial_spectrum(alone).totals()
+    if case.clouds and not census_of(case).extremes:  # [initial] then holds only stand-ins
+        return list(_empty_and_missing(case))
     reason = None if tables.is_open else _why_nothing_collides(alone, own)
     by_kind: dict[tuple[object, int], str] = {}
+    kinds = [_cut_by_grid, _inert_fractions, _wide_first_bin, _below_the_grid, _too_coarse]
+    kinds += [_water_for_the_first_droplets, _smeared_front] + ([_like_noise] if case.clouds else [])
     for cloud, each in extremes.items():
-        for kind in (_cut_by_grid, _inert_fractions, _wide_first_bin, _below_the_grid, _too_coarse):
+        for kind in kinds:
             for place, text in enumerate(kind(*each)):
                 by_kind.setdefault((kind, place), _of_cloud(cloud) + text)
     return [
@@ -97,8 +103,6 @@ def advise(case: Case, tables: Tables) -> list[str]:
         ),
         *by_kind.values(),
         *_spread_on_a_unit_grid(case),
-        *_water_for_the_first_droplets(case, own),
-        *_smeared_front(case, own),
         *_equal_fragments(case),
         *_runaway(case),
         *_slow(case, tables),
@@ -121,6 +125,12 @@ def _empty_and_missing(case: Case) -> Iterator[str]:
     ):
         if number:
             yield f"{kind} clouds: {number:,} of {count:,}. {fate}."
+
+
+def _like_noise(case: Case, tables: Tables) -> Iterator[str]:
+    number, water = initial_spectrum(case).totals()
+    if number and not _DROP_RADII[0] < (radius := radius_of_mass(water / number)) < _DROP_RADII[1]:
+        yield f"The droplets' mean radius is {radius * 1e6:.2g} um, which stretches the grid. {IF_NOISE}."
 
 
 def _below_the_grid(case: Case, tables: Tables) -> Iterator[str]:

@@ -101,4 +101,4 @@ def test_a_grid_that_drops_may_outgrow_gets_a_notice(tmp_path, fallout, is_short
 def test_a_grid_too_coarse_for_the_longer_run_gets_a_notice(tmp_path, end, is_coarse):
     tables = {"grid": {}, "time": {"end": 1}, "condensation": {"supersaturation": "0.1%"}}
     case = open_case("leap", initial=HAZE, collisions={"kernel": "none"}, **tables)
-    assert ("too coarse for the longer run" in said_on_extending(tmp_path, case, end)) == is_coarse
+    assert ("too coarse for the extended run" in said_on_extending(tmp_path, case, end)) == is_coarse

@@ -11,7 +11,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from gpusim._analysis.by_cloud import CloudCoordinate, all_cloud_moments, cloud_coordinates
+from gpusim._analysis.by_cloud import CloudCoordinate, all_cloud_moments, cloud_coordinates, known_clouds
 from gpusim._analysis.moments import stored_series
 from gpusim._analysis.plots import style
 from gpusim._analysis.plots.field_units import MICROMETRES, FieldUnit, field_unit, in_minutes
@@ -197,8 +197,8 @@ def _panel(
         not is_event and len(outputs) == 1 and len(file["time"]) > 1
     )
     notes += ["mean ± spread"] * (realizations > 1 and (is_line or len(places) <= _MOST_WITH_BARS))
-    if is_event and (never := int((curves[0].members == 0).sum())):
-        notes.append(f"never in {never:,} of {len(places):,}")
+    if is_event and (never := (curves[0].members == 0)[known_clouds(file)]).any():
+        notes.append(f"never in {never.sum():,} of {len(never):,}")
     axes.set_title("; ".join(notes), fontsize="small", loc="right")
     if log:
         style.use_logarithm(axes, drawn, _DEPTH)
