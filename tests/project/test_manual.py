@@ -90,8 +90,9 @@ def test_the_citation_is_of_this_release():
     assert {f"version: {project['version']}", f"license: {project['license']}"} <= set(lines)
 
 
-def test_the_autoconversion_study_takes_under_25_lines():
-    (study,) = [text for _, text in blocks(ROOT / "docs" / "studies.md") if "autoconversion_rate" in text]
+@pytest.mark.parametrize(("page", "mark"), [("studies.md", "autoconversion_rate"), ("clouds.md", "bulk.png")])
+def test_a_study_takes_under_25_lines(page, mark):
+    (study,) = [text for _, text in blocks(ROOT / "docs" / page) if mark in text]
     assert len(study.splitlines()) < 25
 
 

@@ -50,8 +50,8 @@ def assert_extends(new, old):
     assert new.keys() == old.keys()
     for name in ("collisions", "second_moment", "autoconversion", "bin_mass"):
         np.testing.assert_array_equal(new[name][tuple(map(slice, old[name].shape))], old[name])
-    assert (new["collisions"][:, -1] >= new["collisions"][:, -2]).all()
-    assert new["collisions"][:, -1].sum() > old["collisions"][:, -1].sum()
+    assert (new["collisions"][..., -1] >= new["collisions"][..., -2]).all()
+    assert new["collisions"][..., -1].sum() > old["collisions"][..., -1].sum()
 
 
 @each_of(RUNS)
@@ -64,9 +64,9 @@ def test_the_same_command_leaves_a_finished_run_alone(case_file):
 @each_of(RUNS)
 def test_the_same_command_continues_a_stopped_run(case_file, backend_name, monkeypatch):
     unfinished = case_file.with_name(f"{case_file.stem}-unfinished.h5")
-    computed = watch_units(monkeypatch)
+    computed = watch_units(monkeypatch, "number")
     command("run", case_file, "-o", unfinished, "--backend", backend_name)
-    assert {first for _, first in computed} == {4, 8}
+    assert computed == {1, 2}
     assert_continued(unfinished, case_file.with_suffix(".h5"))
 
 

@@ -93,12 +93,12 @@ def run_partly(case, path, slices=6, runner=run, **options):
         runner(case, path, **options)
 
 
-def watch_units(monkeypatch):
-    """A set that gathers (seed, first realization) of each unit that a backend is given."""
+def watch_units(monkeypatch, what="streams"):
+    """A set that gathers this of each unit that a backend is given: by default (seed, first realization)."""
     seen, advance = set(), Worker._advance
 
     def watched(worker):
-        seen.update(unit.streams for unit in worker._running)
+        seen.update(getattr(unit, what) for unit in worker._running)
         advance(worker)
 
     monkeypatch.setattr(Worker, "_advance", watched)
