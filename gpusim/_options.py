@@ -63,7 +63,9 @@ def _option(parse: Callable[[Any], Any], metavar: str, text: str, default: Any =
 class Options:
     backend: str = _option(_backend, "NAME", "auto (the default), cuda, cpu or numpy.", "auto")
     threads: int | None = _option(
-        partial(_count, name="threads", most=4096), "N", "For cpu. Default: every core that we may use."
+        partial(_count, name="threads", most=4096),
+        "N",
+        "For cpu, and to lay out clouds. Default: every core that we may use.",
     )
     devices: tuple[int, ...] | None = _option(
         _devices, "0,1", "The GPUs to use. Default: all that are visible."

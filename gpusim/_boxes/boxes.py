@@ -73,7 +73,9 @@ class Boxes:
             case = case.replace({"ensemble.seed": (seed := draw_seed())})
         model, size = Model.of(case, build_tables(case)), box_count(case)
         opened = _backend_for(case, model, size, options)
-        origins = Origins.of(case, model, slice(0, case.clouds.count)) if case.clouds else None
+        origins = (
+            Origins.of(case, model, slice(0, case.clouds.count), options.threads) if case.clouds else None
+        )
         self._hold(
             case, options, View(opened, opened.start(model, seed, case.ensemble.first, size, origins), 0.0)
         )

@@ -34,6 +34,8 @@ _NARROW_VECTOR = 4
 _VECTOR_COLLISIONS = 3e8
 # A GPU runs a whole unit at once, however dear. Small units idle its lanes and are slow to save.
 _LEAST_FOR_A_GPU = 256
+# Clouds are sorted within their unit, and a large one gives each warp more alike ones.
+_LEAST_OF_CLOUDS_FOR_A_GPU = 2048
 # Beside its arrays, a unit has the copies that wait to be saved.
 _MEMORY_PER_UNIT_BYTE = 2
 # The arrays by time and bin that assembly holds at its peak.
@@ -79,7 +81,8 @@ def cost_on_a_core(plan: Plan) -> float:
 def _largest_unit(case: Case, algorithm: str, cost: float, for_gpu: bool) -> float:
     """In realizations, where memory allows."""
     in_vectors = ALGORITHMS[algorithm].always_in_vectors or _VECTOR * cost <= _VECTOR_COLLISIONS
-    together = _LEAST_FOR_A_GPU if for_gpu else _VECTOR if in_vectors else 1
+    on_gpu = _LEAST_OF_CLOUDS_FOR_A_GPU if case.clouds else _LEAST_FOR_A_GPU
+    together = on_gpu if for_gpu else _VECTOR if in_vectors else 1
     return min(max(_UNIT_COLLISIONS / cost, box_count(case) / _MOST_UNITS_BY_COST, together), _MOST_IN_A_UNIT)
 
 

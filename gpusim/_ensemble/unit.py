@@ -54,7 +54,7 @@ class Unit(NamedTuple):
         assert ensemble.seed is not None
         return ensemble.seed, ensemble.first + self.job.plan.members(self.number).start
 
-    def load(self) -> LoadedUnit:
+    def load(self, threads: int | None) -> LoadedUnit:
         """From its newest checkpoint, or else from the end of the result that is being extended."""
         job, number, plan = *self, self.job.plan
         model, inherited = Model.of(plan.case, job.held_tables()), plan.inherited_outputs(number)
@@ -76,7 +76,7 @@ class Unit(NamedTuple):
                 float(plan.times[inherited - 1]),
             )
         elif plan.case.clouds:
-            loaded.origins = Origins.of(plan.case, model, plan.clouds(number))
+            loaded.origins = Origins.of(plan.case, model, plan.clouds(number), threads)
             if clouds > 1 and per_cloud < WARP and plan.case.time.end:
                 loaded.origins = loaded.origins.by_work(model)
         return loaded

@@ -48,6 +48,7 @@ class Worker:
         self._backend, self._queue, self._hooks = backend, queue, hooks
         every = options.checkpoint_every
         self._checkpoint_every, self._batch = _CHECKPOINT_SECONDS if every is None else every, options.batch
+        self._threads = options.threads
         self._fair_share = fair_share  # the cost in flight at which to leave the rest to other workers
         self._memory = _HOST_MEMORY_SHARE * spare_memory() / sharers
         self._loaded: dict[Unit, LoadedUnit] = {}
@@ -135,7 +136,7 @@ class Worker:
 
     def _load(self, unit: Unit) -> None:
         try:
-            self._loaded[unit] = loaded = unit.load()
+            self._loaded[unit] = loaded = unit.load(self._threads)
         except MemoryError:
             self._queue.appendleft(unit)
             raise

@@ -32,8 +32,10 @@ class Origins(NamedTuple):
         return cls(np.zeros(1, np.int64), np.stack([cloud.counts, cloud.masses], axis=1)[None])
 
     @classmethod
-    def of(cls, case: Case, model: Model, clouds: slice) -> "Origins":
-        return cls(np.arange(clouds.start, clouds.stop), bins_of_clouds(case, model.tables.grid, clouds))
+    def of(cls, case: Case, model: Model, clouds: slice, threads: int | None) -> "Origins":
+        return cls(
+            np.arange(clouds.start, clouds.stop), bins_of_clouds(case, model.tables.grid, clouds, threads)
+        )
 
     def by_work(self, model: Model) -> "Origins":
         """The busiest first, so that the threads of a warp and the lanes of a vector have like work."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ from gpusim._case.spectrum import initial_spectrum, source_spectra
 from gpusim._case.supply import amount_key, check_supply
 from gpusim._errors import InputError
 from gpusim._input.problems import Problems
+from gpusim._machine import usable_cores
 from gpusim._model.grid import (
     POSSIBLE_MASSES,
     TAIL_SHARE,
@@ -30,6 +32,7 @@ from gpusim.physics._spectra import Spectrum
 from gpusim.physics._water import MASS_TOLERANCE, Floats, mass_of_radius
 
 _VALUES_IN_CACHE = 1 << 15
+_MOST_THREADS = 8  # More would only wait for the interpreter.
 _FINEST_FRAGMENT = 1e-6  # of the first bin's upper edge
 
 
@@ -96,16 +99,25 @@ def bins_of_spectrum(case: Case, grid: Grid, spectrum: Spectrum) -> Floats:
     return bins
 
 
-def bins_of_clouds(case: Case, grid: Grid, clouds: slice) -> Floats:
-    """NaN for one that is missing. A cloud's bins do not depend on which others are taken with it."""
+def bins_of_clouds(case: Case, grid: Grid, clouds: slice, threads: int | None = 1) -> Floats:
+    """NaN for one that is missing. A cloud's bins do not depend on which others are taken with it.
+
+    With None for `threads`, it takes every core.
+    """
     bins = np.empty((clouds.stop - clouds.start, grid.bins, 2))
     step = max(_VALUES_IN_CACHE // grid.bins, 1)
     assert case.clouds
     part = holding(case, case.clouds.part(clouds))
-    for start in range(0, len(bins), step):
+
+    def fill(start: int) -> None:
         rows = slice(start, min(start + step, len(bins)))
         bins[rows] = bins_of_spectrum(part, grid, spectrum_of_clouds(part, rows))
         bins[rows][are_missing(part, rows)] = np.nan
+
+    starts = range(0, len(bins), step)
+    threads = min(threads or usable_cores(), len(starts), _MOST_THREADS)
+    with ThreadPoolExecutor(threads, "gpusim-clouds") as pool:
+        list((pool.map if threads > 1 else map)(fill, starts))
     return bins
 
 

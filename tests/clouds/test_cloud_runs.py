@@ -65,6 +65,11 @@ def test_the_units_change_nothing(size, units_of):
     assert_allclose(whole["bin_mass_variance"], whole["bin_mass"].var(axis=1, ddof=1), 1e-9, 1e-40)
 
 
+def test_nor_do_the_threads_that_lay_them_out():
+    case = design(3000, time={"end": 0}, ensemble={"seed": 1}, output={"spectra": 1})
+    assert_same_result(*(gpusim.run(case, backend="cpu", threads=threads) for threads in (1, 3)))
+
+
 def test_a_clouds_realizations_depend_on_its_index_and_on_no_other_cloud():
     tables = {
         "method": {"algorithm": "leap"},
