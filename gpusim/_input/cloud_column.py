@@ -61,7 +61,7 @@ def label_column(values: Any, name: str, attributes: Mapping[str, Any] | None = 
         array.dtype == object and any(isinstance(each, list | tuple | np.ndarray) for each in array)
     ):
         raise InputError(f"{shown(name)} is no key, and as a label it needs one value for each cloud")
-    if array.dtype == object:
+    if array.dtype == object and not any(isinstance(each, str | bytes) for each in array):
         are_dates = all(isinstance(each, datetime) for each in array)
         array = np.array(list(map(_in_utc, array)), "M8[us]") if are_dates else np.array(array.tolist())
     given = {key: str(value) for key, value in (attributes or {}).items() if key in ("units", "calendar")}

@@ -134,7 +134,8 @@ def _read(
             points.append({key: setting(cells[i], unit) for i, (key, unit) in columns.items() if cells[i]})
         except InputError as error:
             raise InputError(f"{path}, line {number}: {error}.") from None
-    return tuple(points), dict(
-        label_of_cells(name, [cells[place] for cells in rows.values()], style)
-        for place, name in labels.items()
-    )
+    found: dict[str, CloudColumn] = {}
+    for place, heading in labels.items():
+        name, values = label_of_cells(heading, [cells[place] for cells in rows.values()], style)
+        found[f"{name} {place + 1}" if name in found else name] = values
+    return tuple(points), found

@@ -196,6 +196,12 @@ def test_labels_are_numbers_or_dates_where_they_can_be(tmp_path):
         labels(radii | {"z": [[1], [1, 2]]})
 
 
+def test_two_labels_of_one_name_are_both_kept(tmp_path):
+    (tmp_path / "a.csv").write_text("z [m],z [ft],initial.radius [um]\n500,1640,20\n")
+    data = labels(tmp_path / "a.csv")
+    assert (data.z.item(), data.z_2.item(), data.z_2.units) == (500, 1640, "ft")
+
+
 def test_a_missing_cloud_is_not_one_that_never_rains():
     result = run(with_clouds({"initial.water_content": [0, np.nan, 0]}, GAMMA | {"radius": 1e-5}))
     assert "never in 2 of 2" in result.plot("onset").axes[0].get_title("right")
