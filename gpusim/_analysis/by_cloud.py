@@ -6,6 +6,7 @@ import h5py
 import numpy as np
 
 from gpusim._analysis.moments import Moments, moments_of, row_blocks
+from gpusim._errors import InputError
 from gpusim._input.cloud_column import dates_of
 
 
@@ -22,6 +23,11 @@ class CloudCoordinate(NamedTuple):
 
 def has_clouds(file: h5py.File) -> bool:
     return "cloud" in file
+
+
+def require_spectra(file: h5py.File) -> None:
+    if "spectrum_mean" not in file:
+        raise InputError("The spectra were not stored. Run with output.bin_statistics = true.")
 
 
 def cloud_coordinates(file: h5py.File, clouds: slice = slice(None)) -> list[CloudCoordinate]:

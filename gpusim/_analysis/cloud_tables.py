@@ -6,12 +6,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from gpusim._analysis.by_cloud import as_plain, cloud_coordinates, cloud_moments
+from gpusim._analysis.by_cloud import as_plain, cloud_coordinates, cloud_moments, require_spectra
 from gpusim._analysis.moments import Moments
 from gpusim._analysis.scheme_columns import EDGE_COLUMNS
 from gpusim._analysis.summary import EVENTS, last_whole_output, stop_rule
 from gpusim._analysis.writing import Block, heading, statistics_columns
-from gpusim._errors import InputError
 from gpusim._input.cloud_column import cloud_blocks
 from gpusim._quantities import MILESTONES, TIME_SERIES, VARIABLES
 
@@ -21,8 +20,8 @@ _CELLS_OF_A_ROW = 64
 
 def cloud_table(file: h5py.File, table: str, always: Collection[str] = ()) -> Iterator[Block]:
     """The time series in `always` have columns even if they were not stored."""
-    if table == "spectra" and "spectrum_mean" not in file:
-        raise InputError("The spectra were not stored. Run with output.bin_statistics = true.")
+    if table == "spectra":
+        require_spectra(file)
     names = [name for name in TIME_SERIES if name in file or name in always]
     output, (count, realizations) = last_whole_output(file, stop_rule(file)), file["unphysical_bin"].shape
     within = len(file["time"]) * (len(file["bin"]) if table == "spectra" else 1)

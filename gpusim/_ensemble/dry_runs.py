@@ -50,16 +50,12 @@ def dry_run_of_case(case: Case, options: Options) -> Forecast:
 
 def _prices(plan: Plan, bins: int) -> list[str]:
     """Of the outputs by bin, which many clouds make dear."""
-    if not (case := plan.case).clouds:
+    if not plan.case.clouds:
         return []
-    by_bin = 8 * len(plan.times) * bins * case.clouds.count
-    sizes = {
-        "output.bin_statistics": 6 * by_bin,
-        "each of output.spectra": 2 * by_bin,
-        "output.bin_rates": 2 * by_bin * case.ensemble.realizations,
-    }
+    statistics, spectra, rates = map(size_in_words, sizing.bytes_by_bin(plan.case, bins, len(plan.times)))
     return [
-        "By bin, if asked for: " + "; ".join(f"{name}, {size_in_words(size)}" for name, size in sizes.items())
+        f"By bin, if asked for: output.bin_statistics, {statistics}; each of output.spectra, {spectra}; "
+        f"output.bin_rates, {rates}"
     ]
 
 

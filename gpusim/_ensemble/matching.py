@@ -27,10 +27,11 @@ def completed_by(stored: Case, wanted: Case) -> Case:
 
 def is_extension(stored: Case, wanted: Case) -> bool:
     """For cases with no `conflicts`."""
-    is_larger = wanted.ensemble.realizations > stored.ensemble.realizations or cloud_count(
-        wanted
-    ) > cloud_count(stored)
-    return is_larger or wanted.time.end > stored.time.end
+    return (
+        wanted.ensemble.realizations > stored.ensemble.realizations
+        or cloud_count(wanted) > cloud_count(stored)
+        or wanted.time.end > stored.time.end
+    )
 
 
 def is_within(wanted: Case, stored: Case, stored_times: Floats) -> bool:

@@ -128,19 +128,26 @@ def cut_into_units(plan: Plan, bins: int, *, for_gpu: bool = False) -> Plan:
     return replace(plan, boundaries=boundaries, cloud_boundaries=cloud_boundaries)
 
 
+def bytes_by_bin(case: Case, bins: int, outputs: int) -> tuple[int, int, int]:
+    """In a result: of the bins' statistics, of one kept realization of each cloud, and of the bins' rates."""
+    one_variable = 8 * outputs * bins * cloud_count(case)
+    return 6 * one_variable, 2 * one_variable, 2 * one_variable * case.ensemble.realizations
+
+
 def result_bytes(case: Case, tables: Tables, outputs: int) -> int:
     """Before compression, which shrinks only the bins of single realizations."""
     bins, what = tables.grid.bins, Recorded.of(case)
-    each = 8 * (outputs * (len(what.series) + 2 * bins * what.bin_rates) + len(MILESTONES) + 1)
+    each = 8 * (outputs * len(what.series) + len(MILESTONES) + 1)
     if keeps_state(case):
         may_be_full = case.method.counts == "fractional" or tables.is_open or case.clouds
         occupied = bins if may_be_full else min(bins, tables.cloud.counts.sum() + 1)
         each += (
             LEDGER.itemsize + 8 + bins // 8 + int((16 + 4 * ALGORITHMS[tables.algorithm].trends) * occupied)
         )
-    by_cloud = 8 * outputs * (1 + bins * (6 * what.bin_statistics + 2 * kept_realizations(case)))
+    statistics, spectra, rates = bytes_by_bin(case, bins, outputs)
+    by_bin = statistics * what.bin_statistics + spectra * kept_realizations(case) + rates * what.bin_rates
     shared = tables.kernel.nbytes // 2 + _RESULT_OVERHEAD
-    return box_count(case) * each + cloud_count(case) * by_cloud + cloud_bytes(case) + shared
+    return box_count(case) * each + cloud_count(case) * 8 * outputs + by_bin + cloud_bytes(case) + shared
 
 
 def parts_bytes(plan: Plan, bins: int, file_bytes: int) -> int:

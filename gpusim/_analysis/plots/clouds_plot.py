@@ -11,7 +11,13 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from gpusim._analysis.by_cloud import CloudCoordinate, all_cloud_moments, cloud_coordinates, known_clouds
+from gpusim._analysis.by_cloud import (
+    CloudCoordinate,
+    all_cloud_moments,
+    cloud_coordinates,
+    known_clouds,
+    require_spectra,
+)
 from gpusim._analysis.moments import stored_series
 from gpusim._analysis.plots import style
 from gpusim._analysis.plots.field_units import MICROMETRES, FieldUnit, field_unit, in_minutes
@@ -209,8 +215,7 @@ def _panel(
 
 
 def _spectra(file: h5py.File, output: int, across: CloudCoordinate, axes: Axes) -> None:
-    if "spectrum_mean" not in file:
-        raise InputError("The spectra were not stored. Run with output.bin_statistics = true.")
+    require_spectra(file)
     step, places = -(-len(across.values) // _MOST_SPECTRA), _places(axes, across)
     if not (places[1:] > places[:-1]).all():
         raise InputError(
