@@ -193,3 +193,66 @@ VARIABLES = {
     **BIN_RATES,
 }
 CLOUD_INDEX = {"cloud": Variable(("cloud",), "1", "index of the cloud", "i8")}
+
+
+class ColumnSeries(NamedTuple):
+    """A variable that every column has at every output time: a total of some of its rows, over its area."""
+
+    observed: str
+    rows: slice
+    units: str
+    long_name: str
+
+
+_GROUND, _LEVELS, _ENTERED = slice(1), slice(1, -1), slice(-1, None)
+COLUMN_SERIES = {
+    "surface_rain": ColumnSeries("water", _GROUND, "kg m-2", "water that has landed so far"),
+    "surface_rain_rate": ColumnSeries(
+        "water", _GROUND, "kg m-2 s-1", "mean rate of rain at the ground since the last output"
+    ),
+    "surface_drops": ColumnSeries("number", _GROUND, "m-2", "drops that have landed so far"),
+    "surface_second_moment": ColumnSeries(
+        "second_moment", _GROUND, "kg2 m-2", "summed squared masses of the drops that have landed so far"
+    ),
+    "water_path": ColumnSeries("water", _LEVELS, "kg m-2", "water in the column"),
+    "inflow_water": ColumnSeries("water", _ENTERED, "kg m-2", "water that has entered at the top so far"),
+}
+SURFACE_ONSET = "surface_onset_time"
+_SO_FAR = "that has landed so far"
+# Each is the ground's own variable of the name that follows the prefix.
+SURFACE_BINS = {
+    f"surface_{name}": VARIABLES[name]._replace(units=units, long_name=text)
+    for name, units, text in (
+        ("bin_count_mean", "1", "ensemble mean of a bin's drops that have landed so far"),
+        ("bin_count_variance", "1", "ensemble variance of a bin's drops that have landed so far"),
+        ("bin_mass_mean", "kg", f"ensemble mean of a bin's mass {_SO_FAR}"),
+        ("bin_mass_variance", "kg2", f"ensemble variance of a bin's mass {_SO_FAR}"),
+        ("spectrum_mean", "kg m-2", f"ensemble mean of the water per unit ln(radius) {_SO_FAR}"),
+        ("spectrum_std", "kg m-2", f"ensemble standard deviation of the water per unit ln(radius) {_SO_FAR}"),
+        ("bin_count", "1", "a bin's drops that have landed so far"),
+        ("bin_mass", "kg", f"a bin's mass {_SO_FAR}"),
+    )
+}
+
+
+def _by_height(variable: Variable) -> Variable:
+    dimensions = variable.dimensions
+    if "time" not in dimensions or dimensions == ("time",):
+        return variable
+    place = dimensions.index("time") + 1
+    return variable._replace(dimensions=(*dimensions[:place], "height", *dimensions[place:]))
+
+
+COLUMN_VARIABLES = {
+    "height": Variable(("height",), "m", "height of the middle of the level"),
+    **{name: _by_height(each) for name, each in VARIABLES.items() if name not in MILESTONES},
+    "volume": Variable((), "m3", "volume of a level"),
+    **{
+        name: Variable(("realization", "time"), each.units, each.long_name)
+        for name, each in COLUMN_SERIES.items()
+    },
+    SURFACE_ONSET: Variable(("realization",), "s", "time when column.onset_rain has landed; NaN if never"),
+    **SURFACE_BINS,
+}
+# For units and names, which are the same in boxes and in columns.
+ANY_VARIABLE = COLUMN_VARIABLES | VARIABLES

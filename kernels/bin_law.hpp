@@ -37,8 +37,8 @@ struct BinLaw {
     Real slope, top_density, peak_density;
 };
 
-template <class Real>
-GPUSIM_INLINE BinLaw<Real> fit_law(double lower, double upper, Real count, Real mass) {
+template <class Edge, class Real>
+GPUSIM_INLINE BinLaw<Real> fit_law(Edge lower, Edge upper, Real count, Real mass) {
     const Real position = (divided(mass, count) - lower) * (1.0 / (upper - lower));
     const Real mean = within(position, kNearEdge, 1.0 - kNearEdge), above = 1.0 - mean;
     const Real rest = at_least(count - 1.0, kNearEdge);

@@ -1,4 +1,5 @@
 // The CUDA entry points that all algorithms share. Threads never communicate.
+#include "column/falling.hpp"
 #include "editing.hpp"
 #include "start.hpp"
 
@@ -7,6 +8,12 @@ namespace gpusim {
 GPUSIM_INLINE void reduce_bin(const ObservedUnit& unit, int index) {
     Deviations deviations;
     reduce(unit, index / unit.bin_count, index % unit.bin_count, 1, &deviations);
+}
+
+// A unit's scratch is as large as its bins.
+GPUSIM_INLINE void fall_strand(const FallingUnit& unit, int strand) {
+    Bin* arrived = reinterpret_cast<Bin*>(unit.scratch) + strand;
+    Strands<double>(unit, strand / unit.bin_count, strand % unit.bin_count, arrived, unit.strands).fall();
 }
 
 // Each of `count` units has `width` threads, of which the first `unit.extent` call `work`.
@@ -23,5 +30,7 @@ GPUSIM_ENTRY_OVER(size, observe_realizations, ObservedUnit, observe)
 GPUSIM_ENTRY_OVER(reduced, reduce_bins, ObservedUnit, reduce_bin)
 GPUSIM_ENTRY_OVER(size, take_realizations, EditedUnit, take)
 GPUSIM_ENTRY_OVER(size, refill_realizations, EditedUnit, refill)
+GPUSIM_ENTRY_OVER(strands, fall_strands, FallingUnit, fall_strand)
+GPUSIM_ENTRY_OVER(size, end_falls, FallingUnit, end_fall)
 
 }  // namespace gpusim

@@ -23,11 +23,6 @@ struct EditedUnit : Unit {
     Verdict* verdicts;              // [realization], likewise
 };
 
-GPUSIM_INLINE void restart_clock(const Unit& unit, Ledger& ledger) {
-    ledger.clock = unit.until;
-    ++ledger.proposals;
-}
-
 GPUSIM_INLINE void take(const EditedUnit& unit, int member) {
     const i64 parent = unit.parents[member];
     for (int index = 0; index < unit.bin_count; ++index)
@@ -67,15 +62,24 @@ GPUSIM_INLINE void forget_present_milestones(const Unit& unit, Ledger& ledger) {
     }
 }
 
+// The given arrays have a column's levels in turn, and nothing for its borders.
+GPUSIM_INLINE i64 given_row(const Unit& unit, int member) {
+    const int columns = unit.size / int(unit.levels + 2);
+    return unit.levels ? i64(member % columns) * unit.levels + member / columns - 1 : member;
+}
+
 GPUSIM_INLINE void refill(const EditedUnit& unit, int member) {
     Ledger& ledger = unit.ledgers[member] = unit.old_ledgers[member];
-    const bool takes_bins = is_present(unit, ledger);
+    const bool is_given = !is_border(unit, ledger), takes_bins = is_given && is_present(unit, ledger);
+    const i64 first = given_row(unit, member) * unit.bin_count;
     Verdict verdict = {0.0, -1, -1};
     double added = 0.0;
     for (int index = 0; index < unit.bin_count; ++index) {
         const i64 place = i64(member) * unit.bin_count + index;
         const double lower = unit.edges[index], upper = unit.edges[index + 1];
-        const Bin old = unit.old_bins[place], given = {unit.counts[place], unit.masses[place]};
+        const Bin old = unit.old_bins[place];
+        const Bin given = is_given ? Bin{unit.counts[first + index], unit.masses[first + index]}
+                                   : Bin{not_a_number(), not_a_number()};
         const Bin bin = unit.bins[place] = takes_bins ? snapped(lower, upper, given) : old;
         const bool is_fine = takes_bins ? is_sound(lower, upper, given, old.mass)
                                         : given.count != given.count && given.mass != given.mass;
@@ -90,6 +94,7 @@ GPUSIM_INLINE void refill(const EditedUnit& unit, int member) {
     ledger.trend_span = 0.0;
     if (!takes_bins) return;
     ledger.set_water += added;
+    ledger.advanced_to = lesser(ledger.advanced_to, unit.until);  // which wakes an empty level
     restart_clock(unit, ledger);
     forget_present_milestones(unit, ledger);
     judge_milestones(unit, unit.bins_of(member), ledger);

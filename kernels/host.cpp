@@ -1,4 +1,5 @@
 // The CPU entry points, built once for each instruction set. Each algorithm brings its own advance_NAME.
+#include "column/host_falling.hpp"
 #include "exact/host_loop.hpp"
 #include "host_outputs.hpp"
 #include "host_threads.hpp"

@@ -90,6 +90,12 @@ GPUSIM_INSTRUCTIONS(EightSingles, _mm256_floor_ps, _mm256_sqrt_ps, _mm256_min_ps
 #endif
 #endif
 
+// One lane of a vector, or a lone number. Compilers let a vector's elements alias it.
+template <class Number, class Lanes>
+GPUSIM_INLINE Number& lane_of(Lanes& lanes, int lane) {
+    return reinterpret_cast<Number*>(&lanes)[lane];
+}
+
 template <class Real>
 using BitsOf = decltype(to_bits(Real{}));
 

@@ -15,6 +15,7 @@
 //   3 Poisson   bin << 32 | attempt   52 bits: a uniform                52 bits: a uniform
 //   4 leap      step, 0, bin          its two words as the larger bin   its two as the smaller
 //   5 raindrop  0                     52 bits: its time in the step
+//   6 falling   step, bin             the drops that fall further       the drops that enter
 //   7 source    step, bin             the count
 //   8 fall-out  step, bin             the count
 //   9 growth    step, bin             52 bits: the parts' rounding
@@ -39,6 +40,7 @@ enum Purpose : u32 {
     kPoisson = 3,
     kLeap = 4,
     kFirstRaindrop = 5,
+    kFalling = 6,
     kSource = 7,
     kFallout = 8,
     kCondensation = 9,

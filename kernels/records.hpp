@@ -11,6 +11,11 @@ struct alignas(16) Bin {
 
 struct Ledger;
 
+// One bin of the spectrum above a column.
+struct Inflow {
+    double count, speed, mass;  // the drops in a level's volume, their mean speed, and that mass which enters
+};
+
 // One bin over a unit's members: their number, and the mean and summed squared deviations.
 struct BinStatistics {
     double members, count_mean, count_squares, mass_mean, mass_squares;
@@ -25,6 +30,7 @@ struct Unit {
     const double* edges;        // [bin + 1]
     const double* kernel;       // [node][node]
     const double* fall_speeds;  // at each bin's edges and midpoint, which neighbours share
+    const Inflow* inflow;       // [bin], in a column
 
     Bin* bins;        // [realization][bin]
     Ledger* ledgers;  // [realization]
@@ -33,6 +39,7 @@ struct Unit {
 
     u64 seed;
     i64 trend_count;  // for each bin
+    i64 levels;       // of each column; 0 for boxes. gpusim/_model/column.py says how they lie
     double volume, rain_fraction, step_scale;
     double until;  // the time to advance to, or at which to observe or edit
     int size;

@@ -84,6 +84,16 @@ GPUSIM_INLINE void clear_trends(const Unit& unit, int member) {
         unit.trends_of(member)[index] = 0.0f;
 }
 
+GPUSIM_INLINE void restart_clock(const Unit& unit, Ledger& ledger) {
+    ledger.clock = unit.until;
+    ++ledger.proposals;
+}
+
+// Whether it is a column's ground, or the tally above its top.
+GPUSIM_INLINE bool is_border(const Unit& unit, const Ledger& ledger) {
+    return unit.levels && (ledger.stream >> 32 == 0 || ledger.stream >> 32 > unit.levels);
+}
+
 // A realization of a missing cloud has halted before time zero, and so is never seen.
 GPUSIM_INLINE void start(const StartedUnit& unit, int member) {
     const int cloud = member / unit.per_cloud;
@@ -98,6 +108,11 @@ GPUSIM_INLINE void start(const StartedUnit& unit, int member) {
         bins[index] = is_known ? initial_bin(unit, stream, rounding, index, expected[index]) : Bin{0.0, 0.0};
     clear_trends(unit, member);
     judge_milestones(unit, bins, ledger);
+    if (is_border(unit, ledger)) {
+        ledger.advanced_to = infinity();
+    } else if (unit.levels) {
+        ledger.rain_onset_time = ledger.first_raindrop_time = -1.0;  // so that no step waits for them
+    }
     if (!is_known) {
         ledger.halted = 1;
         ledger.clock = -1.0;

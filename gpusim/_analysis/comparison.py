@@ -101,10 +101,11 @@ def compare(result: Result | PathLike, other: Comparable | None = None, *, bulk:
     if other is None and not bulk:
         raise InputError("Give another result or a table to compare with, or ask for the bulk schemes.")
     result = result if isinstance(result, Result) else open_result(result)
+    _refuse_column(result)
     figures: Figures = {"result": result._source.name, "other": None, "notes": _survivors(result)}
     figures |= {"events": {}, "variables": {}, "radius_edges": [], "spectra": [], "bulk": None}
     if other is not None:
-        read = _read(other)
+        _refuse_column(read := _read(other))
         if many := next(
             (each for each in (result, read) if isinstance(each, Result) and each.case.clouds), None
         ):
@@ -124,6 +125,14 @@ def compare(result: Result | PathLike, other: Comparable | None = None, *, bulk:
             if scheme.rain_radius and scheme.rain_radius != result.case.rain.radius
         ]
     return Comparison(figures)
+
+
+def _refuse_column(subject: Result | Solution) -> None:
+    if isinstance(subject, Result) and subject.case.column.height:
+        raise InputError(
+            f"{subject._source.name} holds a column, and compare is for boxes. "
+            "Take its to_xarray() or gpusim export."
+        )
 
 
 def _read(other: Comparable) -> Result | Solution:

@@ -11,14 +11,15 @@ import numpy as np
 
 from gpusim._analysis.by_cloud import has_clouds
 from gpusim._analysis.cloud_tables import cloud_table
-from gpusim._analysis.moments import Moments, row_blocks, series_moments, spectrum_moments
+from gpusim._analysis.column_summary import has_column
+from gpusim._analysis.moments import Moments, row_blocks, series_moments, spectrum_moments, stored_series
 from gpusim._analysis.result import Result
 from gpusim._analysis.scheme_columns import EDGE_COLUMNS
 from gpusim._analysis.sweep_dataset import SweepResult
 from gpusim._analysis.sweep_figures import reading_point
 from gpusim._analysis.writing import Block, heading, statistics_columns, write_csv
 from gpusim._errors import InputError
-from gpusim._quantities import MILESTONES, TIME_SERIES, VARIABLES
+from gpusim._quantities import ANY_VARIABLE, COLUMN_SERIES, MILESTONES, SURFACE_ONSET, TIME_SERIES
 
 
 def export_table(subject: Result | SweepResult, table: str | None, path: Path) -> None:
@@ -28,10 +29,12 @@ def export_table(subject: Result | SweepResult, table: str | None, path: Path) -
 
 
 def _of_file(file: h5py.File, table: str | None, always: Collection[str] = ()) -> Iterator[Block]:
-    if has_clouds(file):
+    if has_clouds(file) and table != "profiles":
         return cloud_table(file, table or "clouds", always)
-    if table == "clouds":
-        raise InputError("This result has no [clouds]. Its tables are series, spectra and onset.")
+    own = ["series", "spectra", "onset", *["profiles"] * has_column(file)]
+    if table not in (None, *own):
+        lacking = "[clouds]" if table == "clouds" else "[column]"
+        raise InputError(f"This result has no {lacking}. Its tables are {', '.join(own[:-1])} and {own[-1]}.")
     return _TABLES[table](file) if table in _TABLES else _series(file, always)
 
 
@@ -43,7 +46,7 @@ def _of_result(result: Result, table: str | None) -> Iterator[Block]:
 def _of_sweep(sweep: SweepResult, table: str | None) -> Iterator[Block]:
     """The points' own tables, one below the other, after their swept values."""
     figures = sweep._figures
-    series = [name for name in TIME_SERIES if f"{name}_mean" in figures.columns]
+    series = [name for name in (*TIME_SERIES, *COLUMN_SERIES) if f"{name}_mean" in figures.columns]
     for point, path in enumerate(figures.files):
         keys = {
             heading(key.name, key.units): key.values[point : point + 1]
@@ -61,17 +64,17 @@ def _rows(block: Block, headings: Iterable[str]) -> Iterable[tuple[Any, ...]]:
 
 
 def _stored(file: h5py.File, name: str, rows: int | slice = slice(None)) -> Block:
-    return {heading(name, VARIABLES[name].units): file[name][rows]}
+    return {heading(name, ANY_VARIABLE[name].units): file[name][rows]}
 
 
 def _series(file: h5py.File, always: Collection[str] = ()) -> Iterator[Block]:
     """Those named in `always` have columns even if they were not stored."""
     unknown = np.array(math.nan)
     block = _stored(file, "time") | _stored(file, "members")
-    for name in TIME_SERIES:
+    for name in COLUMN_SERIES if has_column(file) else TIME_SERIES:
         if name in file or name in always:
             moments = series_moments(file[name]) if name in file else Moments(np.array(0), unknown, unknown)
-            block |= statistics_columns(name, VARIABLES[name].units, moments)
+            block |= statistics_columns(name, ANY_VARIABLE[name].units, moments)
     yield block
 
 
@@ -80,9 +83,10 @@ def _spectra(file: h5py.File) -> Iterator[Block]:
     bounds = {
         heading(name, "m"): values for name, values in zip(EDGE_COLUMNS, (edges[:-1], edges[1:]), strict=True)
     }
+    name = "surface_spectrum" if has_column(file) else "spectrum"
     for output in range(len(file["time"])):
         statistics = statistics_columns(
-            "spectrum", VARIABLES["spectrum_mean"].units, spectrum_moments(file, output)
+            name, ANY_VARIABLE[f"{name}_mean"].units, spectrum_moments(file, output, name)
         )
         place = _stored(file, "time", output) | _stored(file, "radius")
         yield place | statistics | bounds | _stored(file, "members", output)
@@ -92,9 +96,20 @@ def _onset(file: h5py.File) -> Iterator[Block]:
     for rows in row_blocks(file["realization"]):
         yield {
             key: values
-            for name in ("realization", *MILESTONES)
+            for name in ("realization", *([SURFACE_ONSET] if has_column(file) else MILESTONES))
             for key, values in _stored(file, name, rows).items()
         }
 
 
-_TABLES = {"spectra": _spectra, "onset": _onset}
+def _profiles(file: h5py.File) -> Iterator[Block]:
+    by_name = {name: series_moments(file[name]) for name in stored_series(file)}
+    for output in range(len(file["time"])):
+        block = _stored(file, "time", output) | _stored(file, "height")
+        for name, moments in by_name.items():
+            block |= statistics_columns(
+                name, ANY_VARIABLE[name].units, Moments(*(each[output] for each in moments))
+            )
+        yield block
+
+
+_TABLES = {"spectra": _spectra, "onset": _onset, "profiles": _profiles}

@@ -17,7 +17,15 @@ from gpusim._analysis.by_cloud import cloud_coordinates
 from gpusim._analysis.solution import remapped_values
 from gpusim._analysis.sweep_figures import SweepFigures, reading_point
 from gpusim._errors import InputError
-from gpusim._quantities import CLOUD_INDEX, MILESTONES, TIME_SERIES, VARIABLES
+from gpusim._quantities import (
+    CLOUD_INDEX,
+    COLUMN_SERIES,
+    COLUMN_VARIABLES,
+    MILESTONES,
+    SURFACE_ONSET,
+    TIME_SERIES,
+    VARIABLES,
+)
 from gpusim.physics._water import Floats
 
 _ROUNDING = 1e-12  # times or edges this close, relatively, are the same
@@ -28,7 +36,7 @@ class _Point(NamedTuple):
     path: Path
     stamp: tuple[int, int]
     variables: frozenset[str]
-    axes: dict[str, np.ndarray]  # its times, realizations, radius edges and any clouds
+    axes: dict[str, np.ndarray]  # its times, realizations, radius edges and any clouds or heights
     clouds_digest: str
 
 
@@ -41,7 +49,9 @@ def _read_point(path: Path) -> _Point:
     with reading_point(path) as file:
         stamp = _stamp(path)
         axes = {
-            name: file[name][()] for name in ("time", "realization", "radius_edges", "cloud") if name in file
+            name: file[name][()]
+            for name in ("time", "realization", "radius_edges", "cloud", "height")
+            if name in file
         }
         return _Point(path, stamp, frozenset(file), axes, file.attrs.get("clouds_digest", ""))
 
@@ -154,25 +164,32 @@ def _lazy_dataset(sweep: SweepFigures) -> xarray.Dataset:
     points = list(map(_read_point, sweep.files))
     edges, is_shared = _common_edges(points)
     clouds = ("cloud",) * ("cloud" in points[0].axes)
-    axes = {name: _union(points, name) for name in (*clouds, "realization", "time")}
+    heights = ("height",) * ("height" in points[0].axes)
+    variables = COLUMN_VARIABLES if heights else VARIABLES | CLOUD_INDEX
+    axes = {name: _union(points, name) for name in (*clouds, "realization", "time", *heights)}
     axes["bin"] = np.arange(len(edges) - 1)
 
     def labelled(name: str, values: Any, *first: str) -> xarray.Variable:
-        dimensions, units, long_name, _ = (VARIABLES | CLOUD_INDEX)[name]
+        dimensions, units, long_name, _ = variables[name]
         return xarray.Variable((*first, *dimensions), values, _labels(units, long_name))
 
     def lazy(name: str, read: Callable[..., np.ndarray | None]) -> xarray.Variable:
         first = clouds * (name != "volume")
-        own_axes = {axis: axes[axis] for axis in (*first, *VARIABLES[name].dimensions)}
+        own_axes = {axis: axes[axis] for axis in (*first, *variables[name].dimensions)}
         joined = _Joined(points, own_axes, partial(read, name), 0 if name == "members" else math.nan)
         return labelled(name, indexing.LazilyIndexedArray(joined), "point", *first)
 
-    series = [name for name in TIME_SERIES if any(name in each.variables for each in points)]
+    series = [
+        name
+        for name in (*TIME_SERIES, *COLUMN_SERIES, *MILESTONES, SURFACE_ONSET)
+        if any(name in each.variables for each in points)
+    ]
     # The spread in other bins would need the covariances between the point's own.
-    spectra = ("spectrum_mean", "spectrum_std") if is_shared else ("spectrum_mean",)
+    spectra: tuple[str, ...] = ("spectrum_mean", "spectrum_std") if is_shared else ("spectrum_mean",)
+    spectra += tuple(f"surface_{name}" for name in spectra)
     grid = {"radius": np.sqrt(edges[1:] * edges[:-1]), "radius_edges": edges}
     return xarray.Dataset(
-        {name: lazy(name, _stored) for name in (*series, *MILESTONES, "members", "volume")}
+        {name: lazy(name, _stored) for name in (*series, "members", "volume")}
         | {
             name: lazy(name, partial(_spectra, edges, is_shared))
             for name in spectra

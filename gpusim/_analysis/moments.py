@@ -72,7 +72,7 @@ def series_band(dataset: h5py.Dataset) -> Floats:
     return band
 
 
-def spectrum_moments(file: h5py.File, outputs: int | slice = slice(None)) -> Moments:
+def spectrum_moments(file: h5py.File, outputs: int | slice = slice(None), name: str = "spectrum") -> Moments:
     return Moments(
-        file["members"][outputs][..., None], file["spectrum_mean"][outputs], file["spectrum_std"][outputs]
+        file["members"][outputs][..., None], file[f"{name}_mean"][outputs], file[f"{name}_std"][outputs]
     )

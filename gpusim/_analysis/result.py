@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpusim._analysis.clouds_report import describe_clouds
+from gpusim._analysis.column_report import describe_column
 from gpusim._analysis.report import Report, as_html, as_text
 from gpusim._analysis.source import Source
 from gpusim._analysis.summary import summarise
@@ -17,7 +18,7 @@ from gpusim._ensemble.description import describe_ensemble
 from gpusim._errors import InputError
 from gpusim._input.problems import shown, suggestion
 from gpusim._paths import PathLike, resolved, user_path
-from gpusim._quantities import BIN_RATES, TIME_SERIES, VARIABLES
+from gpusim._quantities import BIN_RATES, MILESTONES, SURFACE_ONSET, TIME_SERIES, VARIABLES
 from gpusim._storage.cloud_arrays import coordinates_of
 from gpusim._storage.parts import parts_folder, plan_folders
 from gpusim._storage.replacement import check_output, writing
@@ -35,6 +36,7 @@ class Result:
     `list(result)` gives the names of the variables, and printing a result gives its summary in words. It
     keeps showing the file as it was when opened, even after the run has been extended. With `[clouds]`,
     variables have a first dimension `cloud`, whose coordinates are the varied keys and the records' labels.
+    With `[column]`, they have `height` after `time`, and the names of the ground's begin with `surface_`.
     """
 
     def __init__(self, source: Source) -> None:
@@ -56,6 +58,8 @@ class Result:
                 return (dataset.asstr() if dataset.dtype == object else dataset)[...]
         if name in TIME_SERIES:
             raise KeyError(f"{name} was not stored: output.variables leaves it out.")
+        if name in MILESTONES:
+            raise KeyError(f"{name} belongs to a box. A column has {SURFACE_ONSET}.")
         if name in VARIABLES:
             key = "bin_rates" if name in BIN_RATES else "bin_statistics"
             raise KeyError(f"{name} was not stored: it needs output.{key} = true.")
@@ -96,6 +100,7 @@ class Result:
         `summary()["rain_onset_time"]` has the `mean`, `standard_error`, `std` and `quantiles` of onset, and
         `summary()["variables"]` has the final mean and spread of each time series. With clouds these pool
         all of them, and each has `by_cloud`: how the clouds' means differ, and their spread by chance.
+        A column has `surface_onset_time`, the rain at the `surface` by time, and the final `profile`.
         """
         with self._source.open() as file:
             return summarise(file, self._case)
@@ -113,6 +118,7 @@ class Result:
 
         Args:
             kind: "spectra", "onset", "first_raindrop" or the name of a time series. By default, an overview.
+                Of a column, a variable by height is drawn against time, and the spectra are those that land.
             ax: The Matplotlib axes to draw that kind into. By default, a new figure is made.
             times: The output times of the spectra, in seconds or as in "20 min". By default, up to five.
             log: Whether the vertical axis is logarithmic. By default, the values decide.
@@ -120,6 +126,7 @@ class Result:
                 cloud's mean is drawn, by default at the last output.
         """
         from gpusim._analysis.plots.clouds_plot import clouds_figure
+        from gpusim._analysis.plots.column_plot import column_figure
         from gpusim._analysis.plots.result_plot import result_figure
 
         if against is not None and not self._case.clouds:
@@ -129,10 +136,15 @@ class Result:
         with self._source.open() as file:
             if self._case.clouds:
                 return clouds_figure(file, self._case, self._source.name, kind, ax, times, log, against)
-            return result_figure(file, self._case, self._source.name, kind, ax, times, log)
+            draw = column_figure if self._case.column.height else result_figure
+            return draw(file, self._case, self._source.name, kind, ax, times, log)
 
     def _report(self) -> Report:
-        return (describe_clouds if self._case.clouds else describe_summary)(self._source.name, self.summary())
+        case = self._case
+        describe = (
+            describe_clouds if case.clouds else describe_column if case.column.height else describe_summary
+        )
+        return describe(self._source.name, self.summary())
 
     def __str__(self) -> str:
         return as_text(self._report())

@@ -16,15 +16,17 @@ from gpusim._analysis.by_cloud import (
     has_clouds,
     known_clouds,
 )
+from gpusim._analysis.column_summary import column_figures, further_column_figures, has_column
 from gpusim._analysis.event_times import CONFIDENCE, describe_event, probability_bound
 from gpusim._analysis.moments import moments_of, row_blocks, stored_series
 from gpusim._analysis.water_budget import water_budget_at
 from gpusim._case import Case
-from gpusim._quantities import VARIABLES
+from gpusim._quantities import SURFACE_ONSET, VARIABLES
 from gpusim._storage.netcdf import dataset_in, whole_array
 from gpusim.physics._water import Floats
 
 EVENTS = ("rain_onset_time", "first_raindrop_time")
+ANY_EVENT = (*EVENTS, SURFACE_ONSET)
 _STOPPING_EVENT = dict(zip(("onset", "first-raindrop"), EVENTS, strict=True))
 
 
@@ -34,6 +36,8 @@ def summarise(file: h5py.File, case: Case) -> dict[str, Any]:
     further = (
         _of_clouds(file, figures)
         if case.clouds
+        else further_column_figures(file, case)
+        if has_column(file)
         else {"water_budget": water_budget_at(file, case, figures["time"])}
     )
     return without_nan(
@@ -111,6 +115,8 @@ def ensemble_figures(file: h5py.File, stop: str) -> dict[str, Any]:
 
     The realizations of all clouds are pooled, but for those that are missing.
     """
+    if has_column(file):
+        return column_figures(file)
     variables, known = stored_series(file), known_clouds(file) if has_clouds(file) else slice(None)
 
     def of_each(name: str) -> Floats:

@@ -8,6 +8,9 @@ from gpusim._words import counted
 Summary = dict[str, Any]
 _BUDGET_WORDS = {
     "start": "at the start",
+    "inflow": "+ from above",
+    "landed": "- landed",
+    "in_column": "= in the column",
     "injected": "+ injected",
     "condensed": "+ condensed",
     "fallout": "- fallen out",
@@ -21,10 +24,10 @@ def onset_title(summary: Summary) -> str:
     return f"Rain onset ({summary['rain_fraction'] * 100:g}% of the water in drops from {radius})"
 
 
-def setting_of(summary: Summary) -> str:
+def setting_of(summary: Summary, boxes: str = "") -> str:
     algorithm = "" if summary["algorithm"] == "exact" else f", algorithm {summary['algorithm']}"
     return (
-        f"Kernel {summary['kernel']}, {summary['volume']:.4g} m^3, {counted(summary['bins'], 'bin')}, "
+        f"Kernel {summary['kernel']}, {boxes}{summary['volume']:.4g} m^3, {counted(summary['bins'], 'bin')}, "
         f"seed {summary['seed']}, backend {summary['backend']}{algorithm}"
     )
 
@@ -36,14 +39,14 @@ def describe_summary(name: str, summary: Summary) -> Report:
         setting_of(summary),
         *mishaps_of(summary),
         "",
-        *_event(onset_title(summary), summary["rain_onset_time"], summary),
+        *event_in_words(onset_title(summary), summary["rain_onset_time"], summary),
         *[f"  {FALLEN_RAIN}"] * summary["onset_counts_fallout"],
-        *_quantiles("onset", summary["rain_onset_time"], summary),
+        *quantiles_in_words("onset", summary["rain_onset_time"], summary),
         "",
-        *_event("First raindrop", summary["first_raindrop_time"], summary),
-        *_quantiles("first raindrop", summary["first_raindrop_time"], summary),
+        *event_in_words("First raindrop", summary["first_raindrop_time"], summary),
+        *quantiles_in_words("first raindrop", summary["first_raindrop_time"], summary),
         *_variables(summary),
-        *_budget(summary),
+        *budget_in_words(summary),
         *(["", "Figures after +/- are standard errors."] if size > 1 else []),
     ]
 
@@ -64,7 +67,7 @@ def _may_have_stopped(summary: Summary) -> bool:
     return bool(summary["unphysical"]) or summary["stop"] == "first-raindrop"
 
 
-def _event(title: str, event: Summary, summary: Summary) -> Report:
+def event_in_words(title: str, event: Summary, summary: Summary) -> Report:
     size, reached = summary["realizations"], event["reached"]
     limit = f"by {summary['end']:g} s{' or before stopping' if _may_have_stopped(summary) else ''}"
     if not reached:
@@ -95,7 +98,7 @@ def _bound(event: Summary, summary: Summary) -> str:
     )
 
 
-def _quantiles(noun: str, event: Summary, summary: Summary) -> Report:
+def quantiles_in_words(noun: str, event: Summary, summary: Summary) -> Report:
     def time(value: float) -> str:
         return resolving(value, event["std"])
 
@@ -134,7 +137,7 @@ def _variables(summary: Summary) -> Report:
     return ["", f"{title}{left}:", Table(("variable", "mean", "spread (std)", "units"), rows)]
 
 
-def _budget(summary: Summary) -> Report:
+def budget_in_words(summary: Summary) -> Report:
     budget = summary["water_budget"]
     if not budget or not summary["members"]:
         return []

@@ -12,7 +12,7 @@ from gpusim._analysis.sweep_summary import SUMMARY_FILE, PointColumn
 from gpusim._errors import InputError
 from gpusim._storage.result_file import reading
 
-_EVENTS = ("rain_onset", "first_raindrop")
+_EVENTS = ("rain_onset", "first_raindrop", "surface_onset")
 
 
 class SweepFigures(NamedTuple):
@@ -28,8 +28,9 @@ class SweepFigures(NamedTuple):
     @property
     def main_event(self) -> str:
         """A sweep that stops at the first raindrop may have no onset to show."""
-        reached = [self.columns[f"{name}_reached_fraction"].values.any() for name in _EVENTS]
-        return _EVENTS[reached.index(True) if any(reached) else 0]
+        shares = {name: self.columns.get(f"{name}_reached_fraction") for name in _EVENTS}
+        reached = {name: share.values.any() for name, share in shares.items() if share}
+        return max(reached, key=reached.__getitem__)
 
     @property
     def varied_keys(self) -> list[PointColumn]:

@@ -18,7 +18,11 @@ from gpusim._analysis.report import (
 from gpusim._analysis.sweep_figures import SweepFigures
 from gpusim._words import counted
 
-_EVENT_TITLES = {"rain_onset": "Rain onset", "first_raindrop": "First raindrop"}
+_EVENT_TITLES = {
+    "rain_onset": "Rain onset",
+    "first_raindrop": "First raindrop",
+    "surface_onset": "Rain at the ground",
+}
 _MISHAPS = {"unphysical": "went unphysical", "with_outflow": "had outflow: water left the grid"}
 
 
@@ -50,6 +54,9 @@ def describe_sweep(sweep: SweepFigures) -> Report:
     }
     if (medians := values.get(f"{event}_time_q50")) is not None:
         columns["median (s)"] = list(map(resolving, medians, values[f"{event}_time_std"]))
+    if "surface_rain_mean" in values:
+        rain = (values[f"surface_rain_{name}"].tolist() for name in ("mean", "standard_error"))
+        columns["in all (mm)"] = list(map(with_error, *rain))
     report: Report = [f"{sweep.name}: {counted(size, 'point')}"]
     report += [
         f"At {count:,} of {size:,} points, some realizations {text}."

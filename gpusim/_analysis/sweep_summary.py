@@ -11,10 +11,10 @@ import numpy as np
 
 from gpusim._analysis.event_times import CONFIDENCE, PROBABILITIES
 from gpusim._analysis.report import Figures
-from gpusim._analysis.summary import EVENTS, ensemble_figures
+from gpusim._analysis.summary import ANY_EVENT, ensemble_figures
 from gpusim._analysis.swept_keys import column_of, units_of_key
 from gpusim._analysis.writing import heading, write_csv
-from gpusim._quantities import TIME_SERIES, VARIABLES
+from gpusim._quantities import ANY_VARIABLE, COLUMN_SERIES, TIME_SERIES
 from gpusim._storage import netcdf
 from gpusim._storage.replacement import writing
 from gpusim._storage.result_file import reading
@@ -44,6 +44,7 @@ class PointColumn(NamedTuple):
 def write_sweep_summary(folder: Path, points: list[tuple[dict[str, Any], Path]]) -> Path:
     """Takes each point's swept values and result file. Returns the path of summary.h5."""
     figures = [_figures_of(path) for _, path in points]
+    events = [event for event in ANY_EVENT if event in figures[0]]
     kernels = {each["kernel"] for each in figures}
     keys = [
         PointColumn(
@@ -60,8 +61,8 @@ def write_sweep_summary(folder: Path, points: list[tuple[dict[str, Any], Path]])
         PointColumn("point", "1", "index of the point", range(len(points))),
         *coordinates,
         *(PointColumn(name, "1", text, [each[name] for each in figures]) for name, text in _COUNTS.items()),
-        *(column for event in EVENTS for column in _event_columns(event, figures)),
-        *(column for event in EVENTS for column in _quantile_columns(event, figures)),
+        *(column for event in events for column in _event_columns(event, figures)),
+        *(column for event in events for column in _quantile_columns(event, figures)),
         *_variable_columns(figures),
     ]
     if any(clouds := [each["clouds"] for each in figures]):
@@ -136,9 +137,9 @@ def _variable_columns(figures: list[Figures]) -> Iterator[PointColumn]:
     when = "time of the following: the end, or the last output before a realization met time.stop"
     yield PointColumn("time", "s", when, [each["time"] for each in figures])
     yield PointColumn("members", "1", "realizations left at that time", [each["members"] for each in figures])
-    for name in TIME_SERIES:
+    for name in (*TIME_SERIES, *COLUMN_SERIES):
         if any(name in each["variables"] for each in figures):
-            variable = VARIABLES[name]
+            variable = ANY_VARIABLE[name]
             for statistic, text in _STATISTICS.items():
                 values = [each["variables"].get(name, {}).get(statistic, math.nan) for each in figures]
                 yield PointColumn(

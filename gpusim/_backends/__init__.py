@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusim._method.falling import Fall
 from gpusim._method.recording import Recording
 from gpusim._method.start import Origins
 from gpusim._method.state import State
@@ -50,14 +51,14 @@ class Course:
 
 
 class Backend(Protocol):
-    """Only `advance` changes a resident. Whatever finds too little memory raises MemoryError."""
+    """Only `advance` and `fall` change a resident. Whatever finds too little memory raises MemoryError."""
 
     name: str
 
     def start(
         self, model: Model, seed: int, first: int, size: int, origins: Origins | None = None
     ) -> Resident:
-        """Realizations at time zero, by default of the model's own cloud."""
+        """Realizations at time zero, by default of the model's own cloud. `size` counts boxes."""
 
     def write(self, state: State) -> Resident:
         """It may take over the state's arrays."""
@@ -65,8 +66,8 @@ class Backend(Protocol):
     def read(self, resident: Resident) -> State:
         """It may share the resident's arrays."""
 
-    def read_ledgers(self, resident: Resident) -> NDArray[np.void]:
-        """Likewise."""
+    def read_ledgers(self, resident: Resident, first: int | None = None) -> NDArray[np.void]:
+        """Likewise, and only the `first` so many if that is given."""
 
     def copy(self, resident: Resident) -> Resident:
         """With the same random numbers."""
@@ -91,7 +92,10 @@ class Backend(Protocol):
         """Computes for about SLICE_SECONDS at most."""
 
     def record(self, recordings: Sequence[tuple[Course, Recording]]) -> None:
-        """Fills in the outputs of the times that are reached and not done."""
+        """Fills in the next outputs, from the times that are reached and not done."""
+
+    def fall(self, falls: Sequence[tuple[Resident, Fall]]) -> None:
+        """As `fall` in _method/falling.py. It changes all of them, or none."""
 
     def close(self) -> None:
         """Gives back threads and memory."""

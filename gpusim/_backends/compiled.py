@@ -12,7 +12,15 @@ from numpy.typing import NDArray
 from gpusim._backends import Course, Resident
 from gpusim._method import ALGORITHMS
 from gpusim._method.algorithm import Algorithm
-from gpusim._method.records import OBSERVED_UNIT, STARTED_UNIT, UNIT, common_arrays, model_record
+from gpusim._method.falling import Fall, column_of_model, fewest_busy
+from gpusim._method.records import (
+    FALLING_UNIT,
+    OBSERVED_UNIT,
+    STARTED_UNIT,
+    UNIT,
+    common_arrays,
+    model_record,
+)
 from gpusim._method.start import Origins
 from gpusim._method.state import STATE_ARRAYS
 from gpusim._model.model import Model, Tables
@@ -66,6 +74,27 @@ def observing(resident: Resident, time: float, address: int, width: int) -> Unit
     return record
 
 
+def falling(falls: Sequence[tuple[Resident, Fall]], scratch: Sequence[int]) -> UnitRecords:
+    """The records by which these columns fall. `scratch` has an address for each."""
+    records = records_of([resident for resident, _ in falls], FALLING_UNIT, UNIT)
+    records["scratch"] = scratch
+    for record, (resident, step) in zip(records, falls, strict=True):
+        column = column_of_model(resident.model)
+        columns = resident.size // column.rows
+        for name, value in (
+            *step._asdict().items(),
+            ("until", step.middle),
+            ("level_depth", column.level_depth),
+            ("onset_rain", column.onset_rain * column.area),
+            ("columns", columns),
+            ("strands", columns * resident.model.tables.grid.bins),
+            ("is_periodic", column.is_periodic),
+            ("fewest_busy", fewest_busy(resident.model)),
+        ):
+            record[name] = value
+    return records
+
+
 def by_algorithm(courses: Sequence[Course]) -> dict[Algorithm, list[Any]]:
     """Those that can advance. The courses of one algorithm share a launch."""
     grouped: dict[Algorithm, list[Course]] = {}
@@ -94,7 +123,7 @@ class KernelBackend(ABC):
     def _starting(self, resident: Resident, origins: Origins | None) -> tuple[UnitRecords, list[Any]]:
         """The record by which it is filled, and the buffers that must last until then."""
         origins, record = (
-            origins or Origins.of_one_cloud(resident.model),
+            origins or Origins.of_model(resident.model),
             records_of([resident], STARTED_UNIT, UNIT),
         )
         buffers = [self._place(origins.expected), self._place(origins.first_streams(resident.first))]

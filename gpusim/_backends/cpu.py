@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._backends import SLICE_SECONDS, Course, Resident, sources
-from gpusim._backends.compiled import KernelBackend, UnitRecords, by_algorithm, observing, records_of
+from gpusim._backends.compiled import KernelBackend, UnitRecords, by_algorithm, falling, observing, records_of
 from gpusim._backends.host import HostBackend
 from gpusim._errors import BackendUnavailable
 from gpusim._machine import usable_cores
+from gpusim._method.falling import Fall
 from gpusim._method.recording import Recording
 from gpusim._method.records import OBSERVED_UNIT, PROGRESS, UNIT
 from gpusim._method.start import Origins, blank_state
@@ -118,8 +119,13 @@ class CpuBackend(HostBackend, KernelBackend):
             for name, extent in recording.extents().items():
                 record[name] = extent
             for name, array in recording.arrays().items():
-                record[name] = array[course.done].ctypes.data
+                record[name] = array[recording.recorded].ctypes.data
         self._on_all_threads(self._library.observe_realizations, records, recordings)
+
+    def fall(self, falls: Sequence[tuple[Resident, Fall]]) -> None:
+        tallies = [np.zeros(resident.size // resident.model.tables.rows, np.int64) for resident, _ in falls]
+        records = falling(falls, [each.ctypes.data for each in tallies])
+        self._on_all_threads(self._library.fall_in_columns, records, (falls, tallies))
 
     def close(self) -> None:
         self._latest = None

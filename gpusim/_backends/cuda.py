@@ -16,6 +16,7 @@ from gpusim._backends.compiled import (
     UnitRecords,
     algorithm_of,
     by_algorithm,
+    falling,
     observing,
     records_of,
 )
@@ -25,6 +26,7 @@ from gpusim._errors import DeviceFailure
 from gpusim._method import ALGORITHMS
 from gpusim._method.algorithm import Algorithm
 from gpusim._method.editing import VERDICT
+from gpusim._method.falling import Fall
 from gpusim._method.recording import Recording
 from gpusim._method.records import EDITED_UNIT, OBSERVED_UNIT, UNIT
 from gpusim._method.start import Origins
@@ -77,8 +79,8 @@ class CudaBackend(KernelBackend):
         )
         return State(resident.model, resident.seed, resident.first, bins, self.read_ledgers(resident), trends)
 
-    def read_ledgers(self, resident: Resident) -> NDArray[np.void]:
-        return self._fetch(resident.ledgers).view(LEDGER)
+    def read_ledgers(self, resident: Resident, first: int | None = None) -> NDArray[np.void]:
+        return self._fetch(resident.ledgers[: first and first * LEDGER.itemsize]).view(LEDGER)
 
     def copy(self, resident: Resident) -> Resident:
         with self._on_device():
@@ -146,12 +148,19 @@ class CudaBackend(KernelBackend):
         batch, size = [], 0
         with self._on_device():
             for course, recording in recordings:
-                parts = [array[course.done : course.reached] for array in recording.arrays().values()]
+                outputs = slice(recording.recorded, recording.recorded + course.reached - course.done)
+                parts = [array[outputs] for array in recording.arrays().values()]
                 batch.append((cast(RingCourse, course), recording, parts))
                 size += sum(part.nbytes for part in parts)
                 if size >= _OUTPUT_BYTES_AT_ONCE or course is recordings[-1][0]:
                     self._record(batch)
                     batch, size = [], 0
+
+    def fall(self, falls: Sequence[tuple[Resident, Fall]]) -> None:
+        with self._on_device():
+            scratch = [self._cupy.empty_like(resident.bins) for resident, _ in falls]
+            records = falling(falls, list(map(self._address, scratch)))
+            self._launch_over(records, fall_strands="strands", end_falls="size")
 
     def close(self) -> None:
         self._latest = None

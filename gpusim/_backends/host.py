@@ -21,6 +21,12 @@ def host_array(array: Any) -> NDArray:
     return array if isinstance(array, np.ndarray) else array.get()
 
 
+def _by_rows(levels: NDArray) -> NDArray:
+    """From [column, level, bin], with NaN for the borders."""
+    rows = np.pad(levels.swapaxes(0, 1).astype(float), ((1, 1), (0, 0), (0, 0)), constant_values=np.nan)
+    return rows.reshape(-1, levels.shape[2])
+
+
 class HostBackend:
     def write(self, state: State) -> Resident:
         return Resident(
@@ -32,8 +38,8 @@ class HostBackend:
             resident.model, resident.seed, resident.first, resident.bins, resident.ledgers, resident.trends
         )
 
-    def read_ledgers(self, resident: Resident) -> NDArray[np.void]:
-        return resident.ledgers
+    def read_ledgers(self, resident: Resident, first: int | None = None) -> NDArray[np.void]:
+        return resident.ledgers[:first]
 
     def copy(self, resident: Resident) -> Resident:
         # NumPy would copy records field by field.
@@ -50,7 +56,9 @@ class HostBackend:
     def refill(
         self, resident: Resident, counts: Any, masses: Any, time: float
     ) -> tuple[Resident, NDArray[np.void]]:
-        old, given = self.read(resident), (host_array(counts), host_array(masses))
+        old, given = self.read(resident), [host_array(counts), host_array(masses)]
+        if old.model.tables.column:
+            given = [_by_rows(each) for each in given]
         new = blank_state(old.model, old.seed, old.first, old.size)
         verdicts, step = np.empty(old.size, VERDICT), max(_BINS_AT_A_TIME // old.bins.shape[1], 1)
         for rows in (slice(first, first + step) for first in range(0, old.size, step)):

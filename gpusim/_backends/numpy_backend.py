@@ -8,9 +8,11 @@ from gpusim._backends import SLICE_SECONDS, Course, Resident
 from gpusim._backends.host import HostBackend
 from gpusim._method import ALGORITHMS
 from gpusim._method.algorithm import Simulator
+from gpusim._method.falling import Fall, fall
 from gpusim._method.outputs import observe
 from gpusim._method.recording import Recording, record_output
 from gpusim._method.start import Origins, start
+from gpusim._method.state import STATE_ARRAYS
 from gpusim._method.stepping import Stall
 from gpusim._model.model import Model
 from gpusim.physics._water import Floats
@@ -27,7 +29,7 @@ class NumpyBackend(HostBackend):
     def start(
         self, model: Model, seed: int, first: int, size: int, origins: Origins | None = None
     ) -> Resident:
-        return self.write(start(model, seed, first, size, origins or Origins.of_one_cloud(model)))
+        return self.write(start(model, seed, first, size, origins or Origins.of_model(model)))
 
     def observe(self, resident: Resident, time: float, width: int) -> Floats:
         return observe(self.read(resident), time, width)
@@ -56,8 +58,17 @@ class NumpyBackend(HostBackend):
     def record(self, recordings: Sequence[tuple[Course, Recording]]) -> None:
         for course, recording in recordings:
             record_output(
-                recording, course.done, self.read(course.resident), float(course.times[course.done])
+                recording, recording.recorded, self.read(course.resident), float(course.times[course.done])
             )
+
+    def fall(self, falls: Sequence[tuple[Resident, Fall]]) -> None:
+        # On copies, since NumPy may run out of memory at any point.
+        fallen = [self.read(self.copy(resident)) for resident, _ in falls]
+        for state, (_, step) in zip(fallen, falls, strict=True):
+            fall(state, step)
+        for state, (resident, _) in zip(fallen, falls, strict=True):
+            for name in STATE_ARRAYS:
+                getattr(resident, name)[...] = getattr(state, name)
 
     def close(self) -> None:
         """It holds nothing."""

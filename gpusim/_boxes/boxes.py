@@ -20,7 +20,9 @@ from gpusim._case import Case, box_count, draw_seed, output_times, require_case
 from gpusim._errors import GpusimError, InputError
 from gpusim._input.units import parse_duration
 from gpusim._method import ALGORITHMS, build_tables
-from gpusim._method.advice import mishaps_in_words, notices_about
+from gpusim._method.advice import mishaps_in, mishaps_in_words, notices_about
+from gpusim._method.column_tables import cost_of_realization
+from gpusim._method.recording import Recorded
 from gpusim._method.start import Origins
 from gpusim._model.model import Model
 from gpusim._options import Options, parse_options
@@ -53,6 +55,11 @@ class Boxes:
     `boxes["bin_count_rate"]` and `boxes["bin_mass_rate"]` are (box, bin). With `[clouds]`, the
     realizations of one cloud follow those of the last, and `boxes["cloud"]` is each box's cloud.
 
+    With `[column]` they are columns. The bins are then (column, level, bin), and a box's time series are
+    (column, level). `boxes["surface_rain"]` and the other variables of a whole column have a value for each,
+    `boxes["surface_bin_count"]` and `boxes["surface_bin_mass"]` are (column, bin), and `boxes["height"]` has
+    the levels' heights.
+
     Args:
         case: What to simulate. It must have no sweep.
         backend: "auto", "cuda", "cpu" or "numpy". If a named backend cannot run, that is an error.
@@ -71,7 +78,7 @@ class Boxes:
             )
         if (seed := case.ensemble.seed) is None:
             case = case.replace({"ensemble.seed": (seed := draw_seed())})
-        model, size = Model.of(case, build_tables(case)), box_count(case)
+        model, size = Model.of(case, build_tables(case)), box_count(case) * Recorded.of(case).rows
         opened = _backend_for(case, model, size, options)
         origins = (
             Origins.of(case, model, slice(0, case.clouds.count), options.threads) if case.clouds else None
@@ -89,7 +96,7 @@ class Boxes:
         self._now = now  # each change replaces it in one step
 
     def __len__(self) -> int:
-        return self._now.resident.size
+        return self._now.resident.size // self._now.resident.model.tables.rows
 
     @property
     def case(self) -> Case:
@@ -113,7 +120,7 @@ class Boxes:
 
     @property
     def volume(self) -> float:
-        """Of each box, in m^3."""
+        """Of each box, or of each level of a column, in m^3."""
         return self._now.resident.model.tables.grid.volume
 
     @property
@@ -179,7 +186,8 @@ class Boxes:
                 box that has stopped must stay NaN.
         """
         now, model = self._now, self._now.resident.model
-        shape = len(self), model.tables.grid.bins
+        column = model.tables.column
+        shape = len(self), *([column.levels] if column else []), model.tables.grid.bins
         arrays = (
             refusals.checked_array(counts, "counts", shape),
             refusals.checked_array(masses, "masses", shape),
@@ -201,6 +209,7 @@ class Boxes:
         """
         now, old = self._now, self._now.resident
         parents = refusals.checked_parents(indices, len(self))
+        parents = (np.arange(old.model.tables.rows)[:, None] * len(self) + parents).ravel()
         refusals.check_room(old.model, len(parents), on_host=self.backend != "cuda")
         with _COUNTING_TAKES:
             takes, self._takes = self._takes, self._takes + 1
@@ -234,7 +243,13 @@ class Boxes:
     def __repr__(self) -> str:
         bins = counted(len(self.mass_edges) - 1, "bin")
         where = f"at {self.time:g} s, on {self.backend}"
-        return f"<gpusim.Boxes: {len(self):,} of {self.volume:.4g} m^3 with {bins}, {where}>"
+        column = self._now.resident.model.tables.column
+        size = (
+            f"{counted(len(self), 'column')} of {counted(column.levels, 'level')}"
+            if column
+            else f"{len(self):,}"
+        )
+        return f"<gpusim.Boxes: {size} of {self.volume:.4g} m^3 with {bins}, {where}>"
 
     def _saved(self) -> SavedBoxes:
         now = self._now
@@ -242,8 +257,7 @@ class Boxes:
 
     def _seen(self) -> View:
         """Mishaps are told when something is read, so that advancing on a GPU fetches nothing."""
-        ledgers = self._now.ledgers
-        with_outflow, unphysical = (ledgers["outflow"] > 0).sum(), (ledgers["unphysical_bin"] >= 0).sum()
+        with_outflow, unphysical = mishaps_in(self._now.ledgers, self._now.resident.model.tables.rows)
         self._tell_once("outflow", mishaps_in_words(with_outflow, 0))
         self._tell_once("unphysical", mishaps_in_words(0, unphysical))
         return self._now
@@ -302,7 +316,8 @@ def _options(backend: str, threads: int | None, device: int | None) -> Options:
 
 def _backend_for(case: Case, model: Model, size: int, options: Options) -> Backend:
     algorithm = ALGORITHMS[model.tables.algorithm]
-    work = Workload.of([(algorithm.name, size, algorithm.cost(model.tables, case.time.end))])
+    cost = cost_of_realization(algorithm, model.tables, case.time.end)
+    work = Workload.of([(algorithm.name, size, cost / model.tables.rows)])
     choice = choose(options.backend, work, options.threads, options.devices, "first")
     refusals.check_room(model, size, on_host=choice.name != "cuda")
     return choice.open()[0]

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._backends.host import host_array
+from gpusim._case.method import MOST_IN_A_LEVEL
 from gpusim._errors import InputError
 from gpusim._input.problems import shown
 from gpusim._machine import spare_memory
 from gpusim._method import ALGORITHMS
+from gpusim._method.column_outputs import by_level
 from gpusim._method.state import state_bytes
 from gpusim._model.model import Model
 from gpusim._words import size_in_words
@@ -65,10 +67,11 @@ def checked_parents(given: Any, boxes: int) -> Indices:
     return indices.astype(np.intp)
 
 
-def checked_array(given: Any, name: str, shape: tuple[int, int]) -> Any:
+def checked_array(given: Any, name: str, shape: tuple[int, ...]) -> Any:
     array = _array_of(given, name)
     if array.shape != shape:
-        raise InputError(f"{name} must have the shape (box, bin), which is {shape}, not {array.shape}.")
+        axes = "box, bin" if len(shape) == 2 else "column, level, bin"
+        raise InputError(f"{name} must have the shape ({axes}), which is {shape}, not {array.shape}.")
     if array.dtype.kind not in "fiu":
         raise InputError(f"{name} must hold real numbers, not values of type {array.dtype}.")
     return array
@@ -89,26 +92,36 @@ def check_verdicts(
     masses: Any,
     present: Callable[[], NDArray[np.bool_]],
 ) -> None:
+    column = model.tables.column
+    if column:
+        verdicts = by_level(column, verdicts)
+
+    def named(place: tuple[int, ...]) -> str:
+        return ", ".join(map("{} {}".format, ("column", "level", "bin") if column else ("box", "bin"), place))
+
     if place := _first_place(verdicts["flawed_bin"]):
-        box, index = place
-        count, mass = float(counts[place]), float(masses[place])
-        lower, upper = model.tables.grid.mass_edges[index : index + 2]
+        lower, upper = model.tables.grid.mass_edges[place[-1] :][:2]
         flaw = (
-            _flaw(count, mass, lower, upper)
-            if present()[box]
+            _flaw(float(counts[place]), float(masses[place]), lower, upper)
+            if column or present()[place[0]]
             else "the box has stopped, so its values must stay NaN"
         )
-        raise InputError(f"In box {box}, bin {index}, {flaw}.")
-    algorithm, box = ALGORITHMS[model.tables.algorithm], int(verdicts["droplets"].argmax())
-    if (droplets := verdicts["droplets"][box]) > algorithm.most_droplets * _CHANCE_ALLOWANCE:
+        raise InputError(f"In {named(place)}, {flaw}.")
+    algorithm, box = (
+        ALGORITHMS[model.tables.algorithm],
+        np.unravel_index(verdicts["droplets"].argmax(), verdicts.shape),
+    )
+    most = MOST_IN_A_LEVEL if column and algorithm.family == "leap" else algorithm.most_droplets
+    if (droplets := verdicts["droplets"][box]) > most * _CHANCE_ALLOWANCE:
         raise InputError(
-            f"Too many droplets: box {box} would hold {droplets:.4g}, over the limit of "
-            f"1e{math.log10(algorithm.most_droplets):.0f} for the {algorithm.family} algorithm."
+            f"Too many droplets: {named(tuple(map(int, box)))} would hold {droplets:.4g}, over the limit of "
+            f"{f'{most:.0e}'.replace('+', '')} for the {algorithm.family} algorithm."
         )
-    if model.tables.is_open and (place := _first_place(verdicts["fractional_bin"])):
+    if (column or model.tables.is_open) and (place := _first_place(verdicts["fractional_bin"])):
+        needs = "a column needs" if column else "the processes of an open box need"
         raise InputError(
-            f"In box {place[0]}, bin {place[1]}, the count is {float(counts[place]):.12g}, but the "
-            f"processes of an open box need whole droplets. {_ROUNDING_ADVICE}"
+            f"In {named(place)}, the count is {float(counts[place]):.12g}, but {needs} whole droplets. "
+            + _ROUNDING_ADVICE
         )
 
 
@@ -120,9 +133,9 @@ def doubts_about_fractions(model: Model, verdicts: NDArray[np.void]) -> Iterator
         )
 
 
-def _first_place(bins: NDArray) -> tuple[int, int] | None:
-    box = int(np.argmax(bins >= 0))
-    return (box, int(bins[box])) if bins[box] >= 0 else None
+def _first_place(bins: NDArray) -> tuple[int, ...] | None:
+    box = np.unravel_index(np.argmax(bins >= 0), bins.shape)
+    return (*map(int, box), int(bins[box])) if bins[box] >= 0 else None
 
 
 def _flaw(count: float, mass: float, lower: float, upper: float) -> str:

@@ -8,11 +8,24 @@ from numpy.typing import NDArray
 
 from gpusim._backends import Backend, Resident
 from gpusim._input.problems import shown, suggestion
+from gpusim._method.column_outputs import by_level, by_row, column_total
+from gpusim._method.functions import divided
 from gpusim._method.state import COUNT, MASS, clouds_of, is_present
-from gpusim._quantities import BIN_RATES, FIRST_RATE, MILESTONES, OBSERVED, SERIES
+from gpusim._model.column import Column
+from gpusim._quantities import (
+    BIN_RATES,
+    COLUMN_SERIES,
+    FIRST_RATE,
+    MILESTONES,
+    OBSERVED,
+    SERIES,
+    SURFACE_ONSET,
+)
 from gpusim.physics._water import Floats
 
 _NAMES = (*SERIES, *MILESTONES, *BIN_RATES, "set_water", "cloud")
+_LANDED = {"surface_bin_count": COUNT, "surface_bin_mass": MASS}
+_NAMES_IN_A_COLUMN = (*COLUMN_SERIES, SURFACE_ONSET, *_LANDED, "height", *SERIES, *BIN_RATES, "set_water")
 
 
 def read_only(array: NDArray) -> NDArray:
@@ -41,7 +54,11 @@ class View:
     def bins(self) -> list[Floats]:
         """The counts and the masses."""
         bins, present = self.backend.read(self.resident).bins, self.present[:, None]
-        return [read_only(np.where(present, bins[..., quantity], np.nan)) for quantity in (COUNT, MASS)]
+        each = [np.where(present, bins[..., quantity], np.nan) for quantity in (COUNT, MASS)]
+        return [
+            read_only(by_level(column, own) if (column := self.resident.model.tables.column) else own)
+            for own in each
+        ]
 
     def _observed(self, width: int) -> Floats:
         if width > self._observations.shape[1]:
@@ -53,6 +70,31 @@ class View:
             raise TypeError(
                 f"Boxes are indexed by a variable's name, not by {shown(name)}. take() chooses boxes."
             )
+        column = self.resident.model.tables.column
+        names = _NAMES_IN_A_COLUMN if column else _NAMES
+        if name not in names:
+            subject = "Columns" if column else "Boxes"
+            raise KeyError(f"{subject} have no variable {shown(name)}. {suggestion(name, names)}")
+        if not column:
+            return self._of_boxes(name)
+        return by_level(column, self._of_boxes(name)) if name in _NAMES else self._of_columns(column, name)
+
+    def _of_columns(self, column: Column, name: str) -> NDArray:
+        if name == "height":
+            return column.heights
+        ground = by_row(column, self.ledgers)[0]
+        if name == SURFACE_ONSET:
+            return ground["rain_onset_time"].copy()
+        if name == "surface_rain_rate":
+            landed = ground["fallout"] / column.area - ground["rain_fallout"] / column.area
+            return divided(landed, ground["clock"] - ground["step_began"])
+        if name in COLUMN_SERIES:
+            return column_total(
+                column, name, lambda total: self._observed(FIRST_RATE)[:, OBSERVED.index(total)]
+            )
+        return self.backend.read(self.resident).bins[: len(ground), :, _LANDED[name]].copy()
+
+    def _of_boxes(self, name: str) -> NDArray:
         grid = self.resident.model.tables.grid
         if name in SERIES:
             column = OBSERVED.index(SERIES[name].observed)
@@ -65,6 +107,4 @@ class View:
             return clouds_of(self.ledgers)
         if name in MILESTONES:
             return self.ledgers[name].copy()
-        if name == "set_water":
-            return np.where(self.present, self.ledgers[name] / grid.volume, np.nan)
-        raise KeyError(f"Boxes have no variable {shown(name)}. {suggestion(name, _NAMES)}")
+        return np.where(self.present, self.ledgers["set_water"] / grid.volume, np.nan)

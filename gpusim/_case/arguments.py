@@ -17,6 +17,8 @@ class TableArguments(TypedDict, total=False):
 
     initial: Keys | schema.Mode | Sequence[Keys | schema.Mode] | None
     box: Keys | schema.BoxKeys | None
+    column: Keys | schema.ColumnKeys | None
+    inflow: Keys | schema.Mode | Sequence[Keys | schema.Mode] | None
     collisions: Keys | schema.CollisionsKeys | None
     time: Keys | schema.TimeKeys | None
     air: Keys | schema.AirKeys | None

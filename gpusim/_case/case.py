@@ -12,8 +12,9 @@ import numpy as np
 
 from gpusim._case import schema
 from gpusim._case.arguments import TableArguments, naming_the_tables
-from gpusim._case.changes import apply_changes, entries_in
+from gpusim._case.changes import apply_changes, entries_in, has_keys
 from gpusim._case.clouds import Clouds
+from gpusim._case.column_rules import check_column
 from gpusim._case.defaults import Settings, following_defaults, with_settings
 from gpusim._case.keys import ModeCounts, address, labelled_modes, modes_of, spelling, table_name
 from gpusim._case.method import check_method
@@ -52,6 +53,9 @@ class Case(schema.CaseTables):
         initial: The droplets at the start: a `distribution` with its keys, such as `water_content` and
             `radius`. A list of such mappings adds up.
         box: Its size, as `droplets` or `volume`.
+        column: In place of the box: its `height` and `area`, the `level_depth` and `step` of the fall, the
+            `profile` of the initial droplets, its `top`, and the `onset_rain` at the ground.
+        inflow: The spectrum above a column, as in `initial`.
         collisions: The `kernel`, by name or as a function of two mass arrays, and its parameters.
         time: The `end`, the output times as `every` or `outputs`, and when to `stop` early.
         air: The `temperature` and `pressure`.
@@ -69,7 +73,8 @@ class Case(schema.CaseTables):
             `points`, which may be a mapping of arrays or a DataFrame. `len(case.clouds)` counts them.
         sweep: A list of values for each dotted key, or single `points`; and how `seeds` are shared.
 
-    The first four are required, but a box with a source may start empty.
+    A case needs `initial`, `box` or `column`, `collisions` and `time`. With a source or an inflow it may
+    start empty.
     """
 
     sweep: Sweep | None
@@ -195,13 +200,18 @@ def _mode(name: str, label: str, given: Any, air: schema.AirKeys, files: Files, 
 def _resolved(tables: Mapping[str, Any], files: Files, problems: Problems) -> dict[str, Any]:
     # Problems with the air are reported below, in their turn.
     air = _table("air", "air", tables.get("air"), files, Problems()) or schema.AirKeys()
-    resolved = {}
+    resolved: dict[str, Any] = {}
     for name in schema.TABLES:
+        if name == "box" and has_keys(tables.get("column")):
+            resolved[name] = schema.BoxKeys()
+            if has_keys(tables.get(name)):
+                problems.add("[box] has no meaning beside [column], whose area and levels give the size")
+            continue
         if name not in schema.MODE_TABLES:
             resolved[name] = _table(name, name, tables.get(name), files, problems)
             continue
         modes = modes_of(tables.get(name))
-        if name == "initial" and not modes and not tables.get("source"):
+        if name == "initial" and not modes and not (tables.get("source") or tables.get("inflow")):
             modes = [{}]  # whose keys are then missed
         labelled = labelled_modes(name, modes).items()
         resolved[name] = tuple(_mode(name, label, mode, air, files, problems) for label, mode in labelled)
@@ -282,6 +292,7 @@ def build_case(
     case = with_defaulted(case, {key: value_at(case, key) for key in defaults}, defaults)
     if not sweep:  # whose points are checked instead
         check_processes(case)
+        check_column(case)
         check_method(case)
     return case
 

@@ -32,6 +32,10 @@ def entries_in(table: Any) -> dict[Any, Any]:
     return dict(table) if isinstance(table, Mapping) else {}
 
 
+def has_keys(table: Any) -> bool:
+    return any(value is not None for value in entries_in(table).values())
+
+
 def _same_name(old: Any, new: Any) -> bool:
     return spelling(old) == spelling(new)
 
@@ -110,4 +114,8 @@ def apply_changes(tables: Mapping[str, Any], changes: Iterable[tuple[Any, Any]],
         elif result.get(table) or any(value is not None for value in new.values()):
             modes = result[table] = modes_of(result.get(table)) or [{}]
             modes[mode] = _merged(table, modes[mode], new)
+    was_column, is_column = (has_keys(each.get("column")) for each in (tables, result))
+    gives_way = is_column and not was_column and result.get("box") is tables.get("box")
+    if gives_way or (was_column and not has_keys(result.get("box"))):
+        result["box"] = None
     return result

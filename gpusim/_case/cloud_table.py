@@ -216,7 +216,7 @@ class _Reader:
                     f"{shown(name)} is not a key{question or ', such as initial.radius, nor points'}"
                 )
             return None
-        found = address(match[1], ModeCounts(len(self._modes), 1))
+        found = address(match[1], ModeCounts(len(self._modes)))
         if found.table != "initial" or found.key not in VARIED_KEYS:
             raise InputError(
                 f"all clouds share {found}, which a [sweep] can vary. Clouds differ only in these keys of "

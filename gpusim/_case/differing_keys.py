@@ -34,7 +34,7 @@ def _values_by_key(case: Case, left_out: list[str]) -> dict[str, Any]:
 
 
 def differences(one: Case, other: Case) -> list[str]:
-    """The dotted keys whose resolved values differ; "initial" or "source" if the numbers of modes do.
+    """The dotted keys whose resolved values differ; a table's name if its numbers of modes do.
 
     Two Python kernels count as equal. A table file counts by its contents, not by its path.
     """

@@ -86,10 +86,11 @@ def key_name(table: str, name: object, label: str) -> str:
 
 
 class ModeCounts(NamedTuple):
-    """How many [initial] and [source] tables a case has."""
+    """How many [initial], [source] and [inflow] tables a case has."""
 
     initial: int
-    source: int
+    source: int = 1
+    inflow: int = 1
 
     @classmethod
     def of(cls, tables: Mapping[str, Any]) -> "ModeCounts":
@@ -97,7 +98,7 @@ class ModeCounts(NamedTuple):
 
     @classmethod
     def of_case(cls, case: CaseTables) -> "ModeCounts":
-        return cls(len(case.initial), len(case.source))
+        return cls(len(case.initial), len(case.source), len(case.inflow))
 
 
 def modes_of(given: Any) -> list[Any]:

@@ -9,6 +9,7 @@ from gpusim._errors import InputError
 from gpusim.physics._catalogue import KERNELS
 
 MOST_DROPLETS = 1e18
+MOST_IN_A_LEVEL = 3e18  # 25 m of a thick cloud over 100 km^2. The tally of collisions ends at 4e18
 MOST_DROPLETS_ONE_BY_ONE = 1e12
 LEAP_FROM_DROPLETS = 1e7
 USE_AUTO = 'algorithm = "auto" in [method]'
@@ -43,7 +44,7 @@ def why_no_leaping(case: CaseTables) -> str | None:
 
 
 def has_equal_droplets(case: CaseTables) -> bool:
-    return any(mode.distribution == "monodisperse" for mode in case.initial)
+    return any(mode.distribution == "monodisperse" for mode in (*case.initial, *case.inflow))
 
 
 def is_smooth_for_equal_droplets(case: CaseTables) -> bool:

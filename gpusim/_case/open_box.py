@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from gpusim._case.levels import profile_of
 from gpusim._case.schema import CaseTables
 from gpusim._case.spectrum import mode_totals
 from gpusim._errors import InputError
@@ -57,8 +58,11 @@ class Outlook(NamedTuple):
     growth: float  # of every squared radius, in m^2
 
 
-def outlook_of(case: CaseTables) -> Outlook:
-    end, start = case.time.end, [mode_totals(mode) for mode in case.initial]
+def outlook_of(case: CaseTables, factor: float | None = None) -> Outlook:
+    """In a column, of a level with this factor on [initial]: by default the fullest."""
+    factor, end = float(profile_of(case).max()) if factor is None else factor, case.time.end
+    start = [(factor * number, factor * water) for number, water in map(mode_totals, case.initial)]
+    start += map(mode_totals, case.inflow)
     droplets = arrivals = sum(number for number, _ in start)
     water = sum(water for _, water in start)
     for mode in case.source:
@@ -77,13 +81,20 @@ def outlook_of(case: CaseTables) -> Outlook:
     return Outlook(droplets, arrivals, water, growth)
 
 
+def droplets_in_column(case: CaseTables) -> float:
+    """The most that it would hold at one time."""
+    volume = (case.column.area or 0) * (case.column.height or 0)
+    return outlook_of(case, float(profile_of(case).mean())).droplets * volume
+
+
 def check_processes(case: CaseTables) -> None:
-    processes, modes = processes_of(case), (*case.initial, *case.source)
+    processes, modes = processes_of(case), (*case.initial, *case.source, *case.inflow)
     is_empty = [0 in (mode.concentration, mode.water_content) for mode in modes]
     if all(is_empty):
-        table = "initial" if case.initial else "source"
-        raise InputError(f"{table}: the box is empty, since no mode has a concentration above zero.")
-    if all(is_empty[: len(case.initial)]) and case.box.volume is None:
+        table = "initial" if case.initial else "source" if case.source else "inflow"
+        place = "column" if case.column.height else "box"
+        raise InputError(f"{table}: the {place} is empty, since no mode has a concentration above zero.")
+    if all(is_empty[: len(case.initial)]) and case.box.droplets and not case.inflow:
         raise InputError("box.droplets cannot size a box that starts empty. Give box.volume instead.")
     if not processes:
         return

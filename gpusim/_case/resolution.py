@@ -7,7 +7,7 @@ from typing import NamedTuple
 from gpusim._case.keys import labelled_modes
 from gpusim._case.method import is_smooth_for_equal_droplets
 from gpusim._case.open_box import outlook_of, processes_of, stay_in_box
-from gpusim._case.schema import CaseTables, Mode
+from gpusim._case.schema import MODE_TABLES, CaseTables, Mode
 from gpusim._case.spectrum import mode_totals, width_of_mode
 from gpusim.physics import mass_of_radius, radius_of_mass
 
@@ -32,7 +32,7 @@ def default_bins_per_doubling(case: CaseTables) -> int:
 
 def needs_of(case: CaseTables) -> Iterator[Need]:
     growth = outlook_of(case).growth if "condensation" in processes_of(case) else 0.0
-    for table in ("initial", "source"):
+    for table in MODE_TABLES:
         for label, mode in labelled_modes(table, getattr(case, table)).items():
             if mode_totals(mode)[0] > 0:
                 yield _need_of_mode(case, label, mode, growth)
@@ -79,7 +79,7 @@ def _need_of_mode(case: CaseTables, label: str, mode: Mode, growth: float) -> Ne
 
 def _need_of_fragments(case: CaseTables, fragment: float) -> Need:
     """Those of much larger drops are nearly equal, and stay so unless they collect smaller droplets."""
-    totals = [mode_totals(mode) for mode in (*case.initial, *case.source)]
+    totals = [mode_totals(mode) for mode in (*case.initial, *case.source, *case.inflow)]
     are_larger = [water >= fragment * number for number, water in totals if number]
     wanted = _FOR_A_SHARP_END
     if any(are_larger) and not is_smooth_for_equal_droplets(case):

@@ -9,6 +9,7 @@ import numpy as np
 from gpusim._case import schema
 from gpusim._case.draft import Draft
 from gpusim._case.keys import keys_of
+from gpusim._case.levels import MOST_LEVELS
 from gpusim._case.method import MOST_DROPLETS
 from gpusim._case.schema import SAME_TIME, times_of
 from gpusim._input import units
@@ -135,6 +136,23 @@ def _box(draft: Draft, files: Files) -> None:
         draft.refuse("droplets", f"{shown(draft.given['droplets'])} is over the limit of 1e18 droplets")
 
 
+def _column(draft: Draft, files: Files) -> None:
+    if draft.given:
+        draft.require("height", "area")
+    keys = schema.ColumnKeys(**draft.valid)
+    if keys.top == "periodic" and keys.onset_rain:
+        draft.refuse("onset_rain", 'nothing lands in a column whose top is "periodic"')
+    if keys.height is None:
+        return
+    if (keys.level_depth or 0) > keys.height:
+        draft.refuse("level_depth", f"{keys.level_depth:g} m is more than column.height, {keys.height:g} m")
+    elif keys.level_depth and keys.height / keys.level_depth * (1 - 1e-9) > MOST_LEVELS:
+        levels = keys.height / keys.level_depth
+        draft.refuse("level_depth", f"it gives {levels:,.6g} levels, over the limit of {MOST_LEVELS:,}")
+    if keys.profile and (top := keys.profile[-1][0]) > keys.height * (1 + 1e-9):
+        draft.refuse("profile", f"its height of {top:g} m lies above column.height, {keys.height:g} m")
+
+
 def _collisions(draft: Draft, files: Files) -> None:
     kernel = draft.valid.get("kernel")
     if kernel is None:
@@ -207,6 +225,8 @@ def _ensemble(draft: Draft, files: Files) -> None:
 _RULES: dict[str, Callable[[Draft, Files], None]] = {
     "initial": _mode,
     "source": _source,
+    "inflow": _mode,
+    "column": _column,
     "condensation": _condensation,
     "breakup": _breakup,
     "box": _box,

@@ -4,7 +4,9 @@ Result files store these keys as JSON: a key may be added or a range widened, bu
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar, get_args
 
 import numpy as np
@@ -14,11 +16,13 @@ from gpusim._case.clouds import Clouds
 from gpusim._errors import InputError
 from gpusim._input import units, validators
 from gpusim._input.contents import Efficiency, Measured
+from gpusim._input.numerals import rounded, split_number
 from gpusim._input.problems import shown
 from gpusim._input.spectrum_source import SOURCE_KEYS, SpectrumSource, Text
 from gpusim._input.validators import Bounded, amount, choice, each, measuring, quantity, rising_edges
 from gpusim._quantities import TIME_SERIES
 from gpusim.physics._catalogue import KERNELS, PARAMETER_KEYS
+from gpusim.physics._water import WATER_DENSITY
 
 _ANY_TWO = ("concentration", "water_content", "radius")
 KEYS_OF_DISTRIBUTION = {
@@ -35,14 +39,13 @@ REMOVAL_LAWS: tuple[RemovalLaw, ...] = get_args(RemovalLaw)
 COUNT_RULES = ("fractional", "rounded", "poisson")
 STOP_RULES = ("end", "onset", "first-raindrop")
 # Each of these is a list of modes that add up.
-MODE_TABLES = ("initial", "source")
+MODE_TABLES = ("initial", "source", "inflow")
 ALL_VARIABLES = ("all",)
 MOST_OUTPUT_TIMES = 10_000
 SAME_TIME = 1e-9  # relative
 # At most one key of each group may be given.
-ALTERNATIVES = {
-    "initial": ("radius", "median_radius"),
-    "source": ("radius", "median_radius"),
+ALTERNATIVES: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(MODE_TABLES, ("radius", "median_radius")),
     "fallout": ("depth", "rate"),
     "condensation": ("supersaturation", "water_rate"),
     "box": ("droplets", "volume"),
@@ -139,6 +142,48 @@ class BreakupKeys:
 class BoxKeys:
     droplets: Annotated[float | None, quantity(units.NUMBER)] = None
     volume: Annotated[float | None, quantity(units.VOLUME, 1e-30, 1e30)] = None
+
+
+def _profile_point(value: Any) -> tuple[float, float]:
+    if not (isinstance(value, tuple) and len(value) == 2):
+        raise InputError(f"{shown(value)} must be a height and a factor, as in [2000, 0.5]")
+    height, factor = (
+        Bounded(units.DISTANCE, zero_allowed=True),
+        Bounded(units.SHARE, most=1e6, zero_allowed=True),
+    )
+    return height(value[0]), factor(value[1])
+
+
+def _profile(value: Any) -> tuple[tuple[float, float], ...]:
+    """From the ground up, though it may be written from the top down. A height that repeats is a jump."""
+    if len(points := each(_profile_point)(value)) < 2:
+        raise InputError("it needs at least two points, as in [[2000, 0], [4000, 1]]")
+    points = points[::-1] if points[0][0] > points[-1][0] else points
+    for (lower, _), (upper, _) in pairwise(points):
+        if upper < lower:
+            raise InputError(f"its heights must be in order, but {lower:g} m and {upper:g} m are not")
+    return points
+
+
+def _rain_amount(value: Any) -> float:
+    """Gauges give it as a depth of water."""
+    with suppress(InputError):
+        if isinstance(value, str) and (split_number(value) or ("", ""))[1]:
+            value = rounded(units.to_si(value, units.DISTANCE) * WATER_DENSITY)
+    return Bounded(units.WATER_PATH)(value)
+
+
+@dataclass(frozen=True)
+class ColumnKeys:
+    """All are None for a box."""
+
+    height: Annotated[float | None, quantity(units.DISTANCE, 1e-3, 1e5)] = None
+    area: Annotated[float | None, quantity(units.AREA, 1e-12, 1e15)] = None
+    level_depth: Annotated[float | None, quantity(units.DISTANCE)] = None
+    step: Annotated[float | None, quantity(units.DURATION)] = None
+    profile: Annotated[tuple[tuple[float, float], ...] | None, BeforeValidator(_profile)] = None
+    top: Annotated[str | None, choice("closed", "periodic")] = None
+    onset_rain: Annotated[float | None, measuring(units.WATER_PATH, _rain_amount)] = None
 
 
 _Table = TypeVar("_Table", bound=type)
@@ -242,6 +287,8 @@ class CaseTables:
 
     initial: tuple[Mode, ...]
     box: BoxKeys
+    column: ColumnKeys
+    inflow: tuple[Mode, ...]
     collisions: CollisionsKeys
     air: AirKeys
     grid: GridKeys
@@ -260,6 +307,8 @@ class CaseTables:
 TABLES: dict[str, type] = {
     "initial": Mode,
     "box": BoxKeys,
+    "column": ColumnKeys,
+    "inflow": Mode,
     "collisions": CollisionsKeys,
     "air": AirKeys,
     "grid": GridKeys,

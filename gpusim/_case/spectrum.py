@@ -1,4 +1,4 @@
-"""The spectra that a case's [initial] and [source] tables describe."""
+"""The spectra that a case's [initial], [source] and [inflow] tables describe."""
 
 import math
 from typing import Any
@@ -16,12 +16,13 @@ from gpusim.physics._water import MASS_TOLERANCE, mass_of_radius
 _CENTRE_TOLERANCE = 1e-3  # of the unit mass
 
 
+def spectrum_of_table(case: CaseTables, table: str) -> Sum:
+    modes = labelled_modes(table, getattr(case, table))
+    return Sum(tuple(spectrum_of_mode(case, key, mode) for key, mode in modes.items()))
+
+
 def initial_spectrum(case: CaseTables) -> Sum:
-    return Sum(
-        tuple(
-            spectrum_of_mode(case, key, mode) for key, mode in labelled_modes("initial", case.initial).items()
-        )
-    )
+    return spectrum_of_table(case, "initial")
 
 
 def source_spectra(case: CaseTables) -> dict[str, tuple[Spectrum, float]]:

@@ -2,12 +2,13 @@
 
 from gpusim._case.case import Case
 from gpusim._case.keys import labelled_modes
+from gpusim._case.schema import MODE_TABLES
 from gpusim._input.contents import Measured
 
 
 def _measured_modes(case: Case) -> dict[str, Measured]:
-    modes = labelled_modes("initial", case.initial) | labelled_modes("source", case.source)
-    return {label: mode.measured for label, mode in modes.items() if mode.measured}
+    modes = (each for table in MODE_TABLES for each in labelled_modes(table, getattr(case, table)).items())
+    return {label: mode.measured for label, mode in modes if mode.measured}
 
 
 def notices(case: Case) -> tuple[str, ...]:

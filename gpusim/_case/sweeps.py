@@ -130,6 +130,10 @@ def sweep_points(case: Case) -> list[Point]:
             identity = whole if sets_all else _identity(point, all_settings[index], fingerprint)
             points.append(Point(values, identity, point))
     _refuse_bad_points(points_with_problem, all_settings)
+    if len({bool(point.case.column.height) for point in points}) > 1:
+        raise InputError(
+            "Some points of the sweep are boxes and some are columns, which one summary cannot hold."
+        )
     renamed = fingerprints.uniquely_named(point.values.get(KERNEL_KEY) for point in points)
     for each in points:
         if kernel := renamed.get(id(each.values.get(KERNEL_KEY))):

@@ -83,9 +83,13 @@ def naming_the_cloud(sentence: str, clouds: Clouds) -> str:
 
 def check_clouds(case: CaseTables) -> None:
     if not case.clouds:
-        if case.output.bin_statistics is False:
-            raise InputError("output.bin_statistics: only a case with [clouds] can leave them out.")
+        if case.output.bin_statistics is False and not case.column.height:
+            raise InputError(
+                "output.bin_statistics: only a case with [clouds] or [column] can leave them out."
+            )
         return
+    if case.column.height:
+        raise InputError("[clouds] is for boxes. To vary [initial] in a column, use [sweep].")
     if case.box.volume is None:
         raise InputError(
             "box.droplets cannot size the boxes of [clouds], which all have one volume. "

@@ -33,7 +33,7 @@ class CheckReport:
 
     @property
     def errors(self) -> list[dict[str, Any]]:
-        """A dict for each `variable` and `source`, which is "steps", "bins", "counts" or "total".
+        """A dict for each `variable` and `source`, which is "steps", "bins", "levels", "counts" or "total".
 
         It has the signed, relative `error` and its `standard_error` at the worst `time`, the `tolerance`,
         the variable's `verdict` ("within", "beyond" or "undecided"), and the `setting` that should mend it.

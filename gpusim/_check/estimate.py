@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -49,7 +50,15 @@ class Estimate:
         return int(np.lexsort((self.standard_error, np.abs(self.error), self.at_least > tolerance))[-1])
 
 
-Rung = tuple[int, int, bool]  # a trial's halvings of bins and of steps, and whether counts are fractional
+class Rung(NamedTuple):
+    """What a trial halves, and how many times."""
+
+    bins: int = 0
+    steps: int = 0
+    levels: int = 0  # with the step of the fall
+    is_fractional: bool = False
+
+
 Weights = Mapping[Rung, Floats | float]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from gpusim._analysis.report import Figures
-from gpusim._analysis.summary import without_nan
+from gpusim._analysis.summary import EVENTS, without_nan
 from gpusim._case import Case
 from gpusim._check.ladder import Ladder, tables_by_grid
 from gpusim._check.remedy import Remedy, find_remedy
@@ -14,6 +14,8 @@ from gpusim._check.variants import pinned, rain_edge
 from gpusim._method.advice import mishaps_in_words
 from gpusim._model.model import Tables
 from gpusim._options import Options
+from gpusim._quantities import COLUMN_SERIES, SERIES, SURFACE_ONSET
+from gpusim._storage.result_variables import variables_of
 from gpusim._words import counted
 
 
@@ -32,8 +34,7 @@ def inquire(
     label: str, case: Case, tables: Tables, tolerances: Tolerances, effort: float, options: Options
 ) -> Findings:
     case = pinned(case, tables)
-    events = EVENT_TIMES[case.time.stop == "first-raindrop" :]
-    own = Ladder(case, (*events, *case.output.variables), options, tables_by_grid(case, tables))
+    own = Ladder(case, _judged(case), options, tables_by_grid(case, tables))
     if not own.sources:
         remark = "It takes no steps and its bins are single masses, so neither can give an error."
         return Findings(label, case.method.algorithm, [], Remedy({}), [remark])
@@ -46,6 +47,14 @@ def inquire(
         row for name, ladder in ladders.items() for row in _rows(name, ladder, tolerances[name], remedy)
     ]
     return Findings(label, case.method.algorithm, errors, remedy, list(_remarks(own, ladders)))
+
+
+def _judged(case: Case) -> list[str]:
+    if not case.column.height:
+        return [*EVENTS[case.time.stop == "first-raindrop" :], *case.output.variables]
+    # The others belong to a level of one depth.
+    by_height = [name for name in case.output.variables if SERIES[name].per_volume]
+    return [SURFACE_ONSET, *(name for name in variables_of(case) if name in COLUMN_SERIES), *by_height]
 
 
 def _rows(name: str, ladder: Ladder, tolerance: float, remedy: Remedy) -> Iterator[Figures]:
@@ -76,10 +85,20 @@ def _remarks(own: Ladder, ladders: Mapping[str, Ladder]) -> Iterator[str]:
         subject = f"the error of {' and '.join(names)}" if len(names) <= 2 else "the errors"
         factor = ladder.tables(0).grid.volume / grid.volume
         box = "the case's own box" if factor == 1 else f"a larger box, of {factor * grid.volume:.3g} m^3"
+        if case.column.area:
+            box = (
+                "the case's own column"
+                if factor == 1
+                else f"a wider column, of {factor * case.column.area:.3g} m^2"
+            )
         runs = f"{counted(len(ladder.trials), 'run')} of {counted(ladder.size, 'realization')}"
         is_enlarged = factor != 1 or ladder.size > FEWEST_REALIZATIONS
         purpose = f"Chance would hide {subject}, so" if is_enlarged else f"To find {subject},"
         yield f"{purpose} it took {runs} in {box}."
+    if case.column.height and any(name in SERIES for name in ladders):
+        yield "A variable by height is judged by its mean over the column."
+    if own.first_levels:
+        yield "Thinner levels would pass their limit, so it took thicker ones."
     if any(ladder.first_grid < 0 for ladder in names_of):
         yield "Finer bins would pass the limit of a grid, so it took coarser ones."
     if blank := [name for name in own.names if name not in ladders]:

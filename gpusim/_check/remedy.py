@@ -9,13 +9,13 @@ import numpy as np
 from gpusim._case.defaults import Settings
 from gpusim._check.ladder import Ladder
 from gpusim._check.settling import Tolerances
-from gpusim._check.variants import shorter_steps, split_bins
+from gpusim._check.variants import shorter_steps, split_bins, thinner_levels
 from gpusim._errors import InputError
 from gpusim._model.cloud import lay_out
 
 _AIM = 0.5  # of the tolerance, since the forecast is rough
-_MOST_HALVINGS = {"steps": 10, "bins": 8, "counts": 1}
-_DOUBLINGS_OF_COST = {"steps": 1, "bins": 3, "counts": 0.5}
+_MOST_HALVINGS = {"steps": 10, "bins": 8, "levels": 8, "counts": 1}
+_DOUBLINGS_OF_COST = {"steps": 1, "bins": 3, "levels": 1.5, "counts": 0.5}
 
 
 class Remedy(NamedTuple):
@@ -69,6 +69,8 @@ def _allowed(own: Ladder, source: str) -> list[Settings]:
             settings = shorter_steps(case, count, with_outputs)
         elif source == "bins":
             settings = split_bins(case, own.tables(0).grid, count)
+        elif source == "levels":
+            settings = thinner_levels(case, count)
         if case.grid.bins_per_doubling:  # whose range then only comes nearer to the one that was asked for
             settings = {key: value for key, value in settings.items() if not key.endswith("_radius")}
         try:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from gpusim._check.ladder import Ladder, tables_by_grid
-from gpusim._check.variants import larger_volume
+from gpusim._check.variants import enlarged
 from gpusim._errors import GpusimError
 
 Tolerances = Mapping[str, float]  # by the variable
@@ -12,7 +12,7 @@ Tolerances = Mapping[str, float]  # by the variable
 BUDGET_SECONDS = 15.0  # of one core for each ladder, by the count of work and not by the clock
 FEWEST_REALIZATIONS = 2
 _ENOUGH_FOR_RARE_THINGS = 64
-_DEEPEST = {"steps": 8, "bins": 4}
+_DEEPEST = {"steps": 8, "bins": 4, "levels": 4}
 _WORTH_KNOWING = 1e-3
 # For better figures, once every verdict is in.
 _SHARE_FOR_SHARPNESS, _SHARE_FOR_ORDER = 1 / 8, 1 / 25
@@ -36,7 +36,11 @@ def settled_ladders(own: Ladder, tolerances: Tolerances, effort: float) -> dict[
     # With exact a larger box is no quicker than more realizations: its cost rises as its variance falls.
     if leaps and _questions(own, bulk, tolerances) & {"verdict", "sharpness"}:
         ladders |= _in_a_larger_box(own, bulk)
-    if case.time.stop != "first-raindrop" and _questions(own, _EXTREMES[:1], tolerances):
+    if (
+        _EXTREMES[0] in own.names
+        and case.time.stop != "first-raindrop"
+        and _questions(own, _EXTREMES[:1], tolerances)
+    ):
         brief = Ladder(case.replace({"time.stop": "first-raindrop"}), _EXTREMES[:1], own.options, own.tables)
         brief.grow(own.size)
         ladders[_EXTREMES[0]] = brief
@@ -51,9 +55,9 @@ def settled_ladders(own: Ladder, tolerances: Tolerances, effort: float) -> dict[
 
 def _in_a_larger_box(own: Ladder, names: Sequence[str]) -> dict[str, Ladder]:
     """The case's own box keeps what a large one cannot judge: all, if that would pass a limit."""
-    if volume := larger_volume(own.case, own.tables(0).grid):
+    if settings := enlarged(own.case, own.tables(0).grid):
         with suppress(GpusimError):
-            case = own.case.replace({"box.volume": volume})
+            case = own.case.replace(settings)
             large = Ladder(case, names, own.options, tables_by_grid(case))
             large.grow(FEWEST_REALIZATIONS)
             return {name: large for name in names if not large.is_blank(name)}
@@ -90,6 +94,7 @@ def _settle(
     shares = {
         "steps": {"steps": 1 / 2},
         "bins": {"bins": 1.0, "order": share * _SHARE_FOR_ORDER},
+        "levels": {"levels": 1.0},
         "size": {"proof": 1.0, "verdict": share, "sharpness": share * _SHARE_FOR_SHARPNESS},
     }
     while questions := _questions(ladder, names, tolerances):

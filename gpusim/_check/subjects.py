@@ -25,7 +25,7 @@ from gpusim._method import build_tables
 from gpusim._method.advice import notices_about
 from gpusim._options import parse_options
 from gpusim._paths import PathLike, resolved
-from gpusim._quantities import SERIES
+from gpusim._quantities import COLUMN_SERIES, SERIES
 from gpusim._storage.result_file import read_header
 from gpusim._streams import note
 
@@ -49,8 +49,9 @@ def check(
 ) -> CheckReport:
     """Estimates the errors that steps and bins give to each event time and time series, as a `CheckReport`.
 
-    It runs the case again with shorter steps and finer bins, in memory. Where chance would hide an error, it
-    takes a larger box or more realizations. The same call gives the same report.
+    It runs the case again with shorter steps and finer bins, and a column with thinner levels, in memory.
+    Where chance would hide an error, it takes a larger box or more realizations. The same call gives the same
+    report.
 
     Args:
         case: A case, a result, an opened sweep, or the path of any of them.
@@ -78,7 +79,7 @@ def check_with_settings(
     tolerances: dict[str, float] = {}
     for kind, names, tolerance in (
         ("event", EVENT_TIMES, event_tolerance),
-        ("series", SERIES, series_tolerance),
+        ("series", (*SERIES, *COLUMN_SERIES), series_tolerance),
     ):
         with problems.gathering(f"The {kind} tolerance: "):
             tolerances |= dict.fromkeys(names, _share(tolerance))

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from gpusim._case import Case, output_times, value_at
 from gpusim._case.defaults import Settings
+from gpusim._case.levels import level_depth_of
 from gpusim._case.open_box import outlook_of
 from gpusim._method import ALGORITHMS
 from gpusim._model.grid import Grid
@@ -23,11 +24,19 @@ def pinned(case: Case, tables: Tables) -> Case:
     return case.replace(values | {"method.algorithm": ALGORITHMS[tables.algorithm].family})
 
 
-def larger_volume(case: Case, grid: Grid) -> float | None:
-    """That of a large box, unless this one is nearly as large."""
+def enlarged(case: Case, grid: Grid) -> Settings:
+    """For a large box or level, unless this one is nearly as large."""
     outlook = outlook_of(case)
     volume = _LARGE_BOX / max(outlook.droplets, outlook.arrivals)
-    return volume if volume > 10 * grid.volume else None
+    if volume <= 10 * grid.volume:
+        return {}
+    return {"column.area": volume / level_depth_of(case)} if case.column.height else {"box.volume": volume}
+
+
+def thinner_levels(case: Case, halvings: int) -> Settings:
+    """A shorter step alone would blur the fall more."""
+    depth, step = _rounded(np.array([level_depth_of(case), case.column.step]) / 2**halvings)
+    return {"column.level_depth": depth, "column.step": step}
 
 
 def rain_edge(case: Case, grid: Grid) -> float | None:

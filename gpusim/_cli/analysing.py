@@ -22,6 +22,7 @@ class ExportedTable(StrEnum):
     spectra = "spectra"
     onset = "onset"
     clouds = "clouds"
+    profiles = "profiles"
 
 
 ResultFile = Annotated[Path, Argument(metavar="OUT.h5", help="A finished result.")]
@@ -82,7 +83,7 @@ def export(
         ExportedTable | None,
         Option(
             help="Statistics by time (the default), or by time and bin, or each realization's event times, "
-            "or a row for each cloud (the default with clouds).",
+            "or a row for each cloud (the default with clouds), or a column's statistics by time and height.",
             show_default=False,
         ),
     ] = None,

@@ -85,7 +85,11 @@ def jobs_of_sweep(
 
 def pointer_to_clouds(case: Case, points: list[Point]) -> list[str]:
     keys = [key.split(".") for key in points[0].values]
-    if case.clouds or any(key[0] != "initial" or key[-1] not in VARIED_KEYS for key in keys):
+    if (
+        case.clouds
+        or case.column.height
+        or any(key[0] != "initial" or key[-1] not in VARIED_KEYS for key in keys)
+    ):
         return []
     return [
         "This sweep varies only [initial]. With [clouds] in place of [sweep], and a box.volume, the points "

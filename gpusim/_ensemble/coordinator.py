@@ -75,9 +75,7 @@ class Coordinator:
             import_distributed()
         elif not self._choice:
             shards = options.shard[1] if options.shard else 1
-            work = Workload.of(
-                (job.plan.algorithm, box_count(job.plan.case) / shards, job.plan.cost) for job in jobs
-            )
+            work = Workload.of(job.plan.work(box_count(job.plan.case) / shards) for job in jobs)
             self._choice = choose(options.backend, work, options.threads, options.devices)
         if self._choice.name == "cuda" if self._choice else options.names_gpu:
             checks.cut_plans_for_gpu(jobs)

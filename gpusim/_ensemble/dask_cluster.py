@@ -92,7 +92,7 @@ def connected(scheduler: Any, workers: int) -> Iterator[Any]:
 def _bundles(units: list[Unit], on_gpus: bool, workers: int) -> list[list[Unit]]:
     if not on_gpus:
         return [[unit] for unit in units]
-    count = max(workers, sum(unit.size for unit in units) // _REALIZATIONS_FOR_A_GPU)
+    count = max(workers, sum(unit.size * unit.job.plan.rows for unit in units) // _REALIZATIONS_FOR_A_GPU)
     bundles: dict[int, list[Unit]] = {}
     for unit, hand in zip(units, deal([unit.cost for unit in units], count), strict=True):
         bundles.setdefault(hand, []).append(unit)
@@ -135,7 +135,7 @@ def _choice_for_local_workers(options: Options, work: Workload) -> Choice:
 
 def run_on_dask(units: list[Unit], options: Options, hooks: Hooks, say: Callable[[str], None]) -> None:
     distributed = import_distributed()
-    work = Workload.of((unit.job.plan.algorithm, unit.size, unit.job.plan.cost) for unit in units)
+    work = Workload.of(unit.job.plan.work(unit.size) for unit in units)
     scheduler, options = options.scheduler, replace(options, scheduler=None)
     devices: tuple[int, ...] = ()
     local_workers = 0

@@ -11,6 +11,7 @@ from gpusim._method import ALGORITHMS
 from gpusim._method.advice import remarks, suggestions, time_on_one_core
 from gpusim._method.algorithm import SECONDS_PER_COLLISION
 from gpusim._method.processes.cost import BreakupLoad
+from gpusim._model.column import Column
 from gpusim._model.model import Tables
 from gpusim._storage.plan import Plan
 from gpusim._words import counted, size_in_words
@@ -32,6 +33,8 @@ def describe_box(case: Case, tables: Tables) -> str:
         if droplets
         else f"An empty box of {grid.volume:.4g} m^3"
     )
+    if tables.column:
+        contents = _describe_column(tables.column)
     if case.clouds:
         totals = [initial_spectrum(cloud_alone(case, each)).totals() for each in census_of(case).extremes]
         most, wettest = map(max, zip((0.0, 0.0), *totals, strict=True))
@@ -46,6 +49,18 @@ def describe_box(case: Case, tables: Tables) -> str:
     )
 
 
+def _describe_column(column: Column) -> str:
+    droplets, water = column.profile.sum() * column.profile_bins.sum(axis=0)
+    rate = column.inflow.prod(axis=1).sum() / (column.area * column.level_depth)
+    contents = [f"{droplets:.4g} droplets and {water / column.area:.4g} kg/m^2"] * bool(droplets)
+    contents += [f"{3600 * rate:.4g} mm/h from above"] * bool(rate)
+    return (
+        f"A column of {column.area:.4g} m^2, in {counted(column.levels, 'level')} of "
+        f"{column.level_depth:.4g} m and steps of {column.step:.4g} s: "
+        + (", with ".join(contents) or "empty at first")
+    )
+
+
 def describe_ensemble(case: Case) -> str:
     each = counted(case.ensemble.realizations, "realization")
     return f"{counted(case.clouds.count, 'cloud')} of {each}" if case.clouds else each
@@ -54,7 +69,10 @@ def describe_ensemble(case: Case) -> str:
 def describe_work(plans: list[Plan], cost_of_tables: float) -> str:
     """A plan's cost is that of running to the end, since nobody knows beforehand when rain will start."""
     cost = sum(map(sizing.cost_on_a_core, plans)) + cost_of_tables
-    is_exact = all(ALGORITHMS[plan.algorithm].follows_each_collision and plan.case.time.end for plan in plans)
+    is_exact = all(
+        ALGORITHMS[plan.algorithm].follows_each_collision and plan.case.time.end and plan.rows == 1
+        for plan in plans
+    )
     stops_early = any(plan.case.time.stop != "end" for plan in plans)
     work = f"about {cost:.1e} collisions, or " * is_exact + time_on_one_core(cost)
     return work + ", less what time.stop saves" * stops_early

@@ -49,8 +49,8 @@ def dry_run_of_case(case: Case, options: Options) -> Forecast:
 
 
 def _prices(plan: Plan, bins: int) -> list[str]:
-    """Of the outputs by bin, which many clouds make dear."""
-    if not plan.case.clouds:
+    """Of the outputs by bin, which many clouds or levels make dear."""
+    if not plan.case.clouds and plan.rows == 1:
         return []
     statistics, spectra, rates = map(size_in_words, sizing.bytes_by_bin(plan.case, bins, len(plan.times)))
     return [

@@ -35,7 +35,7 @@ def describe_extension(stored: Case, wanted: Case) -> str:
 def check_extended_run(job: Job, stored: Case, tables: Tables) -> list[str]:
     """Holds it to the limits of a new run, and returns a notice for each way in which that is better."""
     case, algorithm = fullest_case(matching.completed_by(stored, job.case)), ALGORITHMS[tables.algorithm]
-    if processes_of(case):
+    if processes_of(case) and not tables.column:
         check_supply(case, tables.grid.volume)
     if case.source:
         algorithm.derive(without_breakup(case), tables)  # for its limit on the steps

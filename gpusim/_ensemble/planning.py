@@ -9,6 +9,8 @@ import numpy as np
 
 from gpusim._case import Case, cloud_count, draw_seed, output_times
 from gpusim._case.case import holding
+from gpusim._case.column_rules import check_column_size
+from gpusim._case.levels import level_count
 from gpusim._case.open_box import processes_of
 from gpusim._ensemble import description, extension, matching, sizing
 from gpusim._ensemble.job import Job
@@ -92,6 +94,8 @@ def _look_beyond(job: Job, stored: Case, tables: Callable[[], Tables]) -> None:
     job.extension = extension.describe_extension(stored, job.case)
     if job.extension and job.case.clouds:
         check_clouds_suit(job.case, own := tables(), ALGORITHMS[own.algorithm])
+    if job.extension and level_count(stored):
+        check_column_size(matching.completed_by(stored, job.case), ALGORITHMS[tables().algorithm].family)
     is_longer = job.case.time.end > stored.time.end and processes_of(stored)
     if is_longer or cloud_count(job.case) > cloud_count(stored):
         job.notices += extension.check_extended_run(job, stored, tables())

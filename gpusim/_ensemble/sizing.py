@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from gpusim._case import Case, box_count, cloud_count
 from gpusim._case.cloud_census import census_of
+from gpusim._case.levels import level_count
 from gpusim._method import ALGORITHMS
+from gpusim._method.column_tables import cost_of_realization
 from gpusim._method.processes.cost import breakup_load
 from gpusim._method.recording import USUAL_RECORD, Recorded, recording_bytes
 from gpusim._method.state import state_bytes
 from gpusim._model.model import Tables
-from gpusim._quantities import FIRST_RATE, LEDGER, MILESTONES, observed_width
+from gpusim._quantities import COLUMN_SERIES, FIRST_RATE, LEDGER, MILESTONES, observed_width
 from gpusim._storage.cloud_arrays import cloud_bytes
 from gpusim._storage.plan import Plan, kept_realizations
 from gpusim._storage.result_variables import keeps_state
@@ -27,6 +29,7 @@ _MOST_IN_A_UNIT = 4096
 _MOST_UNITS_BY_COST = 1024
 # Reached only by tens of terabytes of output, whose plan must still be small enough to refuse.
 _MOST_UNITS_BY_MEMORY = 1 << 20
+_STATISTICS_BYTES, _FEWEST_UNITS_BY_STATISTICS = 1e9, 16
 # The realizations that a GPU, and the widest CPU, advance together.
 WARP, _VECTOR = 32, 8
 _NARROW_VECTOR = 4
@@ -51,14 +54,16 @@ def unit_bytes(
     algorithm: str, bins: int, outputs: int, size: int, kept: int, what: Recorded = USUAL_RECORD
 ) -> int:
     """For each of its clouds."""
-    return state_bytes(bins, ALGORITHMS[algorithm].trends, size) + recording_bytes(
+    return state_bytes(bins, ALGORITHMS[algorithm].trends, size * what.rows) + recording_bytes(
         bins, outputs, size, kept, what
     )
 
 
 def realization_cost(case: Case, tables: Tables, outputs: int) -> float:
     """In exact collisions, to two digits, so that unlike machines agree. It steers how work is shared out."""
-    collisions = ALGORITHMS[tables.algorithm].cost(tables, case.time.end) + breakup_load(case, tables).cost
+    collisions = cost_of_realization(ALGORITHMS[tables.algorithm], tables, case.time.end)
+    collisions += breakup_load(case, tables).cost
+    outputs *= tables.rows
     has_rates = case.output.bin_rates or observed_width(case.output.variables) > FIRST_RATE
     of_a_pair = _COST_OF_RATES * has_rates + _COST_OF_BIN_RATES * bool(case.output.bin_rates)
     cost = (
@@ -75,7 +80,7 @@ def realization_cost(case: Case, tables: Tables, outputs: int) -> float:
 def cost_on_a_core(plan: Plan) -> float:
     """Of all its realizations. Where they come in vectors, one takes as long as a narrow vector of them."""
     least = _NARROW_VECTOR if ALGORITHMS[plan.algorithm].always_in_vectors else 1
-    return plan.cost * max(box_count(plan.case), least)
+    return plan.cost * max(box_count(plan.case), least / plan.rows)
 
 
 def _largest_unit(case: Case, algorithm: str, cost: float, for_gpu: bool) -> float:
@@ -83,6 +88,8 @@ def _largest_unit(case: Case, algorithm: str, cost: float, for_gpu: bool) -> flo
     in_vectors = ALGORITHMS[algorithm].always_in_vectors or _VECTOR * cost <= _VECTOR_COLLISIONS
     on_gpu = _LEAST_OF_CLOUDS_FOR_A_GPU if case.clouds else _LEAST_FOR_A_GPU
     together = on_gpu if for_gpu else _VECTOR if in_vectors else 1
+    if level_count(case):  # whose levels fill a CPU's vectors. A warp has one level of several columns
+        together = WARP if for_gpu else 1
     return min(max(_UNIT_COLLISIONS / cost, box_count(case) / _MOST_UNITS_BY_COST, together), _MOST_IN_A_UNIT)
 
 
@@ -102,7 +109,9 @@ def unit_boundaries(
     room = max(_UNIT_BYTES, fixed)
     # For that reason too, bulky trajectories shrink only the units that keep them.
     bulky = kept_realizations(case) if kept_realizations(case) * kept > 2 * room else 0
-    largest, starts = _largest_unit(case, algorithm, cost, for_gpu), []
+    # Nor may the statistics of all the parts fill the disk, as those of a column's levels could.
+    least = realizations / max(_STATISTICS_BYTES / max(fixed, 1), _FEWEST_UNITS_BY_STATISTICS)
+    largest, starts = max(_largest_unit(case, algorithm, cost, for_gpu), least), []
     for start, stop in pairwise(sorted({0, bulky, inherited, realizations})):
         fitting = max(room / (kept if start < bulky else plain), box_count(case) / _MOST_UNITS_BY_MEMORY)
         starts.append(np.arange(start, stop, _in_whole_vectors(min(largest, fitting))))
@@ -130,7 +139,7 @@ def cut_into_units(plan: Plan, bins: int, *, for_gpu: bool = False) -> Plan:
 
 def bytes_by_bin(case: Case, bins: int, outputs: int) -> tuple[int, int, int]:
     """In a result: of the bins' statistics, of one kept realization of each cloud, and of the bins' rates."""
-    one_variable = 8 * outputs * bins * cloud_count(case)
+    one_variable = 8 * outputs * bins * cloud_count(case) * (level_count(case) + 1)
     return 6 * one_variable, 2 * one_variable, 2 * one_variable * case.ensemble.realizations
 
 
@@ -139,7 +148,7 @@ def result_bytes(case: Case, tables: Tables, outputs: int) -> int:
     bins, what = tables.grid.bins, Recorded.of(case)
     each = 8 * (outputs * len(what.series) + len(MILESTONES) + 1)
     if keeps_state(case):
-        may_be_full = case.method.counts == "fractional" or tables.is_open or case.clouds
+        may_be_full = case.method.counts == "fractional" or tables.is_open or case.clouds or tables.column
         occupied = bins if may_be_full else min(bins, tables.cloud.counts.sum() + 1)
         each += (
             LEDGER.itemsize + 8 + bins // 8 + int((16 + 4 * ALGORITHMS[tables.algorithm].trends) * occupied)
@@ -147,13 +156,16 @@ def result_bytes(case: Case, tables: Tables, outputs: int) -> int:
     statistics, spectra, rates = bytes_by_bin(case, bins, outputs)
     by_bin = statistics * what.bin_statistics + spectra * kept_realizations(case) + rates * what.bin_rates
     shared = tables.kernel.nbytes // 2 + _RESULT_OVERHEAD
+    if tables.column:
+        each = each * tables.rows + 8 * outputs * len(COLUMN_SERIES)
+        by_bin += statistics // (tables.rows - 1) * (not what.bin_statistics)
     return box_count(case) * each + cloud_count(case) * 8 * outputs + by_bin + cloud_bytes(case) + shared
 
 
 def parts_bytes(plan: Plan, bins: int, file_bytes: int) -> int:
     """With the two copies of the plan, each of which holds half of the kernel table."""
     statistics = unit_bytes(plan.algorithm, bins, len(plan.times), 0, 0, Recorded.of(plan.case))
-    ledgers = 0 if keeps_state(plan.case) else box_count(plan.case) * LEDGER.itemsize
+    ledgers = 0 if keeps_state(plan.case) else box_count(plan.case) * plan.rows * LEDGER.itemsize
     of_units = statistics * cloud_count(plan.case) * plan.units_across + plan.units * _PART_OVERHEAD
     return file_bytes + ledgers + of_units + 8 * (2 * bins + 1) ** 2
 
@@ -174,7 +186,7 @@ def memory_of_largest_unit(plan: Plan, bins: int) -> int:
 
 def least_memory(plan: Plan, bins: int) -> int:
     """The peak with one unit in flight, beyond what the program itself takes."""
-    clouds = int(np.diff(plan.cloud_boundaries).max()) * Recorded.of(plan.case).bin_statistics
+    clouds = int(np.diff(plan.cloud_boundaries).max()) * Recorded.of(plan.case).reduced_rows
     return memory_of_largest_unit(plan, bins) + _ASSEMBLY_ARRAYS * 8 * len(plan.times) * bins * clouds
 
 

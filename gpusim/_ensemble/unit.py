@@ -70,7 +70,7 @@ class Unit(NamedTuple):
             loaded.clock, loaded.effort = saved.clock, saved.effort
         elif inherited > 1:
             with job.base() as base:
-                state = state_in_result(base, plan.place(number, plan.members(number)), plan.algorithm)
+                state = state_in_result(base, plan.place_of_state(number), plan.algorithm)
             loaded.state, loaded.clock = (
                 state.unpacked(model, *self.streams),
                 float(plan.times[inherited - 1]),
@@ -87,7 +87,9 @@ class Unit(NamedTuple):
         resident = (
             backend.write(loaded.state)
             if loaded.state
-            else backend.start(loaded.model, *self.streams, self.size, loaded.origins)
+            else backend.start(
+                loaded.model, *self.streams, self.size * loaded.model.tables.rows, loaded.origins
+            )
         )
         driver = Driver(backend, resident, loaded.times, loaded.recording)
         loaded.state = loaded.origins = None

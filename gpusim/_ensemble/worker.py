@@ -156,7 +156,7 @@ class Worker:
         """Saves a unit that has finished, and lets go of it, as of one that has failed."""
         driver, loaded = self._running[unit], self._loaded[unit]
         loaded.effort.seconds += seconds
-        loaded.clock = max(loaded.clock, driver.course.clock)
+        loaded.clock = max(loaded.clock, driver.clock)
         self._hooks.on_progress(unit, unit.cost * loaded.share_done)
         if failure := driver.failure:
             unit.job.set_back(failure)

@@ -32,6 +32,8 @@ DISTANCE = Kind("a length", (1, 0, 0, 0), "m", "m")
 SHARE = Kind("a plain number or a percentage", (0, 0, 0, 0), "", "%")
 AREA_RATE = Kind("an area per time", (2, 0, -1, 0), "m^2/s", "um^2/s")
 WATER_RATE = Kind("a mass per volume and time", (-3, 1, -1, 0), "kg m^-3 s^-1", "mg/m^3/s")
+AREA = Kind("an area", (2, 0, 0, 0), "m^2", "m^2")
+WATER_PATH = Kind("a depth of rain or a mass per area", (-2, 1, 0, 0), "kg/m^2", "kg/m^2")
 VOLUME = Kind("a volume", (3, 0, 0, 0), "m^3", "cm^3")
 DROPLET_MASS = Kind("a mass", (0, 1, 0, 0), "kg", "g")
 DURATION = Kind("a time", (0, 0, 1, 0), "s", "min")
@@ -46,7 +48,7 @@ PRODUCT_RATE = Kind("a volume per mass squared and time", (3, -2, -1, 0), "m^3 k
 
 _EVERYDAY: dict[Kind, dict[str, float]] = {
     NUMBER: {"1 # count counts drops droplets particles": 1, "% percent": 1e-2},
-    LENGTH: {"m": 1, "dm": 0.1, "cm": 1e-2, "mm": 1e-3, "um μm micron microns": 1e-6, "nm": 1e-9},
+    LENGTH: {"km": 1e3, "m": 1, "dm": 0.1, "cm": 1e-2, "mm": 1e-3, "um μm micron microns": 1e-6, "nm": 1e-9},
     VOLUME: {"l": 1e-3, "ml cc ccm": 1e-6},
     DROPLET_MASS: {"kg": 1, "g gm": 1e-3, "mg": 1e-6, "ug μg": 1e-9, "ng": 1e-12},
     DURATION: {"s sec secs": 1, "ms": 1e-3, "min mins": 60, "h hr hrs": 3600, "d": 86400},

@@ -10,12 +10,14 @@ import numpy as np
 
 from gpusim._case import Case
 from gpusim._case.cloud_census import fullest_case
+from gpusim._case.levels import level_count
 from gpusim._case.method import algorithm_for
-from gpusim._case.open_box import air_of, outlook_of, processes_of
+from gpusim._case.open_box import air_of, droplets_in_column, outlook_of, processes_of
 from gpusim._case.supply import check_supply
 from gpusim._errors import InputError
 from gpusim._method.algorithm import Algorithm
 from gpusim._method.clouds_in_boxes import check_clouds_suit, typical_cloud
+from gpusim._method.column_tables import with_column
 from gpusim._method.exact import EXACT
 from gpusim._method.leap import LEAP
 from gpusim._method.processes import WITH_PROCESSES
@@ -32,6 +34,9 @@ _LARGEST_RATE = 1e200  # per second; far enough from overflow for any sum of bou
 
 
 def _algorithm_of(case: Case, grid: Grid, cloud: Cloud) -> Algorithm:
+    if level_count(case):
+        family = algorithm_for(case, droplets_in_column(case))
+        return WITH_PROCESSES[family] if processes_of(case) else ALGORITHMS[family]
     droplets = math.fsum(cloud.counts)
     if not processes_of(case):
         return ALGORITHMS[algorithm_for(case, droplets)]
@@ -55,8 +60,9 @@ def build_tables(
     cloud = typical_cloud(case, grid, cloud) if case.clouds else cloud
     speeds = fall_speed(radius_of_mass(nodes_of(grid.mass_edges)), air_of(case))
     steps = tabulate_steps(case, grid.mass_edges)
+    tables = Tables(grid, cloud, kernel, speeds, algorithm.name, steps)
     tables = algorithm.derive(
-        derived_from or case, Tables(grid, cloud, kernel, speeds, algorithm.name, steps)
+        derived_from or case, with_column(case, tables) if level_count(case) else tables
     )
     if case.clouds:
         check_clouds_suit(case, tables, algorithm)

@@ -4,11 +4,13 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpusim._case import Case, box_count, notices, provenance
 from gpusim._case.cloud_census import census_of
 from gpusim._case.cloud_values import IF_NOISE
 from gpusim._case.keys import labelled_modes
+from gpusim._case.levels import profile_of
 from gpusim._case.method import (
     USE_AUTO,
     bins_per_doubling,
@@ -17,16 +19,19 @@ from gpusim._case.method import (
     is_smooth_for_equal_droplets,
     why_no_leaping,
 )
-from gpusim._case.open_box import squared_radius_rate
+from gpusim._case.open_box import droplets_in_column, squared_radius_rate
 from gpusim._case.resolution import makes_equal_fragments, needs_of
-from gpusim._case.spectrum import initial_spectrum
+from gpusim._case.spectrum import initial_spectrum, spectrum_of_table
 from gpusim._input.units import time_in_words
 from gpusim._method import ALGORITHMS
 from gpusim._method.algorithm import SECONDS_PER_COLLISION
 from gpusim._method.clouds_in_boxes import extreme_tables
+from gpusim._method.column_advice import column_notices
+from gpusim._method.column_tables import cost_of_realization
 from gpusim._method.leap import LEAP
 from gpusim._method.processes.tables import source_rates
 from gpusim._model.bounds import largest_nodes
+from gpusim._model.cloud import bins_of_spectrum
 from gpusim._model.grid import TAIL_SHARE, describe_range, range_keys, starts_at_zero
 from gpusim._model.kernel_table import kernel_remark
 from gpusim._model.model import Tables
@@ -83,10 +88,9 @@ def advise(case: Case, tables: Tables) -> list[str]:
     """Of many clouds, the extremes are held against the grid, and the fullest stands for the rest."""
     extremes = extreme_tables(case, tables)
     alone, own = next(iter(extremes.values()))
-    concentration, water = initial_spectrum(alone).totals()
     if case.clouds and not census_of(case).extremes:  # [initial] then holds only stand-ins
         return list(_empty_and_missing(case))
-    reason = None if tables.is_open else _why_nothing_collides(alone, own)
+    reason = None if tables.is_open or tables.column else _why_nothing_collides(alone, own)
     by_kind: dict[tuple[object, int], str] = {}
     kinds = [_cut_by_grid, _inert_fractions, _wide_first_bin, _below_the_grid, _too_coarse]
     kinds += [_water_for_the_first_droplets, _smeared_front] + ([_like_noise] if case.clouds else [])
@@ -96,11 +100,8 @@ def advise(case: Case, tables: Tables) -> list[str]:
                 by_kind.setdefault((kind, place), _of_cloud(cloud) + text)
     return [
         *_empty_and_missing(case),
-        *(
-            _of_cloud(next(iter(extremes))) + text
-            for text in _unlikely_units(case, concentration, water)
-            if concentration
-        ),
+        *(_of_cloud(next(iter(extremes))) + text for text in _unlikely_units(alone)),
+        *(column_notices(case, tables.column) if tables.column else ()),
         *by_kind.values(),
         *_spread_on_a_unit_grid(case),
         *_equal_fragments(case),
@@ -145,6 +146,15 @@ def _below_the_grid(case: Case, tables: Tables) -> Iterator[str]:
         )
 
 
+def mishaps_in(ledgers: NDArray[np.void], rows: int) -> tuple[int, int]:
+    """How many realizations of so many rows each had outflow, and how many went unphysical."""
+    with_outflow, unphysical = (
+        int(had.reshape(rows, -1).any(axis=0).sum())
+        for had in (ledgers["outflow"] > 0, ledgers["unphysical_bin"] >= 0)
+    )
+    return with_outflow, unphysical
+
+
 def mishaps_in_words(with_outflow: int, unphysical: int) -> Iterator[str]:
     """Given the number of realizations that had each."""
     if with_outflow:
@@ -159,11 +169,15 @@ def mishaps_in_words(with_outflow: int, unphysical: int) -> Iterator[str]:
         )
 
 
+def _is_large(case: Case, tables: Tables) -> bool:
+    return is_large(droplets_in_column(case) if tables.column else tables.cloud.counts.sum())
+
+
 def _cost_with_auto(case: Case, tables: Tables) -> float:
     """Of one realization."""
     per_doubling = bins_per_doubling(case)
-    if not per_doubling or not is_large(tables.cloud.counts.sum()):
-        return ALGORITHMS[tables.algorithm].cost(tables, case.time.end)
+    if not per_doubling or not _is_large(case, tables):
+        return cost_of_realization(ALGORITHMS[tables.algorithm], tables, case.time.end)
     is_grid_left_open = "grid.bins_per_doubling" in case._defaulted
     finer = (
         case.replace({"method.algorithm": "auto", "method.removal": None}).grid.bins_per_doubling
@@ -171,7 +185,7 @@ def _cost_with_auto(case: Case, tables: Tables) -> float:
         else None
     )
     # Steps and the bins on either side of a pair all go with the grid.
-    return LEAP.cost(tables, case.time.end) * ((finer or per_doubling) / per_doubling) ** 3
+    return cost_of_realization(LEAP, tables, case.time.end) * ((finer or per_doubling) / per_doubling) ** 3
 
 
 def _auto_would_take(case: Case, tables: Tables) -> str:
@@ -181,13 +195,13 @@ def _auto_would_take(case: Case, tables: Tables) -> str:
 
 def _slow(case: Case, tables: Tables) -> Iterator[str]:
     algorithm = ALGORITHMS[tables.algorithm]
-    cost = algorithm.cost(tables, case.time.end)
+    cost = cost_of_realization(algorithm, tables, case.time.end)
     total = cost * box_count(case)
     if algorithm.family != "exact" or total * SECONDS_PER_COLLISION < _SLOW_SECONDS:
         return
     takes = f"Following every collision takes {time_on_one_core(total)}"
     if case.method.algorithm == "auto":
-        if is_large(tables.cloud.counts.sum()) and (reason := why_no_leaping(case)):
+        if _is_large(case, tables) and (reason := why_no_leaping(case)):
             yield f"{takes}. The box is large enough to leap, but {reason}."
     elif (is_smooth_for_equal_droplets(case) or not has_equal_droplets(case)) and cost > 5 * _cost_with_auto(
         case, tables
@@ -239,7 +253,9 @@ def _wide_first_bin(case: Case, tables: Tables) -> Iterator[str]:
 
 
 def _spread_on_a_unit_grid(case: Case) -> Iterator[str]:
-    are_whole_units = all(mode.distribution == "monodisperse" for mode in (*case.initial, *case.source))
+    are_whole_units = all(
+        mode.distribution == "monodisperse" for mode in (*case.initial, *case.source, *case.inflow)
+    )
     if case.grid.unit_radius and are_whole_units and case.method.removal != "mean":
         yield (
             f'On a unit grid, removal = "{case.method.removal}" blurs masses that are exact, which '
@@ -276,6 +292,7 @@ def _moved_edges(case: Case, tables: Tables) -> Iterator[str]:
 def _water_for_the_first_droplets(case: Case, tables: Tables) -> Iterator[str]:
     if (
         case.condensation.water_rate
+        and not tables.column
         and tables.cloud.counts.sum() < 0.01 * source_rates(tables).sum() * case.time.end
     ):
         yield (
@@ -288,7 +305,7 @@ def _water_for_the_first_droplets(case: Case, tables: Tables) -> Iterator[str]:
 def _smeared_front(case: Case, tables: Tables) -> Iterator[str]:
     """That of a source's oldest droplets, if they are the first to grow into rain."""
     rate, grid, fallout = squared_radius_rate(case), tables.grid, case.fallout
-    if not (rate and case.source):
+    if not (rate and case.source) or tables.column:
         return
     # The highest bin that a droplet is likely to start from or arrive in.
     brought = tables.cloud.counts + source_rates(tables) * case.time.end
@@ -324,7 +341,14 @@ def _runaway(case: Case) -> Iterator[str]:
         )
 
 
-def _unlikely_units(case: Case, concentration: float, water: float) -> Iterator[str]:
+def _unlikely_units(case: Case) -> Iterator[str]:
+    for table, factor in {"initial": profile_of(case).max(), "inflow": 1}.items():
+        concentration, water = (factor * each for each in spectrum_of_table(case, table).totals())
+        if concentration:
+            yield from _unlikely_amounts(case, table, concentration, water)
+
+
+def _unlikely_amounts(case: Case, table: str, concentration: float, water: float) -> Iterator[str]:
     if case.collisions.kernel == "brownian":
         concentrations, water_contents = _AEROSOL_CONCENTRATIONS, _AEROSOL_WATER_CONTENTS
     elif water > concentration * mass_of_radius(_DRIZZLE_RADIUS):
@@ -338,22 +362,23 @@ def _unlikely_units(case: Case, concentration: float, water: float) -> Iterator[
         if not least <= value <= most:
             yield (
                 f"A {description} is far {'below' if value < least else 'above'} anything in a cloud: "
-                "check the units in [initial]. A bare number is in SI."
+                f"check the units in [{table}]. A bare number is in SI."
             )
 
 
 def _cut_by_grid(case: Case, tables: Tables) -> Iterator[str]:
-    grid, cloud, (concentration, water) = tables.grid, tables.cloud, initial_spectrum(case).totals()
-    droplets = concentration * grid.volume
-    if droplets < 1e-15:
-        return  # counts this small are set to zero, which is not the grid's doing
-    lost_droplets = max(1 - cloud.counts.sum() / droplets - _ROUNDING_OF_SUMS, 0)
-    lost_water = max(1 - cloud.masses.sum() / (water * grid.volume) - _ROUNDING_OF_SUMS, 0)
-    if max(lost_droplets, lost_water) > TAIL_SHARE or lost_droplets * droplets > 0.5:
-        yield (
-            f"The grid covers {describe_range(grid.mass_edges)}, which leaves out {100 * lost_droplets:.3g}% "
-            f"of the initial droplets and {100 * lost_water:.3g}% of their water. See {range_keys(case)}."
-        )
+    grid = tables.grid
+    for table in ("initial", "inflow"):
+        spectrum = spectrum_of_table(case, table)
+        if (whole := grid.volume * np.array(spectrum.totals()))[0] < 1e-15:
+            continue  # counts this small are set to zero, which is not the grid's doing
+        held = bins_of_spectrum(case, grid, spectrum).T.copy().sum(axis=1)
+        droplets, water = np.maximum(1 - held / whole - _ROUNDING_OF_SUMS, 0)
+        if max(droplets, water) > TAIL_SHARE or droplets * whole[0] > 0.5:
+            yield (
+                f"The grid covers {describe_range(grid.mass_edges)}, which leaves out {100 * droplets:.3g}% "
+                f"of the {table} droplets and {100 * water:.3g}% of their water. See {range_keys(case)}."
+            )
 
 
 def _why_nothing_collides(case: Case, tables: Tables) -> str | None:

@@ -9,7 +9,7 @@ from gpusim._case.cloud_census import SMALLEST_COUNT
 from gpusim._method.functions import ordered_sum
 from gpusim._method.outputs import judge_milestones
 from gpusim._method.records import record_type
-from gpusim._method.state import COUNT, MASS, State, clouds_of, is_present
+from gpusim._method.state import COUNT, MASS, State, clouds_of, is_border, is_present
 from gpusim._model.cloud import snapped_counts
 from gpusim.physics._water import Floats, Indices
 
@@ -21,7 +21,7 @@ EDGE_TOLERANCE = 1e-6
 _RESIDUE = 1e-14
 
 
-def _restart_clocks(state: State, members: Indices, time: float) -> None:
+def restart_clocks(state: State, members: Indices, time: float) -> None:
     """The pending proposal is known to wait beyond the present, at rates that may no longer hold."""
     state.ledgers["clock"][members] = time
     state.ledgers["proposals"][members] += 1
@@ -30,16 +30,16 @@ def _restart_clocks(state: State, members: Indices, time: float) -> None:
 def taken(state: State, parents: Indices, seed: int, time: float) -> State:
     copies = State(state.model, seed, 0, state.bins[parents], state.ledgers[parents], state.trends[parents])
     copies.ledgers["stream"] = clouds_of(copies.ledgers) << 32 | np.arange(len(parents))
-    _restart_clocks(copies, np.flatnonzero(is_present(copies.ledgers, time)), time)
+    restart_clocks(copies, np.flatnonzero(is_present(copies.ledgers, time)), time)
     return copies
 
 
 def refilled(state: State, counts: Floats, masses: Floats, time: float) -> tuple[State, NDArray[np.void]]:
     """A copy with these bins, which is of no use if a VERDICT names a flaw.
 
-    A member that has halted keeps its bins, and must be given NaN.
+    A member that has halted keeps its bins, and must be given NaN. So must a column's borders.
     """
-    edges, present = state.model.tables.grid.mass_edges, is_present(state.ledgers, time)
+    edges, present = state.model.tables.grid.mass_edges, is_present(state.ledgers, time) & ~is_border(state)
     bins, members = np.empty_like(state.bins), np.flatnonzero(present)
     with np.errstate(all="ignore"):
         is_sound = _is_sound(edges, counts, masses, state.bins[..., MASS])
@@ -57,8 +57,9 @@ def refilled(state: State, counts: Floats, masses: Floats, time: float) -> tuple
         changed = replace(state, bins=bins, ledgers=state.ledgers.copy(), trends=np.zeros_like(state.trends))
         changed.ledgers["trend_span"] = 0
         changed.ledgers["set_water"] += ordered_sum(bins[..., MASS] - state.bins[..., MASS])
-        _restart_clocks(changed, members, time)
-        _forget_milestones_of(time, changed)
+        changed.ledgers["advanced_to"][members] = np.minimum(changed.ledgers["advanced_to"][members], time)
+        restart_clocks(changed, members, time)
+        _forget_milestones_of(time, changed, present)
         judge_milestones(changed, members)
     return changed, verdicts
 
@@ -74,7 +75,7 @@ def _first(flags: NDArray[np.bool_]) -> Indices:
     return np.where(flags.any(axis=1), flags.argmax(axis=1), -1)
 
 
-def _forget_milestones_of(time: float, state: State) -> None:
+def _forget_milestones_of(time: float, state: State, present: NDArray[np.bool_]) -> None:
     """Bins that lasted no time brought none. So droplets that are set at time zero replace the case's own."""
     ledgers = state.ledgers
     is_unconverted = ledgers["autoconversion"] + ledgers["accretion"] == 0
@@ -82,7 +83,7 @@ def _forget_milestones_of(time: float, state: State) -> None:
         ("first-raindrop", "first_raindrop_time", is_unconverted),
         ("onset", "rain_onset_time", True),
     ):
-        members = (ledgers[name] == time) & may_forget
+        members = (ledgers[name] == time) & may_forget & present
         ledgers[name][members] = np.nan
         if state.model.stop == stop:
             ledgers["halted"][members] = 0

@@ -9,7 +9,7 @@ from gpusim._method.functions import logarithm
 from gpusim.physics._water import Floats
 
 Words = NDArray[np.uint64]
-PAIR, EVENT, ROUNDING, POISSON, LEAPING, FIRST_RAINDROP = range(6)
+PAIR, EVENT, ROUNDING, POISSON, LEAPING, FIRST_RAINDROP, FALLING = range(7)
 SOURCE, FALLOUT, CONDENSATION, BREAKUP, BURST = range(7, 12)
 _LOW = 0xFFFFFFFF
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusim._case import Case
+from gpusim._case.levels import level_count
 from gpusim._method.outputs import observe
 from gpusim._method.state import COUNT, MASS, State, is_present
 from gpusim._quantities import OBSERVED, observed_width
@@ -22,11 +23,18 @@ class Recorded(NamedTuple):
     series: Collection[str] = ()
     bin_statistics: bool = True
     bin_rates: bool = False
+    rows: int = 1  # the boxes of one realization, which in a column are many
 
     @classmethod
     def of(cls, case: Case) -> "Recorded":
-        output = case.output
-        return cls(output.variables, output.bin_statistics or not case.clouds, bool(output.bin_rates))
+        output, levels = case.output, level_count(case)
+        statistics = not case.clouds if output.bin_statistics is None else output.bin_statistics
+        return cls(output.variables, statistics, bool(output.bin_rates), levels + 2 if levels else 1)
+
+    @property
+    def reduced_rows(self) -> int:
+        """The first so many have statistics by bin. A column's ground always has, and its tally never."""
+        return max(self.rows - 1, 1) if self.bin_statistics else int(self.rows > 1)
 
 
 USUAL_RECORD = Recorded()
@@ -51,7 +59,7 @@ class Recording:
         observations, statistics, trajectories = (
             np.zeros((outputs, clouds * rows, *rest)) for rows, *rest in shapes
         )
-        return cls(observations, statistics, trajectories, clouds)
+        return cls(observations, statistics, trajectories, clouds * what.rows)
 
     @property
     def is_full(self) -> bool:
@@ -75,7 +83,11 @@ class Recording:
 def _shapes(bins: int, size: int, kept: int, what: Recorded) -> list[tuple[int, ...]]:
     """For one cloud at one output."""
     width = len(OBSERVED) + 2 * bins if what.bin_rates else observed_width(what.series)
-    return [(size, width), (bins * what.bin_statistics, len(STATISTICS)), (kept, bins, 2)]
+    return [
+        (size * what.rows, width),
+        (bins * what.reduced_rows, len(STATISTICS)),
+        (kept * what.rows, bins, 2),
+    ]
 
 
 def recording_bytes(bins: int, outputs: int, size: int, kept: int, what: Recorded) -> int:

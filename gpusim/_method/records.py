@@ -17,8 +17,8 @@ def record_type(base: np.dtype | None = None, /, **fields_by_type: str) -> np.dt
 
 PROGRESS = record_type(f8="lagging_clock stalled_clock")
 UNIT = record_type(
-    u8="edges kernel fall_speeds bins ledgers trends scratch seed",
-    i8="trend_count",
+    u8="edges kernel fall_speeds inflow bins ledgers trends scratch seed",
+    i8="trend_count levels",
     f8="volume rain_fraction step_scale until",
     i4="size bin_count rain_bin nodes_per_bin node_count removal_law count_rule stop_rule",
 )
@@ -27,6 +27,9 @@ OBSERVED_UNIT = record_type(
     UNIT, u8="observations statistics trajectories", i4="observed reduced per_cloud kept"
 )
 EDITED_UNIT = record_type(UNIT, u8="old_bins old_ledgers old_trends parents counts masses verdicts")
+FALLING_UNIT = record_type(
+    UNIT, f8="began ended level_depth onset_rain", i4="columns strands is_periodic ends_at_output fewest_busy"
+)
 
 
 def common_arrays(tables: Tables) -> dict[str, NDArray]:
@@ -35,6 +38,7 @@ def common_arrays(tables: Tables) -> dict[str, NDArray]:
         "edges": np.array(tables.grid.mass_edges, np.float64),
         "kernel": np.ascontiguousarray(tables.cells if tables.steps else tables.coalescence, np.float64),
         "fall_speeds": np.array(tables.fall_speeds, np.float64),
+        "inflow": np.array(tables.column.inflow if tables.column else (), np.float64),
     }
 
 
@@ -53,6 +57,7 @@ def model_record(model: Model, record: np.dtype, further: Mapping[str, Any]) -> 
         "removal_law": REMOVAL_LAWS.index(model.removal),
         "count_rule": COUNT_RULES.index(model.counts),
         "stop_rule": STOP_RULES.index(model.stop),
+        "levels": model.tables.column.levels if model.tables.column else 0,
     }
     filled = np.zeros(1, record)
     for name, value in fields.items():

@@ -9,7 +9,7 @@ from gpusim._method import ALGORITHMS
 from gpusim._method.functions import divided, logarithm, twice_atanh
 from gpusim._method.outputs import judge_milestones
 from gpusim._method.randomness import POISSON, ROUNDING, random_bits, uniform
-from gpusim._method.state import COUNT, MASS, State
+from gpusim._method.state import COUNT, MASS, State, is_border
 from gpusim._model.cloud import bins_of_clouds
 from gpusim._model.model import Model
 from gpusim._quantities import BLANK_LEDGER, LEDGER
@@ -27,7 +27,11 @@ class Origins(NamedTuple):
     expected: Floats  # [cloud, bin, (count, mass)]; NaN if the cloud is missing
 
     @classmethod
-    def of_one_cloud(cls, model: Model) -> "Origins":
+    def of_model(cls, model: Model) -> "Origins":
+        """Its one cloud, or the rows of its column."""
+        if column := model.tables.column:
+            bins = np.pad(column.profile, 1)[:, None, None] * column.profile_bins
+            return cls(np.arange(column.rows), bins)
         cloud = model.tables.cloud
         return cls(np.zeros(1, np.int64), np.stack([cloud.counts, cloud.masses], axis=1)[None])
 
@@ -76,6 +80,10 @@ def start(model: Model, seed: int, first: int, size: int, origins: Origins) -> S
     state.ledgers[:] = tuple(BLANK_LEDGER.values())
     state.ledgers["stream"] = streams
     judge_milestones(state, np.arange(size))
+    if model.tables.column:
+        state.ledgers["advanced_to"][border := is_border(state)] = np.inf
+        for name in ("rain_onset_time", "first_raindrop_time"):
+            state.ledgers[name][~border] = -1.0  # so that no step waits for them
     state.ledgers["halted"][missing], state.ledgers["clock"][missing] = 1, -1.0
     return state
 

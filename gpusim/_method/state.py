@@ -39,6 +39,12 @@ def clouds_of(ledgers: NDArray[np.void]) -> Indices:
     return ledgers["stream"] >> 32
 
 
+def is_border(state: State) -> NDArray[np.bool_]:
+    """Whether each member is a column's ground, or the tally above its top."""
+    column = state.model.tables.column
+    return np.isin(clouds_of(state.ledgers), (0, column.rows - 1) if column else ())
+
+
 def is_present(ledgers: NDArray[np.void], time: Floats | float) -> NDArray[np.bool_]:
     """Whether each member's bins are those of this time, which they are not if it halted before."""
     return (ledgers["halted"] == 0) | (ledgers["clock"] >= time)

@@ -12,9 +12,10 @@ from gpusim._case.case import holding
 from gpusim._case.cloud_census import SMALLEST_COUNT, extreme_cases
 from gpusim._case.cloud_modes import are_missing, spectrum_of_clouds
 from gpusim._case.keys import labelled_modes
+from gpusim._case.levels import box_volume, level_count
 from gpusim._case.method import check_size
 from gpusim._case.open_box import outlook_of, processes_of
-from gpusim._case.spectrum import initial_spectrum, source_spectra
+from gpusim._case.spectrum import initial_spectrum, source_spectra, spectrum_of_table
 from gpusim._case.supply import amount_key, check_supply
 from gpusim._errors import InputError
 from gpusim._input.problems import Problems
@@ -34,6 +35,8 @@ from gpusim.physics._water import MASS_TOLERANCE, Floats, mass_of_radius
 _VALUES_IN_CACHE = 1 << 15
 _MOST_THREADS = 8  # More would only wait for the interpreter.
 _FINEST_FRAGMENT = 1e-6  # of the first bin's upper edge
+_AN_HOUR_OF_FALL = 3.6e4  # m. Not up to time.end, or an extended run would differ from an unbroken one
+_LARGEST_LANDING = float(mass_of_radius(0.02))  # five times the radius at which real drops burst
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +58,8 @@ def lay_out(case: Case) -> tuple[Grid, Cloud]:
     problems.check()
     edges = build_edges(case, [each for own in spectra.values() for each in own.values()], water)
     first = next(iter(spectra.values()))
+    if "inflow" in first:
+        _on_grid(case, first["inflow"], edges, "inflow")
     number, water_in_bins = (
         np.zeros((2, len(edges) - 1)) if "initial" not in first else _on_grid(case, first["initial"], edges)
     )
@@ -75,13 +80,18 @@ def lay_out(case: Case) -> tuple[Grid, Cloud]:
 
 
 def _spectra_to_hold(case: Case) -> dict[str, Spectrum]:
-    """Of one cloud and its sources, by label."""
+    """Of one cloud, its sources and any inflow, by label."""
     spectrum = initial_spectrum(case)
-    sources = {label: each for label, (each, _) in source_spectra(case).items() if each.totals()[0] > 0}
-    spectra = sources if sources and spectrum.totals()[0] == 0 else {"initial": spectrum} | sources
+    others = {label: each for label, (each, _) in source_spectra(case).items()} | {
+        "inflow": spectrum_of_table(case, "inflow")
+    }
+    others = {label: each for label, each in others.items() if each.totals()[0] > 0}
+    spectra = others if others and spectrum.totals()[0] == 0 else {"initial": spectrum} | others
     for label, each in spectra.items():
         _check_sizes(case, label, each)
-    if processes_of(case):  # before the grid, which would be blamed for having to hold too much
+    if processes_of(case) and not level_count(
+        case
+    ):  # before the grid, which would be blamed for having to hold too much
         check_supply(case, case.box.volume or _volume(case, spectrum.totals()[0]))
     return spectra
 
@@ -133,7 +143,7 @@ def _first_means(case: Case, sources: Iterable[Spectrum], upper_edge: float, ini
 def _check_sizes(case: Case, label: str, spectrum: Spectrum) -> None:
     concentration, water = spectrum.totals()
     if concentration < SMALLEST_COUNT:
-        key = amount_key(labelled_modes("source", case.source).get(label) or case.initial[0])
+        key = amount_key(labelled_modes("source", case.source).get(label) or getattr(case, label)[0])
         raise InputError(
             f"The spectrum in [{label}] is empty: check {label}.{key} and any {label}.max_radius."
         )
@@ -146,6 +156,8 @@ def _check_sizes(case: Case, label: str, spectrum: Spectrum) -> None:
 
 def _most_water(case: Case, spectrum: Spectrum) -> float:
     """At least the box's expected water in kg, before its grid is known."""
+    if level_count(case):
+        return _most_in_one_drop(case)
     limits = mass_of_radius([case.grid.min_radius or 0, case.grid.max_radius or math.inf])
     concentration, water = spectrum.totals()
     # A cut in number enlarges a box of so many droplets. A range that misses them is refused later.
@@ -155,17 +167,26 @@ def _most_water(case: Case, spectrum: Spectrum) -> float:
     return water * _volume(case, in_range if in_range >= TAIL_SHARE * concentration else concentration)
 
 
-def _on_grid(case: Case, spectrum: Spectrum, edges: Floats) -> tuple[Floats, Floats]:
+def _most_in_one_drop(case: Case) -> float:
+    """A drop can gather the water of a whole column. But unless that is periodic, it soon lands."""
+    entering = spectrum_of_table(case, "inflow").totals()[1] * _AN_HOUR_OF_FALL
+    water = (outlook_of(case).water * (case.column.height or 0) + entering) * (case.column.area or 0)
+    return water if case.column.top == "periodic" else min(water, _LARGEST_LANDING)
+
+
+def _on_grid(case: Case, spectrum: Spectrum, edges: Floats, table: str = "initial") -> tuple[Floats, Floats]:
     number, water = spectrum.split(edges)
     if all(values[1:-1].sum() < TAIL_SHARE * values.sum() for values in (number, water)):
         raise InputError(
-            f"The spectrum in [initial] misses the grid, which covers {describe_range(edges)}: "
+            f"The spectrum in [{table}] misses the grid, which covers {describe_range(edges)}: "
             f"check its sizes, and {range_keys(case)}."
         )
     return number[1:-1], water[1:-1]
 
 
 def _volume(case: Case, concentration: float) -> float:
+    if level_count(case):
+        return box_volume(case) or 0
     if case.box.volume is None:
         assert case.box.droplets is not None
         return case.box.droplets / concentration

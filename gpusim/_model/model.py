@@ -10,6 +10,7 @@ from gpusim._case import Case
 from gpusim._case.schema import RemovalLaw
 from gpusim._model.bounds import Bounds
 from gpusim._model.cloud import Cloud
+from gpusim._model.column import Column
 from gpusim._model.grid import Grid
 from gpusim._model.kernel_steps import KernelSteps, sided_cells
 from gpusim._model.kernel_table import by_bins
@@ -40,6 +41,12 @@ class Tables:
     steps: KernelSteps | None = None  # if the kernel has any
     bounds: Bounds | None = None  # if the algorithm proposes collisions one by one
     processes: ProcessRates | None = None  # if any beside coalescence is on
+    column: Column | None = None  # if its boxes are the levels of one
+
+    @property
+    def rows(self) -> int:
+        """The boxes of one realization."""
+        return self.column.rows if self.column else 1
 
     @property
     def is_open(self) -> bool:

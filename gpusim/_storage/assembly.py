@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +14,19 @@ from numpy.typing import NDArray
 from gpusim._case import cloud_count
 from gpusim._case.case import stored_json
 from gpusim._case.cloud_census import census_of
+from gpusim._case.levels import level_count
 from gpusim._errors import DamagedFile
 from gpusim._method import ALGORITHMS
+from gpusim._method.advice import mishaps_in
+from gpusim._method.column_outputs import mean_rates
+from gpusim._method.recording import Recorded
 from gpusim._method.state import COUNT, MASS, is_present
 from gpusim._model.model import Tables
-from gpusim._quantities import BIN_RATES, MILESTONES, SERIES, Variable
+from gpusim._quantities import BIN_RATES, MILESTONES, SERIES, SURFACE_ONSET, Variable
 from gpusim._storage import encoding, netcdf
 from gpusim._storage.bin_statistics import BinMoments
 from gpusim._storage.cloud_arrays import coordinates_of, write_clouds
+from gpusim._storage.column_arrays import statistics_of_columns, stored_rows, values_of_columns
 from gpusim._storage.packed_state import PackedState, StateWriter, define_state, state_in_result
 from gpusim._storage.parts import Parts
 from gpusim._storage.plan import Plan, kept_realizations
@@ -82,6 +87,7 @@ def _template_for(plan: Plan, bins: int) -> bytes:
         "kept": kept_realizations(case),
         "edge": bins + 1,
         "bin": bins,
+        "height": level_count(case),
     }
     return _template(
         tuple(variables_of(case).items()),
@@ -100,8 +106,12 @@ def _template(
     def fill(file: h5py.File) -> None:
         netcdf.define_variables(file, variables, lengths)
         if algorithm:
-            shape = tuple(lengths[name] for name in variables["unphysical_bin"].dimensions)
-            define_state(file, shape, lengths["bin"], algorithm)
+            rows = (
+                [lengths["height"] + 2]
+                if "height" in variables
+                else [lengths["cloud"]] * ("cloud" in variables)
+            )
+            define_state(file, (*rows, lengths["realization"]), lengths["bin"], algorithm)
 
     return netcdf.template_of(fill)
 
@@ -117,6 +127,10 @@ class _Writer:
         self._state = StateWriter(file) if keeps_state(self._case) else None
         self._backends = set(base.attrs["backend"].split(", ") if base else ())
         self.mishaps = Mishaps()
+        # With their fields in the first row of the ledgers.
+        self._milestones = (
+            {SURFACE_ONSET: "rain_onset_time"} if tables.column else {name: name for name in MILESTONES}
+        )
 
     def add(self, index: int) -> None:
         plan, members = self._plan, self._plan.members(index)
@@ -137,45 +151,63 @@ class _Writer:
             self._add_part(part, index)
         else:
             self._add_inherited(index)
-        for name in [name for name in (*SERIES, *BIN_RATES, *_TRAJECTORIES) if name in self._variables]:
-            place = plan.place(index, kept if name in _TRAJECTORIES else members)
-            values = self._values(name, part) if part else None
-            if self._base and plan.inherited_outputs(index):
-                earlier = self._base[name][place]
-                earlier = earlier.reshape(
-                    math.prod(earlier.shape[: len(place)]), *earlier.shape[len(place) :]
-                )
-                values = earlier if values is None else np.concatenate([earlier, values], axis=1)
-            self._write(name, place, values)
+        for name, variable in self._variables.items():
+            if variable.dimensions[bool(self._case.clouds) :][:2] in (
+                ("realization", "time"),
+                ("kept", "time"),
+            ):
+                place = plan.place(index, kept if "kept" in variable.dimensions else members)
+                self._write(name, place, self._history(name, index, place, part))
         if members.stop == self._case.ensemble.realizations:
-            for name, values in self._moments.variables(self._tables.grid).items():
+            statistics, column = self._moments.variables(self._tables.grid), self._tables.column
+            for name, values in (statistics_of_columns(column, statistics) if column else statistics).items():
                 self._write(name, plan.place(index), values)
 
+    def _history(self, name: str, index: int, place: tuple[slice, ...], part: SavedUnit | None) -> NDArray:
+        """As [realization, output, ...], with what the extended result holds."""
+        column, pieces = self._tables.column, []
+        is_rate = name == "surface_rain_rate"
+        if self._base and self._plan.inherited_outputs(index):
+            earlier = self._base["surface_rain" if is_rate else name][place]
+            pieces.append(
+                earlier.reshape(math.prod(earlier.shape[: len(place)]), *earlier.shape[len(place) :])
+            )
+        if part:
+            of_boxes = partial(self._values, part)
+            pieces.append(values_of_columns(column, name, part, of_boxes) if column else of_boxes(name))
+        values = np.concatenate(pieces, axis=1) if len(pieces) > 1 else pieces[0]
+        return mean_rates(values, self._plan.times) if is_rate else values
+
     def _begin_clouds(self, index: int) -> None:
-        plan, clouds = self._plan, self._plan.clouds(index)
-        bins = self._tables.grid.bins * ("bin_count_mean" in self._variables)
-        self._moments = BinMoments(clouds.stop - clouds.start, len(plan.times), bins)
-        if self._base and plan.inherited_outputs(index):
-            self._moments.add_result(self._base, plan.place(index))
+        plan, clouds, base = self._plan, self._plan.clouds(index), self._base
+        reduced = Recorded.of(self._case).reduced_rows
+        self._rows = max(reduced, 1) * (clouds.stop - clouds.start)
+        self._moments = BinMoments(self._rows, len(plan.times), self._tables.grid.bins * bool(reduced))
+        if base and plan.inherited_outputs(index):
+            self._moments.add_result(
+                partial(stored_rows, base, reduced)
+                if self._tables.column
+                else lambda name: base[name][plan.place(index)]
+            )
         if self._case.clouds:
             self._write("cloud", (clouds,), np.arange(clouds.start, clouds.stop))
 
     def _add_part(self, part: SavedUnit, index: int) -> None:
         plan, ledgers = self._plan, part.state.ledgers
         self._backends.update(part.effort.backends)
-        present = is_present(
-            ledgers.reshape(*plan.shape(index), 1), plan.times[plan.inherited_outputs(index) :]
-        )
+        by_cloud = ledgers.reshape(-1, plan.shape(index)[1], 1)[: self._rows]
+        present = is_present(by_cloud, plan.times[plan.inherited_outputs(index) :])
         self._moments.add_unit(present.sum(axis=1), part.statistics)
-        self.mishaps.with_outflow += int(np.count_nonzero(ledgers["outflow"]))
-        self.mishaps.unphysical += int(np.count_nonzero(ledgers["unphysical_bin"] >= 0))
-        for name in MILESTONES:
-            self._write(name, plan.place(index, plan.members(index)), ledgers[name])
+        with_outflow, unphysical = mishaps_in(ledgers, plan.rows)
+        self.mishaps.with_outflow += with_outflow
+        self.mishaps.unphysical += unphysical
+        for name, field in self._milestones.items():
+            self._write(name, plan.place(index, plan.members(index)), ledgers[field][: plan.size(index)])
         if self._state:
             self._write_state(index, part.state)
 
-    def _values(self, name: str, part: SavedUnit) -> NDArray:
-        """As [realization, output, ...]."""
+    def _values(self, part: SavedUnit, name: str) -> NDArray:
+        """As [member, output, ...]."""
         if name in _TRAJECTORIES:
             return part.trajectories.swapaxes(0, 1)[..., _TRAJECTORIES[name]]
         if part.bin_rates is not None and name in BIN_RATES:
@@ -186,21 +218,23 @@ class _Writer:
     def _add_inherited(self, index: int) -> None:
         assert self._base
         place = self._plan.place(index, self._plan.members(index))
-        for name in MILESTONES:
+        for name in self._milestones:
             self._write(name, place, self._base[name][place])
         if self._state:
-            self._write_state(index, state_in_result(self._base, place, self._plan.algorithm))
+            self._write_state(
+                index, state_in_result(self._base, self._plan.place_of_state(index), self._plan.algorithm)
+            )
 
     def _write_state(self, index: int, state: PackedState) -> None:
         assert self._state
         members = self._plan.members(index)
         self._state.write(
-            self._plan.place(index, members), state.numbered(self._case.ensemble.first + members.start)
+            self._plan.place_of_state(index), state.numbered(self._case.ensemble.first + members.start)
         )
 
-    def _write(self, name: str, place: tuple[slice, ...], values: NDArray | None) -> None:
+    def _write(self, name: str, place: tuple[slice, ...], values: NDArray) -> None:
         # HDF5 reads zeros where nothing was written.
-        if values is not None and (name not in SERIES or values.any()):
+        if name not in SERIES or values.any():
             netcdf.write_block(self._datasets[name], place, values)
 
     def finish(self) -> None:
@@ -214,6 +248,7 @@ class _Writer:
             "radius_edges": radius_edges,
             "radius": np.sqrt(radius_edges[:-1] * radius_edges[1:]),
             "volume": grid.volume,
+            **({"height": self._tables.column.heights} if self._tables.column else {}),
         }
         for name, values in whole.items():
             netcdf.write_block(self._datasets[name], (), values)

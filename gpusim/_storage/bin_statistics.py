@@ -1,7 +1,7 @@
 """Combines the bin statistics of units into those of the ensemble."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,13 +48,13 @@ class BinMoments:
             statistics[..., _SQUARES],
         )
 
-    def add_result(self, stored: Mapping[str, Any], place: tuple[slice, ...]) -> None:
+    def add_result(self, stored: Callable[[str], NDArray]) -> None:
         """Takes an earlier result's variables for these clouds, which cover the first outputs."""
-        members = stored["members"][place].reshape(len(self._members), -1, 1, 1)
+        members = stored("members").reshape(len(self._members), -1, 1, 1)
         means, variances = np.zeros((2, *members.shape[:2], *self._means.shape[2:]))
         for kind, values in {"mean": means, "variance": variances}.items() if means.size else ():
             for name, quantity in {"count": COUNT, "mass": MASS}.items():
-                values[..., quantity] = np.nan_to_num(stored[f"bin_{name}_{kind}"][place])
+                values[..., quantity] = np.nan_to_num(stored(f"bin_{name}_{kind}"))
         self._merge(slice(members.shape[1]), members, means, variances * (members - 1))
 
     def _merge(self, outputs: slice, members: NDArray, means: Floats, squares: Floats) -> None:

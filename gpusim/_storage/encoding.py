@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from gpusim._case import Case, case_from_json
 from gpusim._model.bounds import Bounds
 from gpusim._model.cloud import Cloud
+from gpusim._model.column import Column
 from gpusim._model.grid import Grid
 from gpusim._model.kernel_steps import KernelSteps, nodes_with_steps
 from gpusim._model.kernel_table import tabulated_function
@@ -37,6 +38,7 @@ def encode_tables(tables: Tables) -> dict[str, NDArray]:
         arrays |= {"group_start": bounds.group_start, "bound_factors": factors, "coupling": bounds.coupling}
     arrays |= tables.steps._asdict() if tables.steps else {}
     arrays |= tables.processes._asdict() if tables.processes else {}
+    arrays |= tables.column._asdict() if tables.column else {}
     return {name: array for name, array in arrays.items() if array is not None}
 
 
@@ -49,9 +51,9 @@ def decode_tables(stored: Arrays) -> Tables:
     if "coupling" in stored:
         row, column, inner, same_bin = stored["bound_factors"].T
         bounds = Bounds(stored["group_start"], row, column, inner, same_bin, stored["coupling"])
-    steps, processes = (
+    steps, processes, column = (
         {name: stored[name] for name in part._fields if name in stored}
-        for part in (KernelSteps, ProcessRates)
+        for part in (KernelSteps, ProcessRates, Column)
     )
     return Tables(
         grid,
@@ -63,6 +65,7 @@ def decode_tables(stored: Arrays) -> Tables:
         KernelSteps(**steps) if steps else None,
         bounds,
         ProcessRates(**processes) if processes else None,
+        Column(**column) if column else None,
     )
 
 

@@ -148,8 +148,9 @@ def define_variables(file: h5py.File, variables: Mapping[str, Variable], lengths
     datasets: dict[str, h5py.Dataset] = {}
     for name, variable in variables.items():
         shape = tuple(lengths[dimension] for dimension in variable.dimensions)
-        # Only the bins of single realizations, which are mostly zeros, repay compression.
+        # Only the bins of single realizations and of levels, which are mostly zeros, repay compression.
         is_by_bin = variable.dimensions[-3:] in (("kept", "time", "bin"), ("realization", "time", "bin"))
+        is_by_bin |= variable.dimensions[-2:] == ("height", "bin")
         packing = {"compression": "gzip", "compression_opts": 1} if is_by_bin and all(shape) else {}
         dataset = datasets[name] = checked_dataset(file, name, shape, dtype=variable.dtype, **packing)
         dataset.attrs.update(units=variable.units, long_name=variable.long_name)

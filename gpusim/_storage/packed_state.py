@@ -85,7 +85,7 @@ def _upgraded(columns: Mapping[str, NDArray], algorithm: str, stream_version: in
         ledgers[name] = columns.get(name, first_value)
     if stream_version != ALGORITHMS[algorithm].stream_version:
         # Another stream's next proposal could fall in time already covered. Waits can restart at any time.
-        running = ledgers["halted"] == 0
+        running = (ledgers["halted"] == 0) & np.isfinite(ledgers["advanced_to"])
         ledgers["clock"][running] = np.maximum(ledgers["clock"], ledgers["advanced_to"])[running]
     return ledgers
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._case import Case
+from gpusim._method.recording import Recorded
 from gpusim.physics._water import Floats
 
 
@@ -45,6 +46,15 @@ class Plan:
     def units(self) -> int:
         return self.units_across * (len(self.cloud_boundaries) - 1)
 
+    @property
+    def rows(self) -> int:
+        """The boxes of one realization."""
+        return Recorded.of(self.case).rows
+
+    def work(self, realizations: float) -> tuple[str, float, float]:
+        """For `Workload.of`: boxes are what backends share out."""
+        return self.algorithm, realizations * self.rows, self.cost / self.rows
+
     def members(self, index: int) -> slice:
         return slice(*self.boundaries[index % self.units_across :][:2].tolist())
 
@@ -66,6 +76,11 @@ class Plan:
     def place(self, index: int, *within: slice) -> tuple[slice, ...]:
         """Where a result has the unit's clouds, and something within each."""
         return (self.clouds(index), *within) if self.case.clouds else within
+
+    def place_of_state(self, index: int) -> tuple[slice, ...]:
+        """There a column's rows lie as clouds do."""
+        members = self.members(index)
+        return (slice(0, self.rows), members) if self.rows > 1 else self.place(index, members)
 
     def inherited_outputs(self, index: int) -> int:
         """How many of the unit's outputs the extended result already holds."""

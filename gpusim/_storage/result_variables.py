@@ -1,7 +1,17 @@
 """Which variables the result of a case has."""
 
 from gpusim._case import Case
-from gpusim._quantities import BIN_RATES, CLOUD_INDEX, SERIES, VARIABLES, Variable
+from gpusim._case.levels import level_count
+from gpusim._quantities import (
+    BIN_RATES,
+    CLOUD_INDEX,
+    COLUMN_SERIES,
+    COLUMN_VARIABLES,
+    SERIES,
+    VARIABLES,
+    Variable,
+    observed_for,
+)
 
 BIN_STATISTICS = tuple(name for name, each in VARIABLES.items() if each.dimensions == ("time", "bin"))
 _SHARED = ("time", "realization", "kept", "edge", "bin", "mass_edges", "radius_edges", "radius", "volume")
@@ -11,6 +21,11 @@ def variables_of(case: Case) -> dict[str, Variable]:
     """But for the coordinates of its clouds."""
     output = case.output
     left_out = {*SERIES, *(() if output.bin_rates else BIN_RATES)} - set(output.variables)
+    if level_count(case):
+        left_out.update(
+            BIN_STATISTICS * (output.bin_statistics is False), ["inflow_water"] * (not case.inflow)
+        )
+        return {name: each for name, each in COLUMN_VARIABLES.items() if name not in left_out}
     if not case.clouds:
         return {name: each for name, each in VARIABLES.items() if name not in left_out}
     left_out.update(() if output.bin_statistics else BIN_STATISTICS)
@@ -19,6 +34,12 @@ def variables_of(case: Case) -> dict[str, Variable]:
         for name, each in VARIABLES.items()
         if name not in left_out
     }
+
+
+def observed_in(case: Case) -> tuple[str, ...]:
+    """The totals of its boxes that those variables need."""
+    of_columns = [each.observed for each in COLUMN_SERIES.values() if level_count(case)]
+    return tuple(dict.fromkeys([*observed_for(case.output.variables), *of_columns]))
 
 
 def keeps_state(case: Case) -> bool:

@@ -7,10 +7,10 @@ import numpy as np
 from gpusim._method import ALGORITHMS
 from gpusim._method.recording import Recording
 from gpusim._method.state import State
-from gpusim._quantities import OBSERVED, observed_for
+from gpusim._quantities import OBSERVED
 from gpusim._storage.packed_state import PackedState, state_in_part
 from gpusim._storage.plan import Plan
-from gpusim._storage.result_variables import keeps_state
+from gpusim._storage.result_variables import keeps_state, observed_in
 from gpusim._storage.sealed import Arrays, Header
 from gpusim.physics._water import Floats
 
@@ -80,7 +80,7 @@ class SavedUnit:
 
 
 def snapshot_of(state: State, recording: Recording, clock: float, effort: Effort, plan: Plan) -> Snapshot:
-    done, observed = slice(recording.recorded), observed_for(plan.case.output.variables)
+    done, observed = slice(recording.recorded), observed_in(plan.case)
     observed, series = _series_of(recording.observations[done], observed)
     arrays: dict[str, np.ndarray] = {
         "series": series,
@@ -111,7 +111,7 @@ def _series_of(observations: Floats, names: tuple[str, ...]) -> tuple[tuple[str,
 
 
 def saved_unit(header: Header, arrays: Arrays, plan: Plan) -> SavedUnit:
-    wanted = observed_for(plan.case.output.variables)
+    wanted = observed_in(plan.case)
     series = arrays["series"] if "series" in arrays else arrays["observations"].T  # format 1
     zeros = np.broadcast_to(0.0, series.shape[1:])
     return SavedUnit(

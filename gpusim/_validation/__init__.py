@@ -2,7 +2,15 @@
 
 from collections.abc import Callable
 
-from gpusim._validation import agreement, collins, exact_laws, huge_box, master_equation, single_droplets
+from gpusim._validation import (
+    agreement,
+    collins,
+    exact_laws,
+    huge_box,
+    master_equation,
+    rain_shaft,
+    single_droplets,
+)
 from gpusim._validation.histories import Starter
 from gpusim._validation.measurement import Measurement
 
@@ -16,5 +24,7 @@ CHECKS: dict[str, Callable[[Starter], list[Measurement]]] = {
     "Hall kernel: the master equation": master_equation.thirty_droplets,
     "The exponential law: onset, against single droplets": single_droplets.onset_of_a_thousand,
     "Leaping: the count in a box of 1e12 droplets": huge_box.count_in_a_huge_box,
+    "A column: drops that only fall": rain_shaft.falling_alone,
+    "A column: a steady shaft of rain": rain_shaft.fed_from_above,
     "Realizations with the same bits as on numpy": agreement.same_bits_as_numpy,
 }

@@ -6,11 +6,12 @@ import numpy as np
 
 from gpusim._boxes.boxes import Boxes
 from gpusim._case import Case
-from gpusim._quantities import MILESTONES, SERIES
+from gpusim._quantities import MILESTONES, SERIES, SURFACE_ONSET
 from gpusim._validation.histories import Starter, example_case, history
 from gpusim._validation.measurement import Measurement
 
 _SIZE, _SKIPPED = 100, 3
+_FEW_DROPS = {"distribution": "exponential", "concentration": 1e4, "radius": 3e-4}
 # Each exact case has an event after the start, whose time shows the last bits of the clock.
 _CASES: dict[str, tuple[str, dict[str, object]]] = {
     "Hall kernel, rounded counts": ("hall-small", {"box": {"droplets": 400}}),
@@ -30,14 +31,24 @@ _CASES: dict[str, tuple[str, dict[str, object]]] = {
             "time": {"end": 100},
         },
     ),
+    "a column": (
+        "cloud-layer",
+        {
+            "initial": _FEW_DROPS,
+            "inflow": _FEW_DROPS,
+            "column": {"height": 80, "area": 1e-4, "level_depth": 5},
+            "time": {"end": 8},
+        },
+    ),
 }
 
 
 def _words(boxes: Boxes) -> np.ndarray:
     """All that can be seen of each box on its way, as [box, 64-bit word]."""
-    series = history(boxes, *(name for name, each in SERIES.items() if not each.is_dear), *MILESTONES)
-    parts = (*(values.T for values in series), boxes.counts, boxes.masses)
-    return np.hstack([np.ascontiguousarray(part).view(np.uint64) for part in parts])
+    further = ("surface_rain", SURFACE_ONSET) if boxes.case.column.height else MILESTONES
+    series = history(boxes, *(name for name, each in SERIES.items() if not each.is_dear), *further)
+    parts = (*(values.swapaxes(0, 1) for values in series), boxes.counts, boxes.masses)
+    return np.hstack([np.ascontiguousarray(part).reshape(len(boxes), -1).view(np.uint64) for part in parts])
 
 
 def _case(name: str, first: int) -> Case:

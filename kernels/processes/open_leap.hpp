@@ -12,12 +12,6 @@ struct OpenLeapUnit : LeapUnit {
     Turnover turnover;
 };
 
-// One lane of a vector, or a lone number. Compilers let a vector's elements alias it.
-template <class Number, class Lanes>
-GPUSIM_INLINE Number& lane_of(Lanes& lanes, int lane) {
-    return reinterpret_cast<Number*>(&lanes)[lane];
-}
-
 template <class Real>
 GPUSIM_INLINE void fill_from_lane(LeapingBox& box, const Workspace<Real>& bins, int lane) {
     box.fill(

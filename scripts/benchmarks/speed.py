@@ -5,6 +5,7 @@ It times `cuda` too, by the wall clock, on a machine that has a GPU.
 
 from cases import chosen_sections, describe_machine, standard_case
 from checking import checking
+from column_costs import columns
 from event_loop import grids, methods, other_backends, rivals
 from leaping import large_boxes, overheads, super_droplets
 from open_boxes import open_boxes
@@ -17,6 +18,7 @@ def main() -> None:
         large_boxes,
         super_droplets,
         open_boxes,
+        columns,
         own_loop,
         overheads,
         checking,

@@ -8,6 +8,7 @@ from pathlib import Path
 import gpusim
 from scripts.validation import (
     bott,
+    columns,
     exact,
     examples,
     large_boxes,
@@ -35,6 +36,7 @@ SECTIONS: dict[str, Callable[[Study], Tables]] = {
     "parcel": open_boxes.parcel,
     "settled-rain": open_boxes.settled_rain,
     "halved-steps": open_boxes.halved_steps,
+    "columns": columns.columns,
     "search": search.search,
     "clamp": examples.clamp,
     "golovin": exact.golovin,

@@ -7,7 +7,7 @@ from gpusim import InputError
 
 # By the name in its markers. The first row is the heading.
 Tables = Mapping[str, Sequence[Sequence[str]]]
-_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def power_of_ten(number: float) -> str:

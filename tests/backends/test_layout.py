@@ -6,7 +6,7 @@ import pytest
 from gpusim._backends.sources import joined_source
 from gpusim._case import schema
 from gpusim._ensemble.sizing import unit_bytes
-from gpusim._method import editing, exact, leap, processes, recording, records, state
+from gpusim._method import editing, exact, leap, processes, randomness, recording, records, state
 from gpusim._method.leap import layout
 from gpusim._method.processes import tables, turnover
 from gpusim._method.workspace import STEP_FIELDS
@@ -38,6 +38,7 @@ RECORDS = {
     "Unit": records.UNIT,
     "ObservedUnit": records.OBSERVED_UNIT,
     "EditedUnit": records.EDITED_UNIT,
+    "FallingUnit": records.FALLING_UNIT,
     "Verdict": editing.VERDICT,
     "ExactUnit": exact.EXACT_UNIT,
 }
@@ -46,6 +47,8 @@ CONSTANTS = {
     "sizeof(ProcessBin)": tables.PROCESS_BIN.itemsize,
     "sizeof(BreakupCell)": tables.BREAKUP_CELL.itemsize,
     "sizeof(TurnoverGroup)": turnover.TURNOVER_GROUP.itemsize,
+    "sizeof(Inflow)": 3 * 8,
+    "kFalling": randomness.FALLING,
     "kSources": turnover.POPULATIONS.index("sources"),
     "kStepFields": STEP_FIELDS,
     "kBlock": layout.BLOCK,
@@ -85,7 +88,9 @@ def expected_values():
 def test_python_and_cpp_agree_on_every_field(compiler, request, tmp_path):
     expected = expected_values()
     assignments = "".join(f"words[{index}] = {expression};\n" for index, expression in enumerate(expected))
-    headers = joined_source("exact/records.hpp", "processes/records.hpp", "leap/sheet.hpp", "editing.hpp")
+    headers = joined_source(
+        "exact/records.hpp", "processes/records.hpp", "leap/sheet.hpp", "editing.hpp", "column/falling.hpp"
+    )
     source = f"""{headers}
         using namespace gpusim;
         template <class Other> char twice_if_real(Other);

@@ -77,7 +77,7 @@ def keep_the_clock(state, members, time):
     ("edit", "fault"), [(after_set, keep_the_draw), (after_set, keep_the_clock), (after_take, keep_the_clock)]
 )
 def test_keeping_what_was_pending_breaks_it(monkeypatch, edit, fault):
-    monkeypatch.setattr(editing, "_restart_clocks", fault)
+    monkeypatch.setattr(editing, "restart_clocks", fault)
     assert failures(edit("exact"))
 
 

@@ -231,6 +231,6 @@ def test_any_example_gives_its_rates_at_time_zero(name):
     case = gpusim.example(name)
     case = case.replace({"time.outputs": None}, time={"end": 0}, ensemble={"realizations": 2}, sweep=None)
     result = run(case)
-    assert result["cloud_self_collection_rate"].shape[-2:] == (2, 1)
+    assert result["cloud_self_collection_rate"].shape[bool(case.clouds) :][:2] == (2, 1)
     assert not result["collisions"].any()
     assert "to 0 s" in str(result)

@@ -30,7 +30,7 @@ def final_state_on_arm(case, folder, *flags):
         "bins": np.zeros((unit.size, unit.model.tables.grid.bins, 2)),
         "ledgers": np.zeros(unit.size, LEDGER),
     }
-    state["bins"][0] = Origins.of_one_cloud(unit.model).expected
+    state["bins"][0] = Origins.of_model(unit.model).expected
     for name, array in (table_arrays(unit.model.tables) | state).items():
         memory += bytes(-len(memory) % 64)
         offsets[name] = len(memory)

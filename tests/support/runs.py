@@ -13,7 +13,7 @@ import gpusim
 from gpusim._backends import cpu
 from gpusim._ensemble import sizing
 from gpusim._ensemble.worker import Worker
-from gpusim._quantities import VARIABLES
+from gpusim._quantities import ANY_VARIABLE
 from gpusim._storage.result_file import reading
 from gpusim._storage.result_variables import BIN_STATISTICS
 from tests.support.cases import small_case
@@ -135,7 +135,7 @@ def variables(result):
         return result
     # One opening for all of them is many times quicker than the public way.
     with reading(result) if isinstance(result, os.PathLike) else result._source.open() as file:
-        return {name: file[name][...] for name in file if name in VARIABLES}
+        return {name: file[name][...] for name in file if name in ANY_VARIABLE}
 
 
 def assert_same_result(actual, expected):
@@ -143,7 +143,7 @@ def assert_same_result(actual, expected):
     actual, expected = variables(actual), variables(expected)
     assert actual.keys() == expected.keys()
     for name, values in expected.items():
-        if name in BIN_STATISTICS:
+        if name.removeprefix("surface_") in BIN_STATISTICS:
             np.testing.assert_allclose(actual[name], values, rtol=1e-11, err_msg=name)
         elif name.startswith("radius"):  # NumPy's cube root differs between processors, and samples travel
             np.testing.assert_allclose(actual[name], values, rtol=1e-15, err_msg=name)

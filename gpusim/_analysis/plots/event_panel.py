@@ -20,7 +20,7 @@ _SHORT_UNITS = (FieldUnit("s"), FieldUnit("ms", 1e3), FieldUnit("µs", 1e6), Fie
 def draw_events(file: h5py.File, event: str, log: bool | None, axes: Axes) -> None:
     """Onset has the first raindrop beside it, where one axis suits both."""
     end, size = float(file["time"][-1]), len(file["realization"])
-    reached = {name: _sorted_times(file[name][()]) for name in EVENTS[EVENTS.index(event) :]}
+    reached = {name: _sorted_times(file[name][()]) for name in (EVENTS if event == EVENTS[0] else [event])}
     own, both = reached[event], np.concatenate(list(reached.values()))
     if 1 < len(own) == size and 0 < np.ptp(own) < _NARROWEST_BESIDE * np.ptp(both):
         reached, both = {event: own}, own
@@ -30,7 +30,7 @@ def draw_events(file: h5py.File, event: str, log: bool | None, axes: Axes) -> No
         text = name.removesuffix("_time").replace("_", " ")
         text += f" ({len(times):,} of {size:,})" if len(times) < size else ""
         steps, shares = _steps(times, size, end)
-        index = EVENTS.index(name)
+        index = int(name == EVENTS[1])
         axes.step(
             unit.of(steps - origin),
             shares,
@@ -43,7 +43,7 @@ def draw_events(file: h5py.File, event: str, log: bool | None, axes: Axes) -> No
     style.tick_sparsely(axes.xaxis)
     axes.set_ylim(0.5 / size if log else 0, 1.2 if log else 1.02)
     if not both.size or (is_whole and np.ptp(both) == 0):
-        axes.set_xlim(*unit.of([-0.02 * end, 1.02 * end]))
+        axes.set_xlim(*unit.of([-0.02 * end, 1.02 * end or 1]))
     if not both.any():
         style.say(axes, "rain from the start" if both.size else "no realization rained")
     if log:

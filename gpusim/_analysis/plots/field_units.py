@@ -39,6 +39,7 @@ _BY_SI = {
     "kg m-3": FieldUnit("g m-3", 1e3),
     "kg m-3 s-1": FieldUnit("g m-3 s-1", 1e3),
     "kg2 m-3": FieldUnit("g2 m-3", 1e6),
+    "kg m-2": FieldUnit("mm", 1e3 / WATER_DENSITY),
     "kg m-2 s-1": FieldUnit("mm h-1", 3.6e6 / WATER_DENSITY),
     "mm6 m-3": FieldUnit("dBZ"),
     "m2 s-3": FieldUnit("cm2 s-3", 1e4),

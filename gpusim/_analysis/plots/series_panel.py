@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from gpusim._analysis.plots import style
 from gpusim._analysis.plots.field_units import MINUTES, FieldUnit, field_unit, superscripts, typeset
-from gpusim._quantities import VARIABLES
+from gpusim._quantities import ANY_VARIABLE
 from gpusim.physics._water import Floats
 
 _THINNEST_BAND = 0.007  # of the axis
@@ -36,6 +36,15 @@ class DrawnSeries(NamedTuple):
     whole: np.ndarray | bool = True  # when no realization is missing
 
 
+def unit_for(name: str, mean: Floats) -> FieldUnit:
+    unit = field_unit(ANY_VARIABLE[name].units)
+    return (
+        FieldUnit("m-3")
+        if unit.symbol == "cm-3" and 0 < np.nanmax(mean, initial=0) < _FEWEST_IN_CLOUD
+        else unit
+    )
+
+
 def draw_series(
     axes: Axes,
     name: str,
@@ -44,9 +53,7 @@ def draw_series(
     log: bool | None,
     with_legend: bool = True,
 ) -> None:
-    unit, minutes, mean = field_unit(VARIABLES[name].units), MINUTES.of(series.times), series.mean
-    if unit.symbol == "cm-3" and 0 < np.nanmax(mean, initial=0) < _FEWEST_IN_CLOUD:
-        unit = FieldUnit("m-3")
+    unit, minutes, mean = unit_for(name, series.mean), MINUTES.of(series.times), series.mean
     framed = np.append(mean, overlay.values if overlay and not overlay.is_exact else [])
     if log is None:
         log = style.spans_decades(framed) and not (framed <= 0).any() and "rain" not in name

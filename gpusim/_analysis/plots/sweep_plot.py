@@ -12,11 +12,12 @@ from matplotlib.lines import Line2D
 from gpusim._analysis.plots import style
 from gpusim._analysis.plots.field_units import FieldUnit, field_unit, typeset
 from gpusim._analysis.report import shortened
-from gpusim._analysis.summary import EVENTS
+from gpusim._analysis.summary import ANY_EVENT, EVENTS
 from gpusim._analysis.sweep_figures import SweepFigures
 from gpusim._analysis.sweep_summary import PointColumn
 from gpusim._errors import InputError
 from gpusim._input.problems import shown, suggestion
+from gpusim._quantities import SURFACE_ONSET
 from gpusim.physics._water import Floats
 
 _SHORT_NAMES = {"onset": EVENTS[0], "first_raindrop": EVENTS[1]}
@@ -68,7 +69,8 @@ def sweep_figure(
             for name in sweep.columns
             if name not in ("point", "file", *(key.name for key in sweep.keys))
         }
-        mean = f"{_SHORT_NAMES.get(str(kind), kind)}_mean"
+        of_column = {"onset": SURFACE_ONSET} if f"{SURFACE_ONSET}_mean" in kinds else {}
+        mean = f"{(_SHORT_NAMES | of_column).get(str(kind), kind)}_mean"
         return style.one_panel(style.chosen_panel(kinds, mean if mean in kinds else kind), axes)
     names = [f"{sweep.main_event}_time_{statistic}" for statistic in ("mean", "std")]
     title = f"{style.file_label(str(sweep.folder))}: {_words(sweep.main_event)}\n(bars: one standard error)"
@@ -165,7 +167,7 @@ def _panel(
     )
     lower, upper = map(unit.of, _bars(sweep, name, log or unit.is_decibels))
     bars = np.maximum([values - lower, upper - values], 0)
-    event = next((each for each in EVENTS if name.startswith(each) and "_q" not in name), None)
+    event = next((each for each in ANY_EVENT if name.startswith(each) and "_q" not in name), None)
     reached = (
         sweep.columns[event.replace("_time", "_reached_fraction")].values if event else np.ones(len(values))
     )

@@ -1,0 +1,116 @@
+"""The figures of a column: height against time, the rain at the ground, and the spectrum that lands."""
+
+from functools import partial
+
+import h5py
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+
+from gpusim._analysis.column_summary import column_series
+from gpusim._analysis.moments import series_band, series_moments, spectrum_moments, stored_series
+from gpusim._analysis.plots import style
+from gpusim._analysis.plots.event_panel import draw_events
+from gpusim._analysis.plots.field_units import MINUTES, FieldUnit, in_minutes, typeset
+from gpusim._analysis.plots.series_panel import DrawnSeries, draw_series, unit_for
+from gpusim._analysis.plots.spectrum_panel import (
+    ChosenTimes,
+    DrawnSpectrum,
+    chosen_outputs,
+    draw_spectra,
+    refuse_times,
+)
+from gpusim._case import Case
+from gpusim._errors import InputError
+from gpusim._quantities import SERIES, SURFACE_ONSET
+from gpusim._words import counted
+
+_PREFERRED = ("water_content", "reflectivity", "rain_water_content", "rain_rate")
+_COLOUR_DECADES, _DECIBELS = 4, 60  # below the peak
+
+
+def column_figure(
+    file: h5py.File,
+    case: Case,
+    name: str,
+    kind: str | None,
+    axes: Axes | None,
+    times: ChosenTimes,
+    log: bool | None,
+) -> Figure:
+    refuse_times(kind, times)
+    by_height = stored_series(file)
+    panels: dict[str, style.Panel] = {
+        "spectra": partial(_landed, file, chosen_outputs(file["time"][()], times), times is None, log),
+        "onset": partial(draw_events, file, SURFACE_ONSET, log),
+        **{each: partial(_at_the_ground, file, each, log) for each in column_series(file)},
+        **{each: partial(_height_against_time, file, each, log) for each in by_height},
+    }
+    if kind in SERIES and kind not in panels:
+        raise InputError(f"{kind} was not stored: output.variables leaves it out.")
+    if kind is not None or axes is not None:
+        return style.one_panel(style.chosen_panel(panels, kind), axes)
+    above = sorted(by_height, key=lambda each: (*_PREFERRED, each).index(each))[:2]
+    below = ["water_path"] if case.column.top == "periodic" else ["surface_rain_rate", "onset", "spectra"]
+    rows = [row for row in (above, below) if row]
+    title = (
+        f"{style.file_label(name)}: a column of {typeset(case.column.area or 0, 3)} m², "
+        f"{counted(len(file['height']), 'level')}, {counted(case.ensemble.realizations, 'realization')}"
+    )
+    figure, drawn = style.new_figure(10.4, 3.4 * len(rows), title), []
+    grid = figure.add_gridspec(len(rows))
+    for place, row in enumerate(rows):
+        across = grid[place].subgridspec(1, len(row))
+        for own, each in enumerate(row):
+            drawn.append(figure.add_subplot(across[own]))
+            panels[each](drawn[-1])
+    style.add_letters(drawn)
+    return figure
+
+
+def _height_against_time(file: h5py.File, name: str, log: bool | None, axes: Axes) -> None:
+    minutes, heights, mean = MINUTES.of(file["time"][()]), file["height"][()], series_moments(file[name]).mean
+    unit, length = unit_for(name, mean), FieldUnit("km", 1e-3) if heights[-1] > 1500 else FieldUnit("m")
+    values = unit.of(np.where(mean != 0, mean, np.nan))
+    style.label(axes, MINUTES.after("time"), length.after("height"))
+    axes.grid(False)
+    # Each output fills the time that is nearest to it.
+    spans = np.concatenate([minutes[:1], (minutes[:-1] + minutes[1:]) / 2, [minutes[-1] or 1]])
+    levels = length.of(np.append(0, heights + heights[0]))
+    axes.set(xlim=spans[[0, -1]], ylim=levels[[0, -1]])
+    if np.isnan(values).all():
+        style.say(axes, f"no {name.replace('_', ' ')}")
+        return
+    least, most = np.nanmin(values), np.nanmax(values)
+    if unit.is_decibels:
+        norm = Normalize(max(least, most - _DECIBELS), most)
+    elif most > 0 and (style.spans_decades(values) and least > 0 if log is None else log):
+        norm = LogNorm(max(np.nanmin(values[values > 0]), most / 10**_COLOUR_DECADES), most)
+    else:
+        norm = Normalize(min(least, 0), max(most, 0))
+    shown = np.where(values >= (norm.vmin or 0), values, np.nan)
+    mesh = axes.pcolormesh(spans, levels, shown.T, norm=norm, cmap="viridis", rasterized=True)
+    axes.figure.colorbar(mesh, ax=axes, label=unit.after(f"mean {name.replace('_', ' ')}"), pad=0.02)
+
+
+def _at_the_ground(file: h5py.File, name: str, log: bool | None, axes: Axes) -> None:
+    times, moments = file["time"][()], series_moments(file[name])
+    if name == "surface_rain_rate":  # a mean since the output before
+        times = np.append(0, (times[:-1] + times[1:]) / 2)
+    draw_series(axes, name, DrawnSeries(times, moments.mean, moments.std, series_band(file[name])), None, log)
+
+
+def _landed(file: h5py.File, outputs: list[int], skips_empty: bool, log: bool | None, axes: Axes) -> None:
+    spectra = [
+        DrawnSpectrum(
+            f"by {in_minutes(file['time'][output])}", *spectrum_moments(file, output, "surface_spectrum")[1:]
+        )
+        for output in outputs
+    ]
+    # The first stray drops would set the scale.
+    least = 10**-_COLOUR_DECADES * spectra[-1].mean.max() if skips_empty else -1
+    draw_spectra(
+        axes, file["radius_edges"][()], [each for each in spectra if each.mean.max() > least], "", bool(log)
+    )
+    axes.set_ylabel(FieldUnit("g m-2").after("landed per unit ln(radius)"))
