@@ -13,7 +13,8 @@ from tests.support.format_samples import DATA, future_of
 from tests.support.runs import ON_CPU, assert_same_result, contents, point_files, variables, watch_units
 
 CASE_FILES = sorted(DATA.glob("format-*/*.toml"))
-RUNS = [path for path in CASE_FILES if path.stem != "sweep"]
+RUNS = [path for path in CASE_FILES if path.stem not in ("sweep", "column")]
+COLUMNS = [path for path in CASE_FILES if path.stem == "column"]
 SWEEPS = [path for path in CASE_FILES if path.stem == "sweep"]
 
 
@@ -54,14 +55,14 @@ def assert_extends(new, old):
     assert new["collisions"][..., -1].sum() > old["collisions"][..., -1].sum()
 
 
-@each_of(RUNS)
+@each_of(RUNS + COLUMNS)
 def test_the_same_command_leaves_a_finished_run_alone(case_file):
     before = contents(case_file.parent)
     assert "already finished" in command("run", case_file, "-o", case_file.with_suffix(".h5")).err
     assert contents(case_file.parent) == before
 
 
-@each_of(RUNS)
+@each_of(RUNS + COLUMNS)
 def test_the_same_command_continues_a_stopped_run(case_file, backend_name, monkeypatch):
     unfinished = case_file.with_name(f"{case_file.stem}-unfinished.h5")
     computed = watch_units(monkeypatch, "number")
@@ -78,6 +79,18 @@ def test_the_same_case_file_extends_a_run(case_file):
     command("run", case_file, "-o", path, *settings, *ON_CPU)
     assert_extends(variables(path), old)
     assert len(gpusim.open_result(path)["realization"]) == 13
+
+
+@each_of(COLUMNS)
+def test_the_same_case_file_extends_a_column(case_file):
+    old = variables(path := case_file.with_suffix(".h5"))
+    command(
+        "run", case_file, "-o", path, "--set", "time.end=32", "--set", "ensemble.realizations=13", *ON_CPU
+    )
+    new = variables(path)
+    for name in ("collisions", "surface_rain_rate", "surface_bin_mass", "bin_mass"):
+        np.testing.assert_array_equal(new[name][tuple(map(slice, old[name].shape))], old[name])
+    assert (np.diff(new["surface_rain"]) > 0).all()
 
 
 @each_of(RUNS)
