@@ -64,12 +64,13 @@ def _ground(summary: Summary) -> Report:
         if output
     ]
     peak, spread = _scaled(summary["peak_rain_rate"], _PER_HOUR)
+    with_spread = f", with a spread of {spread}" if summary["realizations"] > 1 else ""
     return [
         *report,
         "",
-        "At the ground, with each rate as the mean since the output before:",
+        "At the ground. A rate is the mean since the run's previous output, which may not be shown:",
         Table(("time (s)", "rain (mm)", "spread (std)", "rate (mm/h)", "spread (std)"), rows),
-        f"  The peak rate is {peak} mm/h{f', with a spread of {spread}' * (summary['realizations'] > 1)}.",
+        f"  A column's highest rate is {peak} mm/h{with_spread}.",
         f"  {variables['surface_drops']['mean']:.4g} drops have landed on each m^2, with a mass-weighted "
         f"diameter of {summary['mass_weighted_diameter'] * 1e3:.3g} mm.",
     ]

@@ -7,7 +7,7 @@ from gpusim._analysis.event_times import describe_event, probability_bound
 from gpusim._analysis.moments import Moments, moments_of, row_blocks, series_moments
 from gpusim._analysis.report import Figures
 from gpusim._case import Case
-from gpusim._case.levels import level_count, level_depth_of
+from gpusim._case.levels import level_count, level_depth_of, longest_fall
 from gpusim._case.open_box import processes_of
 from gpusim._quantities import COLUMN_SERIES, COLUMN_VARIABLES, SERIES, SURFACE_ONSET
 from gpusim.physics._water import Floats, radius_of_mass
@@ -72,8 +72,8 @@ def further_column_figures(file: h5py.File, case: Case) -> Figures:
     }
     peaks = moments_of(rates[rows].max(axis=1) for rows in row_blocks(rates))
     return {
-        "column": {key: keys[key] for key in ("height", "area", "step", "top", "onset_rain")}
-        | {"levels": level_count(case), "level_depth": level_depth_of(case)},
+        "column": {key: keys[key] for key in ("height", "area", "top", "onset_rain")}
+        | {"levels": level_count(case), "level_depth": level_depth_of(case), "step": longest_fall(case)},
         "surface": {"time": file["time"][()]} | over_time,
         "peak_rain_rate": _figures("surface_rain_rate", peaks),
         "mass_weighted_diameter": float(np.average(diameters, weights=masses[drops > 0]))

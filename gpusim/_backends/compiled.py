@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from gpusim._backends import Course, Resident
 from gpusim._method import ALGORITHMS
 from gpusim._method.algorithm import Algorithm
-from gpusim._method.falling import Fall, column_of_model, fewest_busy
+from gpusim._method.falling import Fall, column_of_model, levels_with_work
 from gpusim._method.records import (
     FALLING_UNIT,
     OBSERVED_UNIT,
@@ -89,7 +89,7 @@ def falling(falls: Sequence[tuple[Resident, Fall]], scratch: Sequence[int]) -> U
             ("columns", columns),
             ("strands", columns * resident.model.tables.grid.bins),
             ("is_periodic", column.is_periodic),
-            ("fewest_busy", fewest_busy(resident.model)),
+            *zip(("is_busy_if_empty", "is_busy_if_occupied"), levels_with_work(resident.model), strict=True),
         ):
             record[name] = value
     return records

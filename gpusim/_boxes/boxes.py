@@ -21,6 +21,7 @@ from gpusim._errors import GpusimError, InputError
 from gpusim._input.units import parse_duration
 from gpusim._method import ALGORITHMS, build_tables
 from gpusim._method.advice import mishaps_in, mishaps_in_words, notices_about
+from gpusim._method.column_advice import is_short_step, short_steps_in_words
 from gpusim._method.column_tables import cost_of_realization
 from gpusim._method.recording import Recorded
 from gpusim._method.start import Origins
@@ -35,6 +36,7 @@ from gpusim._words import counted
 from gpusim.physics._water import Floats
 
 _SAME_SUM = 1e-12  # relative
+_MANY_SHORT_STEPS = 10
 _COUNTING_TAKES = threading.Lock()
 
 
@@ -92,6 +94,7 @@ class Boxes:
     def _hold(self, case: Case, options: Options, now: View, takes: int = 0) -> None:
         self._case, self._options, self._takes = case, options, takes
         self._output_times = output_times(case)
+        self._short_steps = 0  # of a column's fall
         self._told: set[str] = set()  # the kinds of notice that have been given
         self._now = now  # each change replaces it in one step
 
@@ -153,9 +156,19 @@ class Boxes:
         now, (time, time_lost) = self._now, self._destination(duration, until)
         resident = now.resident
         if time > now.time:
+            self._heed_short_steps(time - now.time)
             resident = now.backend.copy(resident)
             drive_to_end([Driver(now.backend, resident, np.array([time]))])
         self._now = View(now.backend, resident, time, time_lost)
+
+    def _heed_short_steps(self, duration: float) -> None:
+        column = self._now.resident.model.tables.column
+        if column and is_short_step(column, duration) and duration < column.step:
+            self._short_steps += 1
+            if self._short_steps >= _MANY_SHORT_STEPS:
+                self._tell_once(
+                    "steps", [short_steps_in_words(column, "advance cuts the fall into", duration)]
+                )
 
     def _destination(self, duration: float | str | None, until: float | str | None) -> tuple[float, float]:
         """The time, and what rounding has taken from it."""

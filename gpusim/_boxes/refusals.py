@@ -107,12 +107,13 @@ def check_verdicts(
             else "the box has stopped, so its values must stay NaN"
         )
         raise InputError(f"In {named(place)}, {flaw}.")
-    algorithm, box = (
-        ALGORITHMS[model.tables.algorithm],
-        np.unravel_index(verdicts["droplets"].argmax(), verdicts.shape),
-    )
-    most = MOST_IN_A_LEVEL if column and algorithm.family == "leap" else algorithm.most_droplets
-    if (droplets := verdicts["droplets"][box]) > most * _CHANCE_ALLOWANCE:
+    algorithm, totals = ALGORITHMS[model.tables.algorithm], verdicts["droplets"]
+    most = algorithm.most_droplets
+    if column:
+        totals, most = (totals, MOST_IN_A_LEVEL) if algorithm.family == "leap" else (totals.sum(axis=1), most)
+    if (
+        droplets := totals[box := np.unravel_index(totals.argmax(), totals.shape)]
+    ) > most * _CHANCE_ALLOWANCE:
         raise InputError(
             f"Too many droplets: {named(tuple(map(int, box)))} would hold {droplets:.4g}, over the limit of "
             f"{f'{most:.0e}'.replace('+', '')} for the {algorithm.family} algorithm."

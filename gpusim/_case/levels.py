@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from gpusim._case.schema import CaseTables
+from gpusim._case.schema import CaseTables, times_of
 from gpusim.physics._water import Floats
 
 MOST_LEVELS = 10_000
 _DEFAULT_LEVELS = 160
+_ROUNDING = 1e-9
 STEP_PER_DEPTH = 0.8  # s/m. The errors of the two then partly cancel
 _ONSET_RAIN = 0.1  # kg/m^2
 
@@ -18,7 +19,9 @@ def level_count(case: CaseTables) -> int:
     if (column := case.column).height is None:
         return 0
     return (
-        math.ceil(column.height / column.level_depth * (1 - 1e-9)) if column.level_depth else _DEFAULT_LEVELS
+        math.ceil(column.height / column.level_depth * (1 - _ROUNDING))
+        if column.level_depth
+        else _DEFAULT_LEVELS
     )
 
 
@@ -42,6 +45,17 @@ def profile_of(case: CaseTables) -> Floats:
     middles = 0.5 * (cuts[:-1] + cuts[1:])
     amounts = np.diff(cuts) * np.interp(middles, heights, factors, left=0, right=0)
     return np.bincount(np.searchsorted(edges, cuts[:-1], "right") - 1, amounts, levels) / np.diff(edges)
+
+
+def steps_between(times: Floats, longest: float) -> Floats:
+    """The length of the fewest equal steps in each interval."""
+    return np.diff(times) / np.ceil(np.diff(times) / longest * (1 - _ROUNDING))
+
+
+def longest_fall(case: CaseTables) -> float:
+    """The longest step that its outputs leave."""
+    step = case.column.step or 0
+    return float(steps_between(times_of(case.time), step).max()) if case.time.end else step
 
 
 def column_defaults(case: CaseTables) -> dict[str, float | str]:

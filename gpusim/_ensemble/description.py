@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from gpusim._case import Case
 from gpusim._case.cloud_census import census_of, cloud_alone
+from gpusim._case.levels import longest_fall
 from gpusim._case.spectrum import initial_spectrum
 from gpusim._ensemble import sizing
 from gpusim._method import ALGORITHMS
@@ -17,7 +18,10 @@ from gpusim._storage.plan import Plan
 from gpusim._words import counted, size_in_words
 from gpusim.physics._water import radius_of_mass
 
-STORE_LESS = "Store less, with time.every, output.variables, output.spectra or output.final_state."
+STORE_LESS = (
+    "Store less, with time.every, output.variables, output.spectra or output.final_state; "
+    "or, of clouds or levels, with output.bin_statistics."
+)
 _SLOW_SECONDS = 60.0
 _USUAL_GRID = 4  # bins per doubling
 
@@ -34,7 +38,7 @@ def describe_box(case: Case, tables: Tables) -> str:
         else f"An empty box of {grid.volume:.4g} m^3"
     )
     if tables.column:
-        contents = _describe_column(tables.column)
+        contents = _describe_column(case, tables.column)
     if case.clouds:
         totals = [initial_spectrum(cloud_alone(case, each)).totals() for each in census_of(case).extremes]
         most, wettest = map(max, zip((0.0, 0.0), *totals, strict=True))
@@ -49,14 +53,14 @@ def describe_box(case: Case, tables: Tables) -> str:
     )
 
 
-def _describe_column(column: Column) -> str:
+def _describe_column(case: Case, column: Column) -> str:
     droplets, water = column.profile.sum() * column.profile_bins.sum(axis=0)
     rate = column.inflow.prod(axis=1).sum() / (column.area * column.level_depth)
     contents = [f"{droplets:.4g} droplets and {water / column.area:.4g} kg/m^2"] * bool(droplets)
     contents += [f"{3600 * rate:.4g} mm/h from above"] * bool(rate)
     return (
         f"A column of {column.area:.4g} m^2, in {counted(column.levels, 'level')} of "
-        f"{column.level_depth:.4g} m and steps of {column.step:.4g} s: "
+        f"{column.level_depth:.4g} m and steps of {longest_fall(case):.4g} s: "
         + (", with ".join(contents) or "empty at first")
     )
 

@@ -54,7 +54,7 @@ def _prices(plan: Plan, bins: int) -> list[str]:
         return []
     statistics, spectra, rates = map(size_in_words, sizing.bytes_by_bin(plan.case, bins, len(plan.times)))
     return [
-        f"By bin, if asked for: output.bin_statistics, {statistics}; each of output.spectra, {spectra}; "
+        f"By bin, if stored: output.bin_statistics, {statistics}; each of output.spectra, {spectra}; "
         f"output.bin_rates, {rates}"
     ]
 

@@ -101,7 +101,7 @@ def advise(case: Case, tables: Tables) -> list[str]:
     return [
         *_empty_and_missing(case),
         *(_of_cloud(next(iter(extremes))) + text for text in _unlikely_units(alone)),
-        *(column_notices(case, tables.column) if tables.column else ()),
+        *(column_notices(case, tables, tables.column) if tables.column else ()),
         *by_kind.values(),
         *_spread_on_a_unit_grid(case),
         *_equal_fragments(case),

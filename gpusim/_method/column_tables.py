@@ -61,7 +61,7 @@ def cost_of_realization(algorithm: Algorithm, tables: Tables, duration: float) -
         return cost
     is_filled = tables.is_open or column.inflow[:, 0].any()
     shares = np.ones(column.levels) if is_filled else column.profile / column.profile.max()
-    if not (tables.is_open or tables.kernel.any()):
+    if not (tables.is_open or tables.can_collide):
         return _COST_OF_FALLING * duration / column.step * tables.grid.bins * column.levels
     if algorithm.follows_each_collision and column.inflow[:, 0].any():
         # A box runs out of droplets, and a level that is fed does not.

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusim._case.levels import steps_between
 from gpusim._method.bin_law import fit_law
 from gpusim._method.chance import binomial_count, poisson_count
 from gpusim._method.editing import restart_clocks
@@ -25,7 +26,6 @@ from gpusim._model.model import Model
 from gpusim.physics._water import Floats
 
 _FARTHEST_FALL = 1e15  # levels, which an integer still holds
-_SAME_STEP = 1e-9  # relative
 
 
 class Fall(NamedTuple):
@@ -38,8 +38,8 @@ class Fall(NamedTuple):
     @classmethod
     def towards(cls, output: float, began: float, longest: float) -> "Fall":
         """The first of the fewest equal steps."""
-        steps = math.ceil((output - began) / longest * (1 - _SAME_STEP))
-        return cls(began, began + (output - began) / steps, False) if steps > 1 else cls(began, output, True)
+        length = float(steps_between(np.array([began, output]), longest)[0])
+        return cls(began, began + length, False) if length < output - began else cls(began, output, True)
 
     @property
     def middle(self) -> float:
@@ -51,10 +51,10 @@ def column_of_model(model: Model) -> Column:
     return model.tables.column
 
 
-def fewest_busy(model: Model) -> int:
-    """The occupied bins that give a level work between two falls: 0, 1, or 2 if none do."""
+def levels_with_work(model: Model) -> tuple[bool, bool]:
+    """Whether an empty level has any between two falls, and whether one with droplets has."""
     tables = model.tables
-    return int(not source_rates(tables).any()) if tables.is_open else 1 if tables.kernel.any() else 2
+    return tables.is_open and bool(source_rates(tables).any()), tables.is_open or tables.can_collide
 
 
 def fall(state: State, step: Fall) -> None:
@@ -139,5 +139,6 @@ def _ready_levels(state: State, levels: NDArray, time: float) -> None:
     """One with nothing to do before the next fall counts as having reached any time."""
     state.trends[levels] = state.ledgers["trend_span"][levels] = 0
     restart_clocks(state, levels, time)
-    is_busy = state.bins[levels, :, COUNT].any(axis=1) >= fewest_busy(state.model)
+    if_empty, if_occupied = levels_with_work(state.model)
+    is_busy = np.where(state.bins[levels, :, COUNT].any(axis=1), if_occupied, if_empty)
     state.ledgers["advanced_to"][levels] = np.where(is_busy, time, np.inf)

@@ -28,7 +28,9 @@ OBSERVED_UNIT = record_type(
 )
 EDITED_UNIT = record_type(UNIT, u8="old_bins old_ledgers old_trends parents counts masses verdicts")
 FALLING_UNIT = record_type(
-    UNIT, f8="began ended level_depth onset_rain", i4="columns strands is_periodic ends_at_output fewest_busy"
+    UNIT,
+    f8="began ended level_depth onset_rain",
+    i4="columns strands is_periodic ends_at_output is_busy_if_empty is_busy_if_occupied",
 )
 
 

@@ -52,6 +52,10 @@ class Tables:
     def is_open(self) -> bool:
         return self.processes is not None
 
+    @cached_property
+    def can_collide(self) -> bool:
+        return bool(self.kernel.any())
+
     @property
     def _efficiency(self) -> Floats | None:
         return self.processes.coalescence_efficiency if self.processes else None

@@ -15,7 +15,7 @@ struct FallingUnit : Unit {
     double level_depth, onset_rain;
     int columns, strands;  // a strand is one bin of one column, through all its rows
     int is_periodic, ends_at_output;
-    int fewest_busy;  // the occupied bins that give a level work between two falls: 0, 1, or 2 if none do
+    int is_busy_if_empty, is_busy_if_occupied;  // whether a level has work between two falls
 };
 
 // The drops of a bin, which fall `levels` levels if they are slow, and else one more.
@@ -194,13 +194,13 @@ GPUSIM_INLINE void end_fall(const FallingUnit& unit, int member) {
     const Bin* bins = unit.bins_of(member);
     if (member < unit.columns) note_landing(unit, bins, ledger);
     if (is_border(unit, ledger)) return;
-    int occupied = 0;
-    for (int bin = 0; occupied < lesser(unit.fewest_busy, 1) && bin < unit.bin_count; ++bin)
-        occupied += bins[bin].count > 0.0;
+    bool is_empty = true;
+    for (int bin = 0; is_empty && bin < unit.bin_count; ++bin) is_empty = bins[bin].count == 0.0;
+    const bool is_busy = is_empty ? unit.is_busy_if_empty : unit.is_busy_if_occupied;
     if (ledger.trend_span != 0.0) clear_trends(unit, member);
     ledger.trend_span = 0.0;
     restart_clock(unit, ledger);
-    ledger.advanced_to = occupied < unit.fewest_busy ? infinity() : unit.until;
+    ledger.advanced_to = is_busy ? unit.until : infinity();
 }
 
 }  // namespace gpusim

@@ -126,8 +126,17 @@ def test_auto_goes_by_the_droplets_of_the_whole_column():
     ("changes", "words"),
     [
         ({"method.counts": "rounded"}, "The spread then depends on the levels"),
-        ({"column.level_depth": 100}, "fill only about 10 levels"),
-        ({"column.profile": [[2000, 1], [2010, 1]]}, "fill only about 0.4 levels"),
+        ({"column.level_depth": 100}, "fills only about 6.7 levels"),
+        ({"column.profile": [[2000, 1], [2010, 1]]}, "fills only about 0.16 levels"),
+        (
+            {"column.profile": [[0, 0.1], [2000, 0.1], [2000, 1], [2050, 1], [2050, 0.1], [4000, 0.1]]},
+            "about 3.6 levels",
+        ),
+        ({"column.profile": None, "column.level_depth": 400}, "The column has only about 10 levels"),
+        ({"column.step": 600, "time.every": 600}, "Lower column.step to 44 s"),
+        ({"time.outputs": list(range(0, 1800, 3))}, "The outputs cut the fall into steps of 3 s"),
+        ({"condensation.water_rate": 1e-7, "column.profile": None}, "make false rain"),
+        ({}, "the spread in a single level may be up to 2.7 times too large"),
         ({"column.step": 2}, "column.step gives steps of 2 s"),
         ({"time.every": 2}, "The outputs cut the fall into steps of 2 s"),
         ({"condensation.water_rate": 1e-7}, "Every level gets all of condensation.water_rate"),
@@ -138,6 +147,21 @@ def test_auto_goes_by_the_droplets_of_the_whole_column():
 )
 def test_what_may_mislead_gets_a_notice(changes, words):
     assert any(words in text for text in gpusim.dry_run(LAYER.replace(changes)).notices)
+
+
+def test_so_does_a_loop_of_short_steps(capsys):
+    boxes = gpusim.Boxes(small_column(), "cpu")
+    for step, is_told in ((8, False), (1, True)):
+        for _ in range(12):
+            boxes.advance(step)
+        assert capsys.readouterr().err.count("advance cuts the fall into steps of 1 s") == is_told
+
+
+@pytest.mark.parametrize(
+    "changes", [{"ensemble.realizations": 1}, {"collisions.kernel": "none", "column.step": 60}]
+)
+def test_a_sound_column_gets_none(changes):
+    assert not gpusim.dry_run(LAYER.replace(changes)).notices
 
 
 def test_a_measured_file_feeds_a_shaft_and_is_stored(tmp_path):

@@ -127,6 +127,27 @@ def test_the_heavier_drops_of_a_bin_go_first(is_spread, monkeypatch):
     assert (sunk == pytest.approx(10 * speed, rel=5e-4)) == is_spread
 
 
+@pytest.mark.parametrize(("levels_in_a_step", "is_right_by_level"), [(1, True), (5, False)])
+def test_the_spread_of_swept_water_is_right_over_the_levels_of_a_step(levels_in_a_step, is_right_by_level):
+    """Each of a Poisson number of equal drops takes the same water from a cloud that hardly falls."""
+    speed, passing = float(fall_speed(1e-3)), 30 * 5
+    case = gpusim.Case(
+        initial={"distribution": "monodisperse", "radius": "1 um", "concentration": 1e9},
+        inflow={"distribution": "monodisperse", "radius": "1 mm", "concentration": 5},
+        column={"height": 10, "area": 1, "level_depth": 1, "step": levels_in_a_step / speed},
+        collisions={"kernel": lambda x, y: 1e-5 * ((np.maximum(x, y) > 1e-6) & (np.minimum(x, y) < 1e-12))},
+        grid={"bins_per_doubling": 1, "max_radius": "2 mm"},
+        method={"algorithm": "leap"},
+        time={"end": 10},
+        ensemble={"seed": 1},
+    )
+    boxes = on_cpu(case, 200)
+    before, after = landed_by(boxes, np.array([10, 40]) / speed, ["accretion"])[:, 0]
+    swept, poisson = (after - before) / (after - before).mean(), Estimate(passing**-0.5)
+    assert agrees(spread_of(swept[:, 2:7].mean(axis=1)), poisson, 0.03)
+    assert agrees(spread_of(swept[:, 4]), poisson, 0.03) == is_right_by_level
+
+
 def test_a_large_periodic_column_is_a_box():
     periodic, box = (columns.onset_from_water(on_cpu(case)) for case in columns.periodic_and_box({}))
     assert periodic == pytest.approx(box, rel=1e-3)

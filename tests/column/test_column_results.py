@@ -61,7 +61,7 @@ def test_the_summary_has_the_figures_of_the_variables(stored):
     ("changes", "words"),
     [
         ({"time.end": 0}, "No drop has landed"),
-        ({"ensemble.realizations": 1, "column.level_depth": 50}, "The peak rate is"),
+        ({"ensemble.realizations": 1, "column.level_depth": 50}, "highest rate is"),
         ({"output.variables": []}, "leaves out some of its terms"),
         ({"inflow": None, "column.top": "periodic", "column.onset_rain": None}, "nothing lands"),
         ({"grid.max_radius": "0.2 mm"}, "3 of 3 had outflow"),

@@ -111,6 +111,10 @@ def test_a_refusal_names_the_column_and_the_level(backend_name):
     counts[1, 4, 0] = -1
     with pytest.raises(gpusim.InputError, match="In column 1, level 4, bin 0, the count is negative"):
         boxes.set(counts, masses)
+    counts, masses = np.zeros((2, *counts.shape))
+    counts[1, :, 4], masses[1, :, 4] = 3e11, 3.1e11 * boxes.mass_edges[4]
+    with pytest.raises(gpusim.InputError, match=r"column 1 would hold 1\.5e\+12, over the limit of 1e12"):
+        boxes.set(counts, masses)
     with pytest.raises(KeyError, match="Did you mean surface_onset_time"):
         boxes["rain_onset_time"]
 
@@ -220,6 +224,6 @@ def test_the_forecast_bounds_the_file_and_keeps_the_parts_few(tmp_path):
     forecast = gpusim.dry_run(case)
     run(case, tmp_path / "out.h5")
     assert forecast.file_bytes / 5 < (tmp_path / "out.h5").stat().st_size < forecast.file_bytes
-    assert "in 25 levels of 2 m and steps of 1.6 s" in forecast.lines[0]
+    assert "in 25 levels of 2 m and steps of 1.5 s" in forecast.lines[0]
     many = gpusim.dry_run(gpusim.example("cloud-layer").replace({"ensemble.realizations": 500}))
     assert "in 16 work units" in many.lines[1]

@@ -21,8 +21,8 @@ def test_an_example_is_described_seeded_and_needs_no_advice(name):
     assert first_line.endswith(".")
     case = example(name)
     assert case.ensemble.seed is not None
-    # Collins' case exists to show fractional counts in a small box.
-    assert len(advise(case, build_tables(case))) == (name == "collins")
+    # Collins' case exists to show fractional counts in a small box. A column is told of its levels' spread.
+    assert len(advise(case, build_tables(case))) == (name == "collins" or bool(case.column.height))
 
 
 def test_collins_case_starts_with_a_bin_of_between_one_and_two_droplets():

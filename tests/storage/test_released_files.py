@@ -90,7 +90,9 @@ def test_the_same_case_file_extends_a_column(case_file):
     new = variables(path)
     for name in ("collisions", "surface_rain_rate", "surface_bin_mass", "bin_mass"):
         np.testing.assert_array_equal(new[name][tuple(map(slice, old[name].shape))], old[name])
-    assert (np.diff(new["surface_rain"]) > 0).all()
+    rain = new["surface_rain"]
+    assert (np.diff(rain) >= 0).all()
+    assert rain[:, -1].mean() > rain[:, old["surface_rain"].shape[1] - 1].mean()
 
 
 @each_of(RUNS)

@@ -4,6 +4,7 @@ from functools import partial
 
 import h5py
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
@@ -89,9 +90,15 @@ def _height_against_time(file: h5py.File, name: str, log: bool | None, axes: Axe
         norm = LogNorm(max(np.nanmin(values[values > 0]), most / 10**_COLOUR_DECADES), most)
     else:
         norm = Normalize(min(least, 0), max(most, 0))
-    shown = np.where(values >= (norm.vmin or 0), values, np.nan)
-    mesh = axes.pcolormesh(spans, levels, shown.T, norm=norm, cmap="viridis", rasterized=True)
-    axes.figure.colorbar(mesh, ax=axes, label=unit.after(f"mean {name.replace('_', ' ')}"), pad=0.02)
+    colours = colormaps["viridis"].with_extremes(under="0.88")  # so that a trace differs from clear air
+    mesh = axes.pcolormesh(spans, levels, values.T, norm=norm, cmap=colours, rasterized=True)
+    axes.figure.colorbar(
+        mesh,
+        ax=axes,
+        label=unit.after(f"mean {name.replace('_', ' ')}"),
+        pad=0.02,
+        extend="min" if least < (norm.vmin or 0) else "neither",
+    )
 
 
 def _at_the_ground(file: h5py.File, name: str, log: bool | None, axes: Axes) -> None:

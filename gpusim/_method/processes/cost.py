@@ -81,7 +81,7 @@ def breakup_load(case: Case, tables: Tables) -> BreakupLoad:
     step = pairs @ np.where(breaking > 0, _COST_OF_A_BREAKING_PAIR, _COST_OF_ANY_PAIR)
     stored_classes, cells = int(_SAMPLING_MARGIN * stands_for @ classes), grid.bins**2
     return BreakupLoad(
-        float(steps * (step + _COST_OF_A_CLASS * scattered)) * max(tables.rows - 2, 1),
+        float(steps * (step + _COST_OF_A_CLASS * scattered)) * (tables.column.levels if tables.column else 1),
         cells * _COST_OF_A_CELL
         + _COST_OF_TRYING_A_CLASS * is_straub * grid.bins * float(stands_for @ (breaking > 0)),
         _CLASS_BYTES_AT_PEAK * stored_classes + _CELL_BYTES_AT_PEAK * cells,
