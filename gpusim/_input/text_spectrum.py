@@ -17,6 +17,7 @@ from gpusim._input.text_table import Row, TextTable, bare_name
 
 _TIME_NAME = re.compile(r"(^|_)(time|date|datetime|timestamp|utc)(_|$)")
 _SIZE_NAME = re.compile(r"^(diam|radi|size|cent|mid|lower|upper|[dr]p?(_|$))")
+_EDGE_NAME = re.compile(r"(^|_|^[dr])(min|max|low|lower|up|upper|high)(_|$)")
 _INDEX_NAMES = ("bin", "index", "channel", "class")
 _VALUE_NAME = re.compile(r"^(conc|dn|n_?d?$|value|count|number)")
 
@@ -57,10 +58,13 @@ def _check_unnamed_columns(table: TextTable, columns: list[int], numbers: np.nda
     first = numbers[:, 0]
     leaves_gaps = (numbers[:-1, 1] < first[1:]).any()
     value_is_blank = any(_VALUE_NAME.match(bare_name(name)) for name in headings[columns[-1] + 1 :])
+    edges = list(filter(_EDGE_NAME.search, map(bare_name, headings)))
     if any(map(_VALUE_NAME.match, names[:-1])) or _SIZE_NAME.match(names[-1]) or "width" in "".join(names):
         reason = "by their names, its columns are not (centre, value) or (lower, upper, value)"
     elif value_is_blank and not _VALUE_NAME.match(names[-1]):
         reason = "the column that is named like the values holds no numbers"
+    elif len(columns) == 2 and len(edges) == 2 and names[0] in edges:
+        reason = "of the two columns that are named like the bins' edges, only one holds plain numbers"
     elif len(columns) == 3 and counts_up(first) and (names[0] in _INDEX_NAMES or leaves_gaps):
         reason = "its first column seems to number the rows"
     elif len(columns) == 3 and not table.names and _has_two_names(table):

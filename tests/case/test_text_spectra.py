@@ -111,6 +111,8 @@ def test_missing_values_are_counted(spectrum_case, write):
         ("conc,diameter\n9,1\n5,2\n", {}, "columns = "),
         ("1,1.5,7\n2,2.5,7\n3,3.5,7\n", {}, "number the rows"),
         ("bin,d,n\n1,3.5,7\n2,6.5,7\n", {}, "number the rows"),
+        ("d_min (um),d_max (um),n\n1 um,2,7\n2 um,3,7\n", {}, "only one holds plain numbers"),
+        ("lower,upper,n\n1,2um,7\n2,3um,7\n", {}, "only one holds plain numbers"),
         ("d,n\nl,5\n2,5\n3,5\n", {}, 'line 2: "l" is not a number'),
         ("0,2,5\n", {"values": "dN/dln"}, "starts at size 0"),
         (PER_SIZE, {"size_unit": "m"}, "check size_unit"),
