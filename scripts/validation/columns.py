@@ -180,7 +180,8 @@ def _areas(study: Study) -> list[list[str]]:
             "onset's spread times √area (s m)",
         ]
     ]
-    for area in (1e-4, 1e-2, 1, 1e4, 1e8):
+    largest = 1e7 if study.trial else 1e8  # a trial's deeper levels would hold too many droplets
+    for area in (1e-4, 1e-2, 1, 1e4, largest):
         result = _layer(study, f"layer-area-{area:g}", 200, {"column.area": area})
         rain, onset = result["surface_rain"][:, -1], result["surface_onset_time"]
         spreads = (spread_of(each * area**0.5) for each in (1e3 * rain, onset))
