@@ -23,7 +23,6 @@ from gpusim._method import ALGORITHMS, build_tables
 from gpusim._method.advice import mishaps_in, mishaps_in_words, notices_about
 from gpusim._method.column_advice import is_short_step, short_steps_in_words
 from gpusim._method.column_tables import cost_of_realization
-from gpusim._method.recording import Recorded
 from gpusim._method.start import Origins
 from gpusim._model.model import Model
 from gpusim._options import Options, parse_options
@@ -80,7 +79,8 @@ class Boxes:
             )
         if (seed := case.ensemble.seed) is None:
             case = case.replace({"ensemble.seed": (seed := draw_seed())})
-        model, size = Model.of(case, build_tables(case)), box_count(case) * Recorded.of(case).rows
+        model = Model.of(case, build_tables(case))
+        size = box_count(case) * model.tables.rows
         opened = _backend_for(case, model, size, options)
         origins = (
             Origins.of(case, model, slice(0, case.clouds.count), options.threads) if case.clouds else None

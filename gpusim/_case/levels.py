@@ -25,6 +25,11 @@ def level_count(case: CaseTables) -> int:
     )
 
 
+def rows_for(levels: int) -> int:
+    """The boxes of one realization. A column has the ground below its levels, and a tally above them."""
+    return levels + 2 if levels else 1
+
+
 def level_depth_of(case: CaseTables) -> float:
     return (case.column.height or 0) / level_count(case)
 

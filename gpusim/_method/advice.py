@@ -367,12 +367,14 @@ def _unlikely_amounts(case: Case, table: str, concentration: float, water: float
 
 
 def _cut_by_grid(case: Case, tables: Tables) -> Iterator[str]:
-    grid = tables.grid
-    for table in ("initial", "inflow"):
-        spectrum = spectrum_of_table(case, table)
-        if (whole := grid.volume * np.array(spectrum.totals()))[0] < 1e-15:
+    grid, cloud = tables.grid, tables.cloud
+    on_grid = {"initial": tables.column.profile_bins.T if tables.column else (cloud.counts, cloud.masses)}
+    if case.inflow:  # whose table has the masses of the drops that enter, not of all above
+        on_grid["inflow"] = bins_of_spectrum(case, grid, spectrum_of_table(case, "inflow")).T
+    for table, (counts, masses) in on_grid.items():
+        if (whole := grid.volume * np.array(spectrum_of_table(case, table).totals()))[0] < 1e-15:
             continue  # counts this small are set to zero, which is not the grid's doing
-        held = bins_of_spectrum(case, grid, spectrum).T.copy().sum(axis=1)
+        held = np.array([counts.sum(), masses.sum()])
         droplets, water = np.maximum(1 - held / whole - _ROUNDING_OF_SUMS, 0)
         if max(droplets, water) > TAIL_SHARE or droplets * whole[0] > 0.5:
             yield (

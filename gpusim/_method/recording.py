@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusim._case import Case
-from gpusim._case.levels import level_count
+from gpusim._case.levels import level_count, rows_for
 from gpusim._method.outputs import observe
 from gpusim._method.state import COUNT, MASS, State, is_present
 from gpusim._quantities import OBSERVED, observed_width
@@ -27,9 +27,9 @@ class Recorded(NamedTuple):
 
     @classmethod
     def of(cls, case: Case) -> "Recorded":
-        output, levels = case.output, level_count(case)
+        output = case.output
         statistics = not case.clouds if output.bin_statistics is None else output.bin_statistics
-        return cls(output.variables, statistics, bool(output.bin_rates), levels + 2 if levels else 1)
+        return cls(output.variables, statistics, bool(output.bin_rates), rows_for(level_count(case)))
 
     @property
     def reduced_rows(self) -> int:

@@ -89,9 +89,8 @@ def _spectra_to_hold(case: Case) -> dict[str, Spectrum]:
     spectra = others if others and spectrum.totals()[0] == 0 else {"initial": spectrum} | others
     for label, each in spectra.items():
         _check_sizes(case, label, each)
-    if processes_of(case) and not level_count(
-        case
-    ):  # before the grid, which would be blamed for having to hold too much
+    if processes_of(case) and not level_count(case):
+        # Before the grid, which would be blamed for having to hold too much.
         check_supply(case, case.box.volume or _volume(case, spectrum.totals()[0]))
     return spectra
 

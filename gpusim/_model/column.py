@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusim._case.levels import rows_for
 from gpusim.physics._water import Floats
 
 
@@ -25,7 +26,7 @@ class Column(NamedTuple):
 
     @property
     def rows(self) -> int:
-        return self.levels + 2
+        return rows_for(self.levels)
 
     @property
     def area(self) -> float:

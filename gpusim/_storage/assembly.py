@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from gpusim._case import cloud_count
 from gpusim._case.case import stored_json
 from gpusim._case.cloud_census import census_of
-from gpusim._case.levels import level_count
+from gpusim._case.levels import level_count, rows_for
 from gpusim._errors import DamagedFile
 from gpusim._method import ALGORITHMS
 from gpusim._method.advice import mishaps_in
@@ -107,7 +107,7 @@ def _template(
         netcdf.define_variables(file, variables, lengths)
         if algorithm:
             rows = (
-                [lengths["height"] + 2]
+                [rows_for(lengths["height"])]
                 if "height" in variables
                 else [lengths["cloud"]] * ("cloud" in variables)
             )

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._case import Case
-from gpusim._method.recording import Recorded
+from gpusim._case.levels import level_count, rows_for
 from gpusim.physics._water import Floats
 
 
@@ -49,7 +49,7 @@ class Plan:
     @property
     def rows(self) -> int:
         """The boxes of one realization."""
-        return Recorded.of(self.case).rows
+        return rows_for(level_count(self.case))
 
     def work(self, realizations: float) -> tuple[str, float, float]:
         """For `Workload.of`: boxes are what backends share out."""
