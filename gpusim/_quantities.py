@@ -254,5 +254,35 @@ COLUMN_VARIABLES = {
     SURFACE_ONSET: Variable(("realization",), "s", "time when column.onset_rain has landed; NaN if never"),
     **SURFACE_BINS,
 }
-# For units and names, which are the same in boxes and in columns.
-ANY_VARIABLE = COLUMN_VARIABLES | VARIABLES
+_OF_A_STEP, _OF_A_PATH = ("realization", "step_time"), ("realization", "path")
+_INTERVAL = "end of the 95% confidence interval of the probability"
+RARE_VARIABLES = {
+    **{
+        name: VARIABLES[name]
+        for name in ("time", "edge", "bin", "mass_edges", "radius_edges", "radius", "volume")
+    },
+    "realization": Variable(("realization",), "1", "index of the replicate", "i8"),
+    "step_time": Variable(("step_time",), "s", "time of the resampling"),
+    "path": Variable(("path",), "1", "index of the path", "i8"),
+    "probability": Variable(("time",), "1", "probability that a box has had the event"),
+    "probability_lower": Variable(("time",), "1", f"lower {_INTERVAL}"),
+    "probability_upper": Variable(("time",), "1", f"upper {_INTERVAL}"),
+    "probability_trusted": Variable(("time",), "1", "1 where that interval can be trusted", "i8"),
+    "replicate_probability": Variable(
+        ("realization", "time"), "1", "one replicate's estimate of the probability"
+    ),
+    "step_probability": Variable(_OF_A_STEP, "1", "one replicate's estimate of the probability"),
+    "step_families": Variable(
+        _OF_A_STEP, "1", "effective number of first boxes from which that estimate descends"
+    ),
+    "path_weight": Variable(_OF_A_PATH, "1", "part of the replicate's estimate that the path stands for"),
+    "path_event_time": Variable(
+        _OF_A_PATH, "s", "time of the path's event; NaN if the replicate has no path"
+    ),
+}
+PATH_SERIES = {
+    f"path_{name}": Variable((*_OF_A_PATH, "step_time"), each.units, each.long_name)
+    for name, each in SERIES.items()
+}
+# For units and names, which are the same in every kind of result.
+ANY_VARIABLE = RARE_VARIABLES | PATH_SERIES | COLUMN_VARIABLES | VARIABLES

@@ -1,4 +1,5 @@
 // The CUDA entry points that all algorithms share. Threads never communicate.
+#include "branching.hpp"
 #include "column/falling.hpp"
 #include "editing.hpp"
 #include "start.hpp"
@@ -30,6 +31,8 @@ GPUSIM_ENTRY_OVER(size, observe_realizations, ObservedUnit, observe)
 GPUSIM_ENTRY_OVER(reduced, reduce_bins, ObservedUnit, reduce_bin)
 GPUSIM_ENTRY_OVER(size, take_realizations, EditedUnit, take)
 GPUSIM_ENTRY_OVER(size, refill_realizations, EditedUnit, refill)
+GPUSIM_ENTRY_OVER(size, survey_realizations, SurveyedUnit, survey)
+GPUSIM_ENTRY_OVER(copies, branch_realizations, BranchedUnit, branch)
 GPUSIM_ENTRY_OVER(strands, fall_strands, FallingUnit, fall_strand)
 GPUSIM_ENTRY_OVER(size, end_falls, FallingUnit, end_fall)
 

@@ -1,4 +1,5 @@
 // The CPU entry points, built once for each instruction set. Each algorithm brings its own advance_NAME.
+#include "branching.hpp"
 #include "column/host_falling.hpp"
 #include "exact/host_loop.hpp"
 #include "host_outputs.hpp"
@@ -27,6 +28,21 @@ GPUSIM_EXPORT void start_realizations(const StartedUnit* units, int count, i64* 
     for (int index = 0; index < count; ++index) {
         share_out(cursors + index, units[index].size, [&](int member) { start(units[index], member); });
     }
+}
+
+GPUSIM_EXPORT void survey_realizations(const SurveyedUnit* unit, int, i64* cursor) {
+    share_out(cursor, unit->size, [&](int member) {
+        if (const int ahead = member + 8; ahead < unit->size) {
+            __builtin_prefetch(&unit->ledgers[ahead].first_raindrop_time);
+            for (int bin = unit->bin_count - 1; bin >= greater(unit->bin_count - 24, 0); bin -= 4)
+                __builtin_prefetch(unit->bins_of(ahead) + bin);
+        }
+        survey(*unit, member);
+    });
+}
+
+GPUSIM_EXPORT void branch_realizations(const BranchedUnit* unit, int, i64* cursor) {
+    share_out(cursor, unit->copies, [&](int copy) { branch(*unit, copy); });
 }
 
 }  // namespace gpusim

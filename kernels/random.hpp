@@ -22,8 +22,9 @@
 //  10 breakup   step, larger, smaller the count                         the fragments' rounding, or count
 //              step, smaller, larger the whole drops that leave their bin
 //  11 burst     step, bin             the count                         52 bits: the fragments' rounding
+//  12 resample  resampling            52 bits: the offset among boxes   52 bits: that among paths
 //
-// The second half of a step adds 16 to the purposes from 7 on.
+// The second half of a step adds 16 to the purposes from 7 to 11.
 // A time step's draw number is step << 24 | row << 12 | column. A count takes the top 52 bits of its half as
 // a uniform, or sums its eight bytes. Fields are taken from the top down. A field of n bits holding k stands
 // for (k + 1/2) / 2^n, never 0 or 1. leap/counts.hpp says how a leap uses its words.

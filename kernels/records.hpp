@@ -59,6 +59,7 @@ struct Unit {
 struct StartedUnit : Unit {
     const Bin* expected;  // [cloud][bin]; NaN if the cloud is missing
     const i64* streams;   // [cloud], of its first realization
+    const i64* gifts;     // [realization]: the bin in which it gets one more droplet, or -1; or null
     int per_cloud;
 };
 

@@ -62,7 +62,7 @@ class Rounding {
 };
 
 GPUSIM_INLINE Bin initial_bin(const Unit& unit, const Stream& stream, Rounding& rounding, int bin,
-                              Bin expected) {
+                              Bin expected, bool has_gift) {
     if (unit.count_rule == kFractional || expected.count == 0.0) return expected;
     double count;
     if (unit.count_rule == kRounded) {
@@ -72,6 +72,7 @@ GPUSIM_INLINE Bin initial_bin(const Unit& unit, const Stream& stream, Rounding& 
     } else {
         count = poisson_by_rejection(stream, u64(bin) << 32, expected.count);
     }
+    if (has_gift) count += 1.0;
     return {count, count * clamp(expected.mass / expected.count, unit.edges[bin], unit.edges[bin + 1])};
 }
 
@@ -104,8 +105,11 @@ GPUSIM_INLINE void start(const StartedUnit& unit, int member) {
     const Stream stream = {unit.seed, u64(ledger.stream)};
     Rounding rounding(uniform<32>(stream.bits(0, kRounding).first));
     Bin* bins = unit.bins_of(member);
-    for (int index = 0; index < unit.bin_count; ++index)
-        bins[index] = is_known ? initial_bin(unit, stream, rounding, index, expected[index]) : Bin{0.0, 0.0};
+    const int gift = unit.gifts ? int(unit.gifts[member]) : -1;
+    for (int index = 0; index < unit.bin_count; ++index) {
+        bins[index] = is_known ? initial_bin(unit, stream, rounding, index, expected[index], index == gift)
+                               : Bin{0.0, 0.0};
+    }
     clear_trends(unit, member);
     judge_milestones(unit, bins, ledger);
     if (is_border(unit, ledger)) {

@@ -101,11 +101,11 @@ def compare(result: Result | PathLike, other: Comparable | None = None, *, bulk:
     if other is None and not bulk:
         raise InputError("Give another result or a table to compare with, or ask for the bulk schemes.")
     result = result if isinstance(result, Result) else open_result(result)
-    _refuse_column(result)
+    _refuse_all_but_boxes(result)
     figures: Figures = {"result": result._source.name, "other": None, "notes": _survivors(result)}
     figures |= {"events": {}, "variables": {}, "radius_edges": [], "spectra": [], "bulk": None}
     if other is not None:
-        _refuse_column(read := _read(other))
+        _refuse_all_but_boxes(read := _read(other))
         if many := next(
             (each for each in (result, read) if isinstance(each, Result) and each.case.clouds), None
         ):
@@ -127,10 +127,11 @@ def compare(result: Result | PathLike, other: Comparable | None = None, *, bulk:
     return Comparison(figures)
 
 
-def _refuse_column(subject: Result | Solution) -> None:
-    if isinstance(subject, Result) and subject.case.column.height:
+def _refuse_all_but_boxes(subject: Result | Solution) -> None:
+    if isinstance(subject, Result) and (subject.case.column.height or subject.case.rare.probability):
+        held = "a column" if subject.case.column.height else "the probability of a rare event"
         raise InputError(
-            f"{subject._source.name} holds a column, and compare is for boxes. "
+            f"{subject._source.name} holds {held}, and compare is for boxes. "
             "Take its to_xarray() or gpusim export."
         )
 

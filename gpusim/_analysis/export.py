@@ -19,7 +19,15 @@ from gpusim._analysis.sweep_dataset import SweepResult
 from gpusim._analysis.sweep_figures import reading_point
 from gpusim._analysis.writing import Block, heading, statistics_columns, write_csv
 from gpusim._errors import InputError
-from gpusim._quantities import ANY_VARIABLE, COLUMN_SERIES, MILESTONES, SURFACE_ONSET, TIME_SERIES
+from gpusim._quantities import (
+    ANY_VARIABLE,
+    COLUMN_SERIES,
+    MILESTONES,
+    PATH_SERIES,
+    SURFACE_ONSET,
+    TIME_SERIES,
+)
+from gpusim._storage.rare_arrays import has_rare
 
 
 def export_table(subject: Result | SweepResult, table: str | None, path: Path) -> None:
@@ -29,11 +37,15 @@ def export_table(subject: Result | SweepResult, table: str | None, path: Path) -
 
 
 def _of_file(file: h5py.File, table: str | None, always: Collection[str] = ()) -> Iterator[Block]:
-    if has_clouds(file) and table != "profiles":
+    if has_rare(file):
+        if table not in (None, "series", "paths"):
+            raise InputError("The tables of a result with [rare] are series and paths.")
+        return _paths(file) if table == "paths" else _probabilities(file)
+    if has_clouds(file) and table not in ("profiles", "paths"):
         return cloud_table(file, table or "clouds", always)
     own = ["series", "spectra", "onset", *["profiles"] * has_column(file)]
     if table not in (None, *own):
-        lacking = "[clouds]" if table == "clouds" else "[column]"
+        lacking = {"clouds": "[clouds]", "paths": "[rare]"}.get(str(table), "[column]")
         raise InputError(f"This result has no {lacking}. Its tables are {', '.join(own[:-1])} and {own[-1]}.")
     return _TABLES[table](file) if table in _TABLES else _series(file, always)
 
@@ -109,6 +121,26 @@ def _profiles(file: h5py.File) -> Iterator[Block]:
             block |= statistics_columns(
                 name, ANY_VARIABLE[name].units, Moments(*(each[output] for each in moments))
             )
+        yield block
+
+
+def _probabilities(file: h5py.File) -> Iterator[Block]:
+    block = _stored(file, "time")
+    for part in ("", "_lower", "_upper", "_trusted"):
+        block |= _stored(file, f"probability{part}")
+    yield block
+
+
+def _paths(file: h5py.File) -> Iterator[Block]:
+    """A row for each step of each path."""
+    steps, paths = len(file["step_time"]), len(file["path"])
+    for row in range(len(file["realization"])):
+        block = _stored(file, "realization", row) | _stored(file, "path")
+        block |= _stored(file, "path_weight", row) | _stored(file, "path_event_time", row)
+        block = {key: np.broadcast_to(values, paths).repeat(steps) for key, values in block.items()}
+        block |= {key: np.tile(values, paths) for key, values in _stored(file, "step_time").items()}
+        for name in filter(file.__contains__, PATH_SERIES):
+            block |= {key: values.ravel() for key, values in _stored(file, name, row).items()}
         yield block
 
 

@@ -22,6 +22,8 @@ from gpusim._quantities import (
     COLUMN_SERIES,
     COLUMN_VARIABLES,
     MILESTONES,
+    PATH_SERIES,
+    RARE_VARIABLES,
     SURFACE_ONSET,
     TIME_SERIES,
     VARIABLES,
@@ -30,6 +32,11 @@ from gpusim.physics._water import Floats
 
 _ROUNDING = 1e-12  # times or edges this close, relatively, are the same
 _MOST_BINS = 4096
+_OF_A_SEARCH = [
+    name
+    for name, each in (RARE_VARIABLES | PATH_SERIES).items()
+    if name not in VARIABLES and each.dimensions != (name,)
+]
 
 
 class _Point(NamedTuple):
@@ -50,7 +57,7 @@ def _read_point(path: Path) -> _Point:
         stamp = _stamp(path)
         axes = {
             name: file[name][()]
-            for name in ("time", "realization", "radius_edges", "cloud", "height")
+            for name in ("time", "realization", "radius_edges", "cloud", "height", "step_time", "path")
             if name in file
         }
         return _Point(path, stamp, frozenset(file), axes, file.attrs.get("clouds_digest", ""))
@@ -69,7 +76,7 @@ def _union(points: list[_Point], axis: str) -> np.ndarray:
     values = np.unique(
         np.concatenate(list({each.axes[axis].tobytes(): each.axes[axis] for each in points}.values()))
     )
-    if axis in ("realization", "cloud"):
+    if axis in ("realization", "cloud", "path"):
         return values
     return values[np.append(True, np.diff(values) > _ROUNDING * values[1:])]
 
@@ -165,8 +172,11 @@ def _lazy_dataset(sweep: SweepFigures) -> xarray.Dataset:
     edges, is_shared = _common_edges(points)
     clouds = ("cloud",) * ("cloud" in points[0].axes)
     heights = ("height",) * ("height" in points[0].axes)
-    variables = COLUMN_VARIABLES if heights else VARIABLES | CLOUD_INDEX
-    axes = {name: _union(points, name) for name in (*clouds, "realization", "time", *heights)}
+    paths = ("step_time", "path") * sweep.is_rare
+    variables = (
+        COLUMN_VARIABLES if heights else RARE_VARIABLES | PATH_SERIES if paths else VARIABLES | CLOUD_INDEX
+    )
+    axes = {name: _union(points, name) for name in (*clouds, "realization", "time", *heights, *paths)}
     axes["bin"] = np.arange(len(edges) - 1)
 
     def labelled(name: str, values: Any, *first: str) -> xarray.Variable:
@@ -181,7 +191,7 @@ def _lazy_dataset(sweep: SweepFigures) -> xarray.Dataset:
 
     series = [
         name
-        for name in (*TIME_SERIES, *COLUMN_SERIES, *MILESTONES, SURFACE_ONSET)
+        for name in (*TIME_SERIES, *COLUMN_SERIES, *MILESTONES, SURFACE_ONSET, *_OF_A_SEARCH, "members")
         if any(name in each.variables for each in points)
     ]
     # The spread in other bins would need the covariances between the point's own.
@@ -189,7 +199,7 @@ def _lazy_dataset(sweep: SweepFigures) -> xarray.Dataset:
     spectra += tuple(f"surface_{name}" for name in spectra)
     grid = {"radius": np.sqrt(edges[1:] * edges[:-1]), "radius_edges": edges}
     return xarray.Dataset(
-        {name: lazy(name, _stored) for name in (*series, "members", "volume")}
+        {name: lazy(name, _stored) for name in (*series, "volume")}
         | {
             name: lazy(name, partial(_spectra, edges, is_shared))
             for name in spectra

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpusim._analysis.clouds_report import describe_clouds
 from gpusim._analysis.column_report import describe_column
+from gpusim._analysis.rare_report import describe_rare
 from gpusim._analysis.report import Report, as_html, as_text
 from gpusim._analysis.source import Source
 from gpusim._analysis.summary import summarise
@@ -37,6 +38,7 @@ class Result:
     keeps showing the file as it was when opened, even after the run has been extended. With `[clouds]`,
     variables have a first dimension `cloud`, whose coordinates are the varied keys and the records' labels.
     With `[column]`, they have `height` after `time`, and the names of the ground's begin with `surface_`.
+    With `[rare]`, it has the event's `probability`, and the names of the paths' series begin with `path_`.
     """
 
     def __init__(self, source: Source) -> None:
@@ -56,6 +58,8 @@ class Result:
             with self._source.open() as file:
                 dataset = file[name]
                 return (dataset.asstr() if dataset.dtype == object else dataset)[...]
+        if self._case.rare.probability and name in VARIABLES:
+            raise KeyError(f"{name} belongs to a plain ensemble. With [rare] there are {', '.join(self)}.")
         if name in TIME_SERIES:
             raise KeyError(f"{name} was not stored: output.variables leaves it out.")
         if name in MILESTONES:
@@ -101,6 +105,7 @@ class Result:
         `summary()["variables"]` has the final mean and spread of each time series. With clouds these pool
         all of them, and each has `by_cloud`: how the clouds' means differ, and their spread by chance.
         A column has `surface_onset_time`, the rain at the `surface` by time, and the final `profile`.
+        With `[rare]` it has the `probability` by time, the event's `quantiles`, and any `notices`.
         """
         with self._source.open() as file:
             return summarise(file, self._case)
@@ -119,6 +124,7 @@ class Result:
         Args:
             kind: "spectra", "onset", "first_raindrop" or the name of a time series. By default, an overview.
                 Of a column, a variable by height is drawn against time, and the spectra are those that land.
+                With `[rare]`, it is "probability", "paths" or a time series of the paths.
             ax: The Matplotlib axes to draw that kind into. By default, a new figure is made.
             times: The output times of the spectra, in seconds or as in "20 min". By default, up to five.
             log: Whether the vertical axis is logarithmic. By default, the values decide.
@@ -127,6 +133,7 @@ class Result:
         """
         from gpusim._analysis.plots.clouds_plot import clouds_figure
         from gpusim._analysis.plots.column_plot import column_figure
+        from gpusim._analysis.plots.rare_plot import rare_figure
         from gpusim._analysis.plots.result_plot import result_figure
 
         if against is not None and not self._case.clouds:
@@ -136,13 +143,25 @@ class Result:
         with self._source.open() as file:
             if self._case.clouds:
                 return clouds_figure(file, self._case, self._source.name, kind, ax, times, log, against)
-            draw = column_figure if self._case.column.height else result_figure
+            draw = (
+                column_figure
+                if self._case.column.height
+                else rare_figure
+                if self._case.rare.probability
+                else result_figure
+            )
             return draw(file, self._case, self._source.name, kind, ax, times, log)
 
     def _report(self) -> Report:
         case = self._case
         describe = (
-            describe_clouds if case.clouds else describe_column if case.column.height else describe_summary
+            describe_clouds
+            if case.clouds
+            else describe_column
+            if case.column.height
+            else describe_rare
+            if case.rare.probability
+            else describe_summary
         )
         return describe(self._source.name, self.summary())
 

@@ -19,6 +19,7 @@ from gpusim._analysis.by_cloud import (
 from gpusim._analysis.column_summary import column_figures, further_column_figures, has_column
 from gpusim._analysis.event_times import CONFIDENCE, describe_event, probability_bound
 from gpusim._analysis.moments import moments_of, row_blocks, stored_series
+from gpusim._analysis.rare_summary import rare_figures
 from gpusim._analysis.water_budget import water_budget_at
 from gpusim._case import Case
 from gpusim._quantities import SURFACE_ONSET, VARIABLES
@@ -32,14 +33,8 @@ _STOPPING_EVENT = dict(zip(("onset", "first-raindrop"), EVENTS, strict=True))
 
 def summarise(file: h5py.File, case: Case) -> dict[str, Any]:
     """With None for what cannot be known."""
-    kernel, figures = case.collisions.kernel, ensemble_figures(file, case.time.stop)
-    further = (
-        _of_clouds(file, figures)
-        if case.clouds
-        else further_column_figures(file, case)
-        if has_column(file)
-        else {"water_budget": water_budget_at(file, case, figures["time"])}
-    )
+    kernel = case.collisions.kernel
+    figures = rare_figures(file, case) if case.rare.probability else _plain_figures(file, case)
     return without_nan(
         {
             "kernel": kernel if isinstance(kernel, str) else "function",
@@ -55,8 +50,18 @@ def summarise(file: h5py.File, case: Case) -> dict[str, Any]:
             "algorithm": str(file.attrs.get("algorithm", "exact")),
             "confidence": CONFIDENCE,
             **figures,
-            **further,
         }
+    )
+
+
+def _plain_figures(file: h5py.File, case: Case) -> dict[str, Any]:
+    figures = ensemble_figures(file, case.time.stop)
+    return figures | (
+        _of_clouds(file, figures)
+        if case.clouds
+        else further_column_figures(file, case)
+        if has_column(file)
+        else {"water_budget": water_budget_at(file, case, figures["time"])}
     )
 
 

@@ -26,6 +26,10 @@ class SweepFigures(NamedTuple):
         return [self.folder / name for name in self.columns["file"].values]
 
     @property
+    def is_rare(self) -> bool:
+        return "lucky_time" in self.columns
+
+    @property
     def main_event(self) -> str:
         """A sweep that stops at the first raindrop may have no onset to show."""
         shares = {name: self.columns.get(f"{name}_reached_fraction") for name in _EVENTS}

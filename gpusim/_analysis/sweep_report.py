@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpusim._analysis.event_times import CONFIDENCE
+from gpusim._analysis.rare_report import UNTRUSTED, interval_in_words, marked
 from gpusim._analysis.report import (
     FALLEN_RAIN,
     Report,
@@ -27,6 +28,8 @@ _MISHAPS = {"unphysical": "went unphysical", "with_outflow": "had outflow: water
 
 
 def describe_sweep(sweep: SweepFigures) -> Report:
+    if sweep.is_rare:
+        return _describe_searches(sweep)
     values = {name: column.values for name, column in sweep.columns.items()}
     size = len(values["point"])
     event = sweep.main_event
@@ -40,13 +43,7 @@ def describe_sweep(sweep: SweepFigures) -> Report:
         return list(map(with_error, *(values[f"{event}_time_{name}"].tolist() for name in (value, error))))
 
     columns = {
-        "point": list(map(str, values["point"])),
-        **{
-            key.long_name + (f" ({key.units})" if key.units not in ("", "1") else ""): [
-                _key_cell(value) for value in key.values.tolist()
-            ]
-            for key in sweep.varied_keys
-        },
+        **_key_cells(sweep),
         "reached": [f"{share * n:,.0f} of {n:,}" for share, n in zip(fractions, realizations, strict=True)],
         **({"probability": bound_cells} if has_bounds else {}),
         "mean (s)": estimates("mean", "standard_error"),
@@ -80,6 +77,42 @@ def describe_sweep(sweep: SweepFigures) -> Report:
     if event == "rain_onset" and "onset_counts_fallout" in values:
         report.append(FALLEN_RAIN)
     return report
+
+
+def _describe_searches(sweep: SweepFigures) -> Report:
+    values, columns = (
+        {name: column.values.tolist() for name, column in sweep.columns.items()},
+        _key_cells(sweep),
+    )
+    for stem, title, form in (
+        ("probability", "probability by the end", ".3g"),
+        ("lucky_time", "lucky time (s)", ".4g"),
+    ):
+        parts = zip(*(values[f"{stem}{part}"] for part in ("", "_trusted", "_lower", "_upper")), strict=True)
+        columns[title] = [
+            f"{marked(value, form, is_trusted)} ({interval_in_words(lower, upper, form)})"
+            for value, is_trusted, lower, upper in parts
+        ]
+    size, noticed = len(values["point"]), np.count_nonzero(values["notices"])
+    return [
+        f"{sweep.name}: {counted(size, 'point')}",
+        *[f"{noticed:,} of them have notices, which their own summaries give."] * bool(noticed),
+        "",
+        Table(tuple(columns), list(zip(*columns.values(), strict=True))),
+        "",
+        f"By the lucky time, the event has rare.probability. In brackets are {CONFIDENCE:.0%} confidence "
+        "intervals.",
+        *[UNTRUSTED] * (not all(values["probability_trusted"] + values["lucky_time_trusted"])),
+    ]
+
+
+def _key_cells(sweep: SweepFigures) -> dict[str, list[str]]:
+    return {"point": list(map(str, sweep.columns["point"].values))} | {
+        key.long_name + (f" ({key.units})" if key.units not in ("", "1") else ""): [
+            _key_cell(value) for value in key.values.tolist()
+        ]
+        for key in sweep.varied_keys
+    }
 
 
 def _key_cell(value: Any) -> str:

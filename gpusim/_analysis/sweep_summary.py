@@ -10,14 +10,16 @@ import h5py
 import numpy as np
 
 from gpusim._analysis.event_times import CONFIDENCE, PROBABILITIES
+from gpusim._analysis.rare_summary import rare_figures
 from gpusim._analysis.report import Figures
 from gpusim._analysis.summary import ANY_EVENT, ensemble_figures
 from gpusim._analysis.swept_keys import column_of, units_of_key
 from gpusim._analysis.writing import heading, write_csv
 from gpusim._quantities import ANY_VARIABLE, COLUMN_SERIES, TIME_SERIES
 from gpusim._storage import netcdf
+from gpusim._storage.rare_arrays import has_rare
 from gpusim._storage.replacement import writing
-from gpusim._storage.result_file import reading
+from gpusim._storage.result_file import read_header, reading
 from gpusim._storage.versions import FORMAT_VERSION, gpusim_version
 
 SUMMARY_FILE = "summary.h5"
@@ -44,7 +46,6 @@ class PointColumn(NamedTuple):
 def write_sweep_summary(folder: Path, points: list[tuple[dict[str, Any], Path]]) -> Path:
     """Takes each point's swept values and result file. Returns the path of summary.h5."""
     figures = [_figures_of(path) for _, path in points]
-    events = [event for event in ANY_EVENT if event in figures[0]]
     kernels = {each["kernel"] for each in figures}
     keys = [
         PointColumn(
@@ -60,18 +61,8 @@ def write_sweep_summary(folder: Path, points: list[tuple[dict[str, Any], Path]])
     columns = [
         PointColumn("point", "1", "index of the point", range(len(points))),
         *coordinates,
-        *(PointColumn(name, "1", text, [each[name] for each in figures]) for name, text in _COUNTS.items()),
-        *(column for event in events for column in _event_columns(event, figures)),
-        *(column for event in events for column in _quantile_columns(event, figures)),
-        *_variable_columns(figures),
+        *(_rare_columns if "rare" in figures[0] else _plain_columns)(figures),
     ]
-    if any(clouds := [each["clouds"] for each in figures]):
-        columns.append(
-            PointColumn("clouds", "1", "clouds, whose realizations the other figures pool", clouds)
-        )
-    if any(falls := [int(each["has_fallout"]) for each in figures]):
-        text = "1 where the time of rain onset counts rain that has fallen out"
-        columns.append(PointColumn("onset_counts_fallout", "1", text, falls))
     with writing(folder / SUMMARY_FILE) as temporary, netcdf.new_file(temporary) as file:
         for column in columns:
             _write_column(file, column)
@@ -88,8 +79,57 @@ def write_sweep_summary(folder: Path, points: list[tuple[dict[str, Any], Path]])
     return folder / SUMMARY_FILE
 
 
+def _plain_columns(figures: list[Figures]) -> Iterator[PointColumn]:
+    events = [event for event in ANY_EVENT if event in figures[0]]
+    yield from (
+        PointColumn(name, "1", text, [each[name] for each in figures]) for name, text in _COUNTS.items()
+    )
+    yield from (column for event in events for column in _event_columns(event, figures))
+    yield from (column for event in events for column in _quantile_columns(event, figures))
+    yield from _variable_columns(figures)
+    if any(clouds := [each["clouds"] for each in figures]):
+        yield PointColumn("clouds", "1", "clouds, whose realizations the other figures pool", clouds)
+    if any(falls := [int(each["has_fallout"]) for each in figures]):
+        text = "1 where the time of rain onset counts rain that has fallen out"
+        yield PointColumn("onset_counts_fallout", "1", text, falls)
+
+
+def _rare_columns(figures: list[Figures]) -> Iterator[PointColumn]:
+    yield PointColumn("realizations", "1", "replicates", [each["realizations"] for each in figures])
+    yield PointColumn("time", "s", "the end", [each["probability"]["time"][-1] for each in figures])
+    for stem, units, words, by_point in (
+        (
+            "probability",
+            "1",
+            "probability of the event by the end",
+            [
+                {part: values[-1] for part, values in each["probability"].items()}
+                | {"value": each["probability"]["mean"][-1]}
+                for each in figures
+            ],
+        ),
+        (
+            "lucky_time",
+            "s",
+            "time by which the event has rare.probability",
+            [each["quantiles"][0] for each in figures],
+        ),
+    ):
+        for part, text in _QUANTILE_PARTS.items():
+            name = stem if part == "value" else f"{stem}_{part}"
+            yield PointColumn(name, units, text.format(words), [each[part] for each in by_point])
+        is_trusted = [int(each["trusted"]) for each in by_point]
+        yield PointColumn(f"{stem}_trusted", "1", f"1 where the {words} can be trusted", is_trusted)
+    yield PointColumn(
+        "notices", "1", "notices in the point's own summary", [len(each["notices"]) for each in figures]
+    )
+
+
 def _figures_of(path: Path) -> Figures:
     with reading(path) as file:
+        if has_rare(file):
+            stored = read_header(path).case
+            return rare_figures(file, stored) | {"kernel": str(stored.collisions.kernel)}
         # The run has just checked this case, and checking it again would take longer than all the rest.
         case = json.loads(file.attrs["case"])
         return ensemble_figures(file, case["time"].get("stop", "end")) | {

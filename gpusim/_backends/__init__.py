@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._method.falling import Fall
+from gpusim._method.rare.branching import Branching
 from gpusim._method.recording import Recording
 from gpusim._method.start import Origins
 from gpusim._method.state import State
@@ -51,7 +52,7 @@ class Course:
 
 
 class Backend(Protocol):
-    """Only `advance` and `fall` change a resident. Whatever finds too little memory raises MemoryError."""
+    """Only `advance`, `fall` and `branch` change a resident. A lack of memory raises MemoryError."""
 
     name: str
 
@@ -82,6 +83,12 @@ class Backend(Protocol):
 
     def observe(self, resident: Resident, time: float, width: int) -> Floats:
         """As `observe` in _method/outputs.py."""
+
+    def survey(self, resident: Resident, factors: Floats | None) -> Floats:
+        """As `survey` in _method/rare/branching.py."""
+
+    def branch(self, resident: Resident, branching: Branching, time: float) -> None:
+        """As `branch` there."""
 
     def aim(self, resident: Resident, times: Floats, done: int) -> Course: ...
 

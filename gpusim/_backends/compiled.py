@@ -13,10 +13,13 @@ from gpusim._backends import Course, Resident
 from gpusim._method import ALGORITHMS
 from gpusim._method.algorithm import Algorithm
 from gpusim._method.falling import Fall, column_of_model, levels_with_work
+from gpusim._method.rare.branching import Branching
 from gpusim._method.records import (
+    BRANCHED_UNIT,
     FALLING_UNIT,
     OBSERVED_UNIT,
     STARTED_UNIT,
+    SURVEYED_UNIT,
     UNIT,
     common_arrays,
     model_record,
@@ -24,6 +27,7 @@ from gpusim._method.records import (
 from gpusim._method.start import Origins
 from gpusim._method.state import STATE_ARRAYS
 from gpusim._model.model import Model, Tables
+from gpusim.physics._water import Floats
 
 UnitRecords = NDArray[np.void]
 
@@ -126,10 +130,30 @@ class KernelBackend(ABC):
             origins or Origins.of_model(resident.model),
             records_of([resident], STARTED_UNIT, UNIT),
         )
-        buffers = [self._place(origins.expected), self._place(origins.first_streams(resident.first))]
-        record["expected"], record["streams"] = map(self._address, buffers)
         record["per_cloud"] = resident.size // len(origins.clouds)
-        return record, buffers
+        streams = origins.first_streams(resident.first)
+        return record, self._attach(record, expected=origins.expected, streams=streams, gifts=origins.gifts)
+
+    def _surveying(
+        self, resident: Resident, factors: Floats | None, findings: Any
+    ) -> tuple[UnitRecords, list[Any]]:
+        record = records_of([resident], SURVEYED_UNIT, UNIT)
+        record["findings"] = self._address(findings)
+        return record, self._attach(record, factors=factors)
+
+    def _branching(
+        self, resident: Resident, branching: Branching, time: float
+    ) -> tuple[UnitRecords, list[Any]]:
+        record = records_of([resident], BRANCHED_UNIT, UNIT)
+        record["until"], record["copies"] = time, len(branching.slots)
+        return record, self._attach(record, **branching._asdict())
+
+    def _attach(self, record: UnitRecords, **arrays: NDArray | None) -> list[Any]:
+        """Points the record's fields at copies of these, which last as long as the list does."""
+        buffers = {name: self._place(array) for name, array in arrays.items() if array is not None}
+        for name, buffer in buffers.items():
+            record[name] = self._address(buffer)
+        return list(buffers.values())
 
     def _place_model(self, model: Model) -> _PlacedModel:
         self._latest = None

@@ -17,6 +17,7 @@ from gpusim._backends.host import HostBackend
 from gpusim._errors import BackendUnavailable
 from gpusim._machine import usable_cores
 from gpusim._method.falling import Fall
+from gpusim._method.rare.branching import Branching
 from gpusim._method.recording import Recording
 from gpusim._method.records import OBSERVED_UNIT, PROGRESS, UNIT
 from gpusim._method.start import Origins, blank_state
@@ -84,6 +85,15 @@ class CpuBackend(HostBackend, KernelBackend):
         record = observing(resident, time, observations.ctypes.data, width)
         self._on_all_threads(self._library.observe_realizations, record, (resident, observations))
         return observations
+
+    def survey(self, resident: Resident, factors: Floats | None) -> Floats:
+        record, buffers = self._surveying(resident, factors, findings := np.empty((2, resident.size)))
+        self._on_all_threads(self._library.survey_realizations, record, (resident, buffers, findings))
+        return findings
+
+    def branch(self, resident: Resident, branching: Branching, time: float) -> None:
+        record, buffers = self._branching(resident, branching, time)
+        self._on_all_threads(self._library.branch_realizations, record, (resident, buffers))
 
     def aim(self, resident: Resident, times: Floats, done: int) -> Course:
         return Course(resident, times, done, done)

@@ -27,6 +27,7 @@ from gpusim._method import ALGORITHMS
 from gpusim._method.algorithm import Algorithm
 from gpusim._method.editing import VERDICT
 from gpusim._method.falling import Fall
+from gpusim._method.rare.branching import Branching
 from gpusim._method.recording import Recording
 from gpusim._method.records import EDITED_UNIT, OBSERVED_UNIT, UNIT
 from gpusim._method.start import Origins
@@ -122,6 +123,18 @@ class CudaBackend(KernelBackend):
             record = observing(resident, time, observations.data.ptr, width)
             self._launch_over(record, observe_realizations="size")
             return observations.get()
+
+    def survey(self, resident: Resident, factors: Floats | None) -> Floats:
+        with self._on_device():
+            findings = self._cupy.empty((2, resident.size))
+            record, _buffers = self._surveying(resident, factors, findings)
+            self._launch_over(record, survey_realizations="size")
+            return findings.get()
+
+    def branch(self, resident: Resident, branching: Branching, time: float) -> None:
+        with self._on_device():
+            record, _buffers = self._branching(resident, branching, time)
+            self._launch_over(record, branch_realizations="copies")
 
     def aim(self, resident: Resident, times: Floats, done: int) -> Course:
         algorithm, seats = algorithm_of(resident), resident.size + -resident.size % _SCRATCH_TILE

@@ -10,6 +10,7 @@ from gpusim._method import ALGORITHMS
 from gpusim._method.algorithm import Simulator
 from gpusim._method.falling import Fall, fall
 from gpusim._method.outputs import observe
+from gpusim._method.rare.branching import Branching, branch, survey
 from gpusim._method.recording import Recording, record_output
 from gpusim._method.start import Origins, start
 from gpusim._method.state import STATE_ARRAYS
@@ -33,6 +34,12 @@ class NumpyBackend(HostBackend):
 
     def observe(self, resident: Resident, time: float, width: int) -> Floats:
         return observe(self.read(resident), time, width)
+
+    def survey(self, resident: Resident, factors: Floats | None) -> Floats:
+        return survey(self.read(resident), factors)
+
+    def branch(self, resident: Resident, branching: Branching, time: float) -> None:
+        branch(self.read(resident), branching, time)
 
     def aim(self, resident: Resident, times: Floats, done: int) -> Course:
         simulator = ALGORITHMS[resident.model.tables.algorithm].simulator(self.read(resident))

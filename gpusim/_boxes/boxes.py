@@ -1,6 +1,5 @@
 """The simulator that users step, edit, copy and save."""
 
-import hashlib
 import math
 import struct
 import threading
@@ -23,6 +22,7 @@ from gpusim._method import ALGORITHMS, build_tables
 from gpusim._method.advice import mishaps_in, mishaps_in_words, notices_about
 from gpusim._method.column_advice import is_short_step, short_steps_in_words
 from gpusim._method.column_tables import cost_of_realization
+from gpusim._method.randomness import seed_from
 from gpusim._method.start import Origins
 from gpusim._model.model import Model
 from gpusim._options import Options, parse_options
@@ -62,7 +62,7 @@ class Boxes:
     the levels' heights.
 
     Args:
-        case: What to simulate. It must have no sweep.
+        case: What to simulate. It must have neither `[sweep]` nor `[rare]`.
         backend: "auto", "cuda", "cpu" or "numpy". If a named backend cannot run, that is an error.
         threads: The threads of the cpu backend. By default, every core that the process may use.
         device: The GPU that holds them. By default, the first that works.
@@ -76,6 +76,11 @@ class Boxes:
         if case.sweep:
             raise InputError(
                 "This case has a [sweep] table, and Boxes hold one case. Remove it with sweep=None."
+            )
+        if case.rare.probability:
+            raise InputError(
+                "This case has a [rare] table, and Boxes hold a plain ensemble. Remove it with rare=None, "
+                "or search for the event with gpusim.run."
             )
         if (seed := case.ensemble.seed) is None:
             case = case.replace({"ensemble.seed": (seed := draw_seed())})
@@ -227,7 +232,7 @@ class Boxes:
         with _COUNTING_TAKES:
             takes, self._takes = self._takes, self._takes + 1
         lineage = struct.pack("<3Qd", old.seed, old.first, takes, now.time) + parents.astype("<i8").tobytes()
-        seed = int.from_bytes(hashlib.blake2b(lineage, digest_size=8).digest(), "little")
+        seed = seed_from(lineage)
         copies = object.__new__(Boxes)
         copies._hold(
             self._case,
@@ -279,6 +284,14 @@ class Boxes:
         for text in () if kind in self._told else notices:
             self._told.add(kind)
             note(text)
+
+
+def boxes_showing(case: Case, now: View) -> Boxes:
+    """For a function that scores them. The run gives the notices."""
+    boxes = object.__new__(Boxes)
+    boxes._hold(case, Options(now.backend.name), now)
+    boxes._told.add("outflow")
+    return boxes
 
 
 def open_boxes(

@@ -29,10 +29,15 @@ class Driver:
     """
 
     def __init__(
-        self, backend: Backend, resident: Resident, times: Floats, recording: Recording | None = None
+        self,
+        backend: Backend,
+        resident: Resident,
+        times: Floats,
+        recording: Recording | None = None,
+        done: int = 0,
     ) -> None:
         self.backend, self.resident, self.recording = backend, resident, recording
-        self._times, self._done = times, recording.recorded if recording else 0
+        self._times, self._done = times, recording.recorded if recording else done
         self._column = resident.model.tables.column
         self._fallen_to = float(backend.read_ledgers(resident, 1)["clock"][0]) if self._column else 0.0
         self._passed = 0.0  # the end of the last course
@@ -114,7 +119,7 @@ def advance_together(drivers: Sequence[Driver]) -> None:
 
 def drive_to_end(drivers: Sequence[Driver]) -> None:
     while not all(driver.is_finished for driver in drivers):
-        advance_together(drivers)
+        advance_together([driver for driver in drivers if not driver.is_finished])
         for driver in drivers:
             if failure := driver.failure:
                 raise failure

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gpusim._backends.host import host_array
 from gpusim._case.method import MOST_IN_A_LEVEL
-from gpusim._errors import InputError
+from gpusim._errors import DeviceFailure, InputError
 from gpusim._input.problems import shown
 from gpusim._machine import spare_memory
 from gpusim._method import ALGORITHMS
@@ -17,7 +17,7 @@ from gpusim._method.column_outputs import by_level
 from gpusim._method.state import state_bytes
 from gpusim._model.model import Model
 from gpusim._words import size_in_words
-from gpusim.physics._water import Indices
+from gpusim.physics._water import Floats, Indices
 
 _BYTES_NOT_WORTH_ASKING = 1e8
 _CHANCE_ALLOWANCE = 1.0001  # a box at the limit may draw more droplets than it expects
@@ -75,6 +75,24 @@ def checked_array(given: Any, name: str, shape: tuple[int, ...]) -> Any:
     if array.dtype.kind not in "fiu":
         raise InputError(f"{name} must hold real numbers, not values of type {array.dtype}.")
     return array
+
+
+def checked_scores(score: Callable[[Any], Any], boxes: Any, size: int) -> Floats:
+    try:
+        given = score(boxes)
+    except (MemoryError, DeviceFailure):
+        raise
+    except Exception as error:
+        raise InputError(f"rare.score failed on {boxes!r}: {error!r}") from error
+    scores = host_array(_array_of(given, "What rare.score returns"))
+    if scores.shape != (size,) or scores.dtype.kind not in "fiub":
+        raise InputError(
+            f"rare.score must return a number for each of the {size:,} boxes, not {scores.dtype} values "
+            f"of the shape {scores.shape}."
+        )
+    if np.isnan(scores).any():
+        raise InputError(f"rare.score returned NaN for box {np.isnan(scores).argmax()} of {boxes!r}.")
+    return scores.astype(float)
 
 
 def check_may_set(model: Model) -> None:

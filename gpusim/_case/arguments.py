@@ -30,6 +30,7 @@ class TableArguments(TypedDict, total=False):
     method: Keys | schema.MethodKeys | None
     ensemble: Keys | schema.EnsembleKeys | None
     rain: Keys | schema.RainKeys | None
+    rare: Keys | schema.RareKeys | None
     output: Keys | schema.OutputKeys | None
     clouds: Keys | Clouds | None
     sweep: Keys | Sweep | None

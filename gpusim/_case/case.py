@@ -20,6 +20,7 @@ from gpusim._case.keys import ModeCounts, address, labelled_modes, modes_of, spe
 from gpusim._case.method import check_method
 from gpusim._case.open_box import check_processes
 from gpusim._case.per_air_mass import amounts_by_volume, remembering
+from gpusim._case.rare_rules import check_rare
 from gpusim._case.rules import build_table, entries_of
 from gpusim._case.schema import times_of
 from gpusim._case.supply import check_rates
@@ -68,6 +69,8 @@ class Case(schema.CaseTables):
         method: The `algorithm`, its `step_scale`, the `removal` law and the rule for initial `counts`.
         ensemble: The number of `realizations`, their `seed`, and the index of the `first`.
         rain: The `radius` from which a drop is rain, and the `fraction` of the water that marks onset.
+        rare: A search for the event of `time.stop` where it is as rare as `probability`, with so many
+            `boxes`, `steps` and `paths`, by a `score` that is named or is a function of `Boxes`.
         output: What is stored: `spectra`, `variables`, `final_state`, `bin_statistics` and `bin_rates`.
         clouds: Many initial spectra for one run: a list of values for each dotted key of `initial`, or
             `points`, which may be a mapping of arrays or a DataFrame. `len(case.clouds)` counts them.
@@ -293,6 +296,7 @@ def build_case(
     if not sweep:  # whose points are checked instead
         check_processes(case)
         check_column(case)
+        check_rare(case)
         check_method(case)
     return case
 

@@ -10,6 +10,7 @@ from typing import Any
 from gpusim._case.case import Case, build_case, case_of_tables, value_at, with_defaulted
 from gpusim._case.clouds import Clouds
 from gpusim._case.defaults import FORMAT_1_DEFAULTS
+from gpusim._case.rare_rules import lost_score
 from gpusim._errors import InputError
 from gpusim._input.files import Files
 from gpusim._input.problems import shown
@@ -59,6 +60,8 @@ def _json_tables(text: str, source: str, kernel_function: Callable[..., Any] | N
             if key in entries:
                 raise ValueError(f"{shown(key)} is given twice")
             entries[key] = restored(value) if key in ("kernel", "collisions.kernel") else value
+            if kernel_function and (key, value) == ("score", "function"):
+                entries[key] = lost_score
         return entries
 
     try:

@@ -11,6 +11,7 @@ from gpusim._case.cloud_census import extreme_cases, fullest_case
 from gpusim._case.levels import column_defaults, level_count
 from gpusim._case.method import bins_per_doubling, has_equal_droplets, is_large, is_smooth_for_equal_droplets
 from gpusim._case.open_box import default_series, droplets_in_column, processes_of
+from gpusim._case.rare_rules import REPLICATES, rare_defaults
 from gpusim._case.resolution import default_bins_per_doubling
 from gpusim._case.schema import ALL_VARIABLES, ALTERNATIVES, TABLES, CaseTables
 from gpusim._case.spectrum import mode_totals
@@ -40,15 +41,17 @@ def with_settings(case: CaseTables, settings: Settings) -> dict[str, Any]:
 
 def following_defaults(case: CaseTables) -> Settings:
     """The values of those keys that the tables leave to their defaults."""
-    method, grid, defaults = case.method, case.grid, Settings(column_defaults(case))
-    is_column = bool(level_count(case))
+    method, grid, defaults = case.method, case.grid, column_defaults(case) | rare_defaults(case)
+    is_column, is_rare = bool(level_count(case)), bool(case.rare.probability)
+    if case.ensemble.realizations is None:
+        defaults["ensemble.realizations"] = REPLICATES if is_rare else 1
     if case.breakup.spontaneous is None and case.breakup.collisional:
         defaults["breakup.spontaneous"] = case.breakup.collisional == "straub"
     if method.removal is None:
         defaults["method.removal"] = _removal(case)
     if method.counts is None:
         defaults["method.counts"] = (
-            "poisson" if is_column else "fractional" if _is_the_papers(case) else "rounded"
+            "poisson" if is_column or is_rare else "fractional" if _is_the_papers(case) else "rounded"
         )
     if all(getattr(grid, key) is None for key in ALTERNATIVES["grid"]):
         is_exponential = (method.removal or defaults["method.removal"]) == "exponential"
@@ -58,7 +61,7 @@ def following_defaults(case: CaseTables) -> Settings:
             else _PAPERS_GRID
         )
     if case.output.spectra is None:
-        defaults["output.spectra"] = 0 if case.clouds or is_column else _KEPT_SPECTRA
+        defaults["output.spectra"] = 0 if case.clouds or is_column or is_rare else _KEPT_SPECTRA
     if "all" in case.output.variables:
         chosen = {*default_series(case), *case.output.variables}
         defaults["output.variables"] = tuple(name for name in TIME_SERIES if name in chosen)
@@ -66,7 +69,9 @@ def following_defaults(case: CaseTables) -> Settings:
 
 
 def _is_the_papers(case: CaseTables) -> bool:
-    return case.method.algorithm == "exact" and not (processes_of(case) or level_count(case))
+    return case.method.algorithm == "exact" and not (
+        processes_of(case) or level_count(case) or case.rare.probability
+    )
 
 
 def _removal(case: CaseTables) -> str:
@@ -86,5 +91,10 @@ def _removal(case: CaseTables) -> str:
         mode_totals(mode)[0] for mode in fullest_case(case).initial
     )
     droplets = droplets_in_column(case) if level_count(case) else droplets
-    leaps = is_geometric and is_smooth_for_equal_droplets(case) and is_large(droplets)
+    leaps = (
+        is_geometric
+        and is_smooth_for_equal_droplets(case)
+        and is_large(droplets)
+        and not case.rare.probability
+    )
     return "exponential" if leaps else "clamped"

@@ -30,6 +30,8 @@ def bins_per_doubling(case: CaseTables) -> int | None:
 
 def why_no_leaping(case: CaseTables) -> str | None:
     """A clause, if the case's other keys rule leaping out."""
+    if case.rare.probability:
+        return "leaping suppresses the lucky runs of collisions that [rare] looks for"
     if bins_per_doubling(case) is None:
         return "leaping needs a geometric grid, with a whole number of grid.bins_per_doubling of mass"
     if (removal := case.method.removal) == "exponential":

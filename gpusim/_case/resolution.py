@@ -12,6 +12,7 @@ from gpusim._case.spectrum import mode_totals, width_of_mode
 from gpusim.physics import mass_of_radius, radius_of_mass
 
 _COARSEST_DEFAULT, _FOR_A_SHARP_END, _FINEST_DEFAULT = 4, 8, 32  # bins per doubling
+_FOR_A_RARE_TAIL = 16  # whose droplets start at their bin's mean, and so never with its best mass
 _TAIL = 64  # in mass, from a mode's mean to the drops that start rain
 
 
@@ -27,7 +28,13 @@ class Need(NamedTuple):
 
 def default_bins_per_doubling(case: CaseTables) -> int:
     wanted = max((need.wanted for need in needs_of(case)), default=0)
+    if case.rare.probability and not all(map(_ends_sharply, case.initial)):
+        wanted = max(wanted, _FOR_A_RARE_TAIL)
     return math.ceil(min(max(wanted, _COARSEST_DEFAULT), _FINEST_DEFAULT))
+
+
+def _ends_sharply(mode: Mode) -> bool:
+    return bool(mode.measured or mode.mass_edges or mode.max_radius)
 
 
 def needs_of(case: CaseTables) -> Iterator[Need]:
@@ -55,10 +62,7 @@ def _need_of_mode(case: CaseTables, label: str, mode: Mode, growth: float) -> Ne
         label.startswith("source"),
     )
     masses = water / number, _TAIL * float(mass_of_radius(math.sqrt(square + growth)))
-    spectrum, has_sharp_end = (
-        f"The spectrum of [{label}]",
-        bool(mode.measured or mode.mass_edges or mode.max_radius),
-    )
+    spectrum, has_sharp_end = f"The spectrum of [{label}]", _ends_sharply(mode)
 
     # A mode must be two bins wide. At one, a narrowing mode is 3% too wide.
     wanted = 2 * math.log(2) * (1 + growth / square) / width if width else math.inf

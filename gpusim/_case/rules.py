@@ -214,12 +214,17 @@ def _time(draft: Draft, files: Files) -> None:
 
 
 def _ensemble(draft: Draft, files: Files) -> None:
-    ensemble = schema.EnsembleKeys(**draft.valid)
+    ensemble = schema.EnsembleKeys(**{"realizations": 1} | draft.valid)
     if ensemble.realizations > MOST_REALIZATIONS:
         draft.refuse("realizations", f"{shown(ensemble.realizations)} is over the limit of 1e9 realizations")
     elif ensemble.first + ensemble.realizations > 2**32:
         # The generator's counter has 32 bits for the index.
         draft.refuse("first", "with ensemble.realizations added, it must not be above 2^32")
+
+
+def _rare(draft: Draft, files: Files) -> None:
+    if draft.given:
+        draft.require("probability")
 
 
 _RULES: dict[str, Callable[[Draft, Files], None]] = {
@@ -234,6 +239,7 @@ _RULES: dict[str, Callable[[Draft, Files], None]] = {
     "grid": _grid,
     "time": _time,
     "ensemble": _ensemble,
+    "rare": _rare,
 }
 
 

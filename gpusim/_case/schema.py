@@ -38,6 +38,8 @@ RemovalLaw = Literal["clamped", "unclamped", "mean", "exponential"]
 REMOVAL_LAWS: tuple[RemovalLaw, ...] = get_args(RemovalLaw)
 COUNT_RULES = ("fractional", "rounded", "poisson")
 STOP_RULES = ("end", "onset", "first-raindrop")
+SCORES = ("largest-drop", "fewest-droplets")
+LOST_FUNCTION = "this case used a Python function, which must be passed again from Python"
 # Each of these is a list of modes that add up.
 MODE_TABLES = ("initial", "source", "inflow")
 ALL_VARIABLES = ("all",)
@@ -57,7 +59,7 @@ ALTERNATIVES: dict[str, tuple[str, ...]] = {
 
 def _kernel(value: Any) -> Any:
     if value == "function":
-        raise InputError("this case used a Python function, which must be passed again from Python")
+        raise InputError(LOST_FUNCTION)
     return value if callable(value) else validators.one_of(*KERNELS)(value)
 
 
@@ -257,7 +259,8 @@ def times_of(time: TimeKeys) -> np.ndarray:
 
 @dataclass(frozen=True)
 class EnsembleKeys:
-    realizations: Annotated[int, Field(ge=1), _count] = 1
+    # Its default follows [rare], so no finished case has None.
+    realizations: Annotated[int, Field(ge=1), _count] = None  # type: ignore[assignment]
     seed: Annotated[int | None, Field(ge=0, le=2**64 - 1), _whole] = None
     first: Annotated[int, Field(ge=0), _whole] = 0
 
@@ -266,6 +269,29 @@ class EnsembleKeys:
 class RainKeys:
     radius: Annotated[float, _boundary] = 40e-6
     fraction: Annotated[float, quantity(units.NUMBER, most=1)] = 0.1
+
+
+def _score(value: Any) -> Any:
+    if value == "function":
+        raise InputError(LOST_FUNCTION)
+    return value if callable(value) else validators.one_of(*SCORES)(value)
+
+
+def _probability(value: Any) -> float:
+    if not 1e-15 <= (number := units.to_si(value, units.SHARE)) <= 0.1:
+        raise InputError(f"{shown(value)} must be from 1e-15 to 0.1")
+    return number
+
+
+@dataclass(frozen=True)
+class RareKeys:
+    """All are None for a plain ensemble."""
+
+    probability: Annotated[float | None, measuring(units.SHARE, _probability)] = None
+    boxes: Annotated[int | None, Field(ge=16, le=10**8), _count] = None
+    steps: Annotated[int | None, Field(ge=1, le=MOST_OUTPUT_TIMES), _count] = None
+    score: Annotated[str | Callable[..., Any] | None, BeforeValidator(_score)] = None
+    paths: Annotated[int | None, Field(ge=1, le=10_000), _count] = None
 
 
 @dataclass(frozen=True)
@@ -300,6 +326,7 @@ class CaseTables:
     time: TimeKeys
     ensemble: EnsembleKeys
     rain: RainKeys
+    rare: RareKeys
     output: OutputKeys
     clouds: Clouds | None
 
@@ -320,5 +347,6 @@ TABLES: dict[str, type] = {
     "time": TimeKeys,
     "ensemble": EnsembleKeys,
     "rain": RainKeys,
+    "rare": RareKeys,
     "output": OutputKeys,
 }

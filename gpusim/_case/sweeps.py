@@ -98,6 +98,8 @@ def sweep_points(case: Case) -> list[Point]:
     tables, files = tables_of(case) | {"sweep": None}, files_of(case)
     all_settings = list(settings_of_points(case.sweep))
     keys = list(dict.fromkeys(key for settings in all_settings for key in settings))
+    if any(callable(settings.get("rare.score")) for settings in all_settings):
+        raise InputError("sweep: rare.score can vary only among its names. Run each function by itself.")
     fingerprints = Fingerprints()
     points_with_problem: dict[str, list[int]] = {}
 
@@ -134,6 +136,8 @@ def sweep_points(case: Case) -> list[Point]:
         raise InputError(
             "Some points of the sweep are boxes and some are columns, which one summary cannot hold."
         )
+    if len({bool(point.case.rare.probability) for point in points}) > 1:
+        raise InputError("Only some points of the sweep have [rare], which one summary cannot hold.")
     renamed = fingerprints.uniquely_named(point.values.get(KERNEL_KEY) for point in points)
     for each in points:
         if kernel := renamed.get(id(each.values.get(KERNEL_KEY))):

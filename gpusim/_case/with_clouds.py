@@ -95,7 +95,7 @@ def check_clouds(case: CaseTables) -> None:
             "box.droplets cannot size the boxes of [clouds], which all have one volume. "
             "Give box.volume instead."
         )
-    if (boxes := case.clouds.count * case.ensemble.realizations) > MOST_REALIZATIONS:
+    if (boxes := case.clouds.count * (case.ensemble.realizations or 1)) > MOST_REALIZATIONS:
         raise InputError(
             f"[clouds] times ensemble.realizations makes {boxes:,} realizations, over the limit of 1e9."
         )

@@ -90,6 +90,11 @@ def check_with_settings(
         effort = Bounded(units.NUMBER, most=_MOST_EFFORT)(effort)
     problems.check()
     cases, points_in_sweep = _cases(subject, settings, points)
+    if any(case.rare.probability for case in cases.values()):
+        raise InputError(
+            "check measures a plain ensemble, which says nothing of a rare event's tail. With [rare], run "
+            "the case again with twice the grid.bins_per_doubling, and compare the two intervals."
+        )
     cases = {
         name: each for label, case in cases.items() for name, each in _single_clouds(label, case).items()
     }

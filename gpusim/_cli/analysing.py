@@ -23,6 +23,7 @@ class ExportedTable(StrEnum):
     onset = "onset"
     clouds = "clouds"
     profiles = "profiles"
+    paths = "paths"
 
 
 ResultFile = Annotated[Path, Argument(metavar="OUT.h5", help="A finished result.")]
@@ -30,7 +31,7 @@ AsJson = Annotated[bool, Option("--json", help="Print JSON in SI, with null for 
 Replace = Annotated[bool, Option("--overwrite", help="Replace the output if it exists.")]
 _FIGURE = Option("--output", "-o", metavar="FIG.png", help="The figure: .png, .pdf or .svg.")
 ResultOrSweep = Annotated[Path, Argument(metavar="PATH", help="A result file or a sweep's folder.")]
-_KINDS = "spectra, onset, first_raindrop, a time series, or a column of a sweep's summary"
+_KINDS = "spectra, onset, first_raindrop, probability, paths, a time series, or a column of a sweep's summary"
 SpectrumTimes = Annotated[
     str | None, Option("--times", metavar="T,T,...", help="The times of the spectra, as in 0,20min,1h.")
 ]
@@ -83,7 +84,8 @@ def export(
         ExportedTable | None,
         Option(
             help="Statistics by time (the default), or by time and bin, or each realization's event times, "
-            "or a row for each cloud (the default with clouds), or a column's statistics by time and height.",
+            "or a row for each cloud (the default with clouds), or a column's statistics by time and height, "
+            "or the paths to a rare event.",
             show_default=False,
         ),
     ] = None,

@@ -88,6 +88,7 @@ def pointer_to_clouds(case: Case, points: list[Point]) -> list[str]:
     if (
         case.clouds
         or case.column.height
+        or points[0].case.rare.probability
         or any(key[0] != "initial" or key[-1] not in VARIED_KEYS for key in keys)
     ):
         return []

@@ -181,7 +181,10 @@ class _Dispatch:
         while self.waiting and (len(self._open) < _POINTS_AHEAD or len(self.futures) < ahead):
             if bundle := [unit for unit in self.waiting.popleft() if unit.job.is_ready()]:
                 units = [(job.path, job.plan.token, number) for job, number in bundle]
-                future = self.client.submit(carry_out, replace(self._blank, units=units), pure=False)
+                scores = {job.path: job.case.rare.score for job, _ in bundle if callable(job.case.rare.score)}
+                future = self.client.submit(
+                    carry_out, replace(self._blank, units=units, scores=scores), pure=False
+                )
                 self.futures[future] = bundle
                 self._open.update(unit.job for unit in bundle)
                 future.add_done_callback(self.arrivals.put)

@@ -8,6 +8,7 @@ from typing import Any
 
 from gpusim._backends.choice import Choice, choose
 from gpusim._backends.workload import Workload
+from gpusim._case.case import with_defaulted
 from gpusim._ensemble.job import Job, Replan
 from gpusim._ensemble.unit import Unit
 from gpusim._ensemble.worker import Hooks, Worker
@@ -36,6 +37,7 @@ class Order:
     stop_event: str
     local_workers: int  # which share one machine's memory
     local_devices: tuple[int, ...]  # on a local cluster, worker k takes the k-th of these
+    scores: dict[Path, Any] = field(default_factory=dict)  # those that are functions, which no plan holds
 
 
 @dataclass
@@ -69,7 +71,10 @@ def carry_out(order: Order) -> Receipt:
     for path, token in dict.fromkeys((path, token) for path, token, _ in order.units):
         parts = Parts.find(path)
         if parts and parts.plan.token == token:
-            jobs[path] = Job(parts.plan.case, path, report=receipt.notices.append)
+            settings = {"rare.score": order.scores[path]} if path in order.scores else {}
+            jobs[path] = Job(
+                with_defaulted(parts.plan.case, {}, settings), path, report=receipt.notices.append
+            )
             jobs[path].parts = parts
         elif parts or path.exists():
             receipt.setbacks[path] = Replan()

@@ -66,6 +66,8 @@ def _describe_column(case: Case, column: Column) -> str:
 
 
 def describe_ensemble(case: Case) -> str:
+    if boxes := case.rare.boxes:
+        return f"{counted(case.ensemble.realizations, 'replicate')} of {boxes:,} boxes"
     each = counted(case.ensemble.realizations, "realization")
     return f"{counted(case.clouds.count, 'cloud')} of {each}" if case.clouds else each
 
@@ -74,10 +76,13 @@ def describe_work(plans: list[Plan], cost_of_tables: float) -> str:
     """A plan's cost is that of running to the end, since nobody knows beforehand when rain will start."""
     cost = sum(map(sizing.cost_on_a_core, plans)) + cost_of_tables
     is_exact = all(
-        ALGORITHMS[plan.algorithm].follows_each_collision and plan.case.time.end and plan.rows == 1
+        ALGORITHMS[plan.algorithm].follows_each_collision
+        and plan.case.time.end
+        and plan.rows == 1
+        and not plan.case.rare.boxes
         for plan in plans
     )
-    stops_early = any(plan.case.time.stop != "end" for plan in plans)
+    stops_early = any(plan.case.time.stop != "end" and not plan.case.rare.boxes for plan in plans)
     work = f"about {cost:.1e} collisions, or " * is_exact + time_on_one_core(cost)
     return work + ", less what time.stop saves" * stops_early
 

@@ -13,7 +13,6 @@ from gpusim._ensemble.description import STORE_LESS
 from gpusim._ensemble.matching import is_extension
 from gpusim._errors import GpusimError, Stopped
 from gpusim._machine import is_lack_of_memory
-from gpusim._method.advice import mishaps_in_words
 from gpusim._method.outline import TableMaker
 from gpusim._model.model import Tables
 from gpusim._storage import atomic
@@ -34,7 +33,7 @@ class Job:
     overwrite: bool = False
     label: str = ""  # names a sweep's point in messages
     report: Callable[[str], None] = lambda _: None  # takes its notices
-    mishaps: list[str] = field(default_factory=list)  # what befell the realizations that it assembled
+    mishaps: list[str] = field(default_factory=list)  # the notices about what it assembled
     maker: TableMaker = field(default_factory=TableMaker)  # which a sweep's points share
 
     # What the latest look at the disk found. A job that was finished by then has no parts.
@@ -154,7 +153,7 @@ class Job:
         discard_plan(self.parts.folder)
         # An earlier plan, for a shorter or smaller run, had to finish first.
         self.is_finished = not is_extension(self.plan.case, self.case)
-        self.mishaps = list(mishaps_in_words(mishaps.with_outflow, mishaps.unphysical))
+        self.mishaps = mishaps
 
     def held_tables(self) -> Tables:
         self.tables = tables = self.tables or self.parts.tables()

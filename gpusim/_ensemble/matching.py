@@ -69,6 +69,8 @@ def conflicts(
     ]
     if found:
         return found
+    if wanted.time.end > stored.time.end and stored.rare.probability:
+        return ["time.end cannot be extended with [rare], whose steps divide it"]
     if wanted.time.end > stored.time.end > 0 and not stored.output.final_state:
         return ["time.end cannot be extended, because output.final_state is false"]
     if callable(wanted.collisions.kernel):

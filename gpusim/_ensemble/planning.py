@@ -12,6 +12,7 @@ from gpusim._case.case import holding
 from gpusim._case.column_rules import check_column_size
 from gpusim._case.levels import level_count
 from gpusim._case.open_box import processes_of
+from gpusim._case.rare_rules import lost_score
 from gpusim._ensemble import description, extension, matching, sizing
 from gpusim._ensemble.job import Job
 from gpusim._errors import InputError
@@ -46,6 +47,8 @@ def look_at(job: Job) -> None:
         job.is_finished, job.outdated = True, folders if redundant else []
         job.notices += _remarks_on(result.case, job.case)
         return
+    if job.case.rare.score is lost_score:
+        lost_score(None)
     if result and _is_superseded(parts, folders, result):
         parts = parts_objection = None
     if parts and parts.plan.base and not result:

@@ -16,7 +16,7 @@ from gpusim._method.processes.cost import breakup_load
 from gpusim._method.recording import USUAL_RECORD, Recorded, recording_bytes
 from gpusim._method.state import state_bytes
 from gpusim._model.model import Tables
-from gpusim._quantities import COLUMN_SERIES, FIRST_RATE, LEDGER, MILESTONES, observed_width
+from gpusim._quantities import COLUMN_SERIES, FIRST_RATE, LEDGER, MILESTONES, OBSERVED, observed_width
 from gpusim._storage.cloud_arrays import cloud_bytes
 from gpusim._storage.plan import Plan, kept_realizations
 from gpusim._storage.result_variables import keeps_state
@@ -46,6 +46,8 @@ _ASSEMBLY_ARRAYS = 16
 # For a pair of occupied bins at one output, and for laying out one bin of a cloud.
 _COST_OF_RATES, _COST_OF_BIN_RATES, _COST_OF_A_FIRST_BIN = 0.25, 3.0, 1.0
 _FIRST_BIN_BYTES = 16
+# For a bin of a box in one step of a replicate. Then, of a box: its descent in a step, and the rest.
+_COST_OF_A_STEP, _COST_OF_AN_OPEN_STEP, _PARENT_BYTES, _RESAMPLING_BYTES = 0.2, 0.8, 4, 120
 # What HDF5 and the file system add to a file.
 _RESULT_OVERHEAD, _PART_OVERHEAD = 48_000, 8_000
 
@@ -63,6 +65,9 @@ def realization_cost(case: Case, tables: Tables, outputs: int) -> float:
     """In exact collisions, to two digits, so that unlike machines agree. It steers how work is shared out."""
     collisions = cost_of_realization(ALGORITHMS[tables.algorithm], tables, case.time.end)
     collisions += breakup_load(case, tables).cost
+    if boxes := case.rare.boxes:
+        of_a_step = tables.grid.bins * (_COST_OF_AN_OPEN_STEP if tables.is_open else _COST_OF_A_STEP)
+        return float(f"{boxes * (collisions + of_a_step * (case.rare.steps or 0)):.1e}")
     outputs *= tables.rows
     has_rates = case.output.bin_rates or observed_width(case.output.variables) > FIRST_RATE
     of_a_pair = _COST_OF_RATES * has_rates + _COST_OF_BIN_RATES * bool(case.output.bin_rates)
@@ -103,6 +108,8 @@ def unit_boundaries(
 ) -> NDArray[np.int64]:
     """No unit mixes inherited realizations with new ones."""
     realizations, what = case.ensemble.realizations, Recorded.of(case)
+    if case.rare.probability:
+        return np.arange(realizations + 1)
     fixed = unit_bytes(algorithm, bins, outputs, 0, 0, what)
     plain, kept = (unit_bytes(algorithm, bins, outputs, 1, count, what) - fixed for count in (0, 1))
     # With very many outputs a unit's statistics alone pass the limit. Tiny units would only multiply them.
@@ -146,6 +153,13 @@ def bytes_by_bin(case: Case, bins: int, outputs: int) -> tuple[int, int, int]:
 def result_bytes(case: Case, tables: Tables, outputs: int) -> int:
     """Before compression, which shrinks only the bins of single realizations."""
     bins, what = tables.grid.bins, Recorded.of(case)
+    if paths := case.rare.paths:
+        each = outputs + 2 * paths + ((case.rare.steps or 0) + 1) * (2 + paths * len(what.series))
+        return (
+            8 * (case.ensemble.realizations * each + 5 * outputs)
+            + tables.kernel.nbytes // 2
+            + 3 * _RESULT_OVERHEAD
+        )
     each = 8 * (outputs * len(what.series) + len(MILESTONES) + 1)
     if keeps_state(case):
         may_be_full = case.method.counts == "fractional" or tables.is_open or case.clouds or tables.column
@@ -164,6 +178,8 @@ def result_bytes(case: Case, tables: Tables, outputs: int) -> int:
 
 def parts_bytes(plan: Plan, bins: int, file_bytes: int) -> int:
     """With the two copies of the plan, each of which holds half of the kernel table."""
+    if plan.case.rare.probability:  # with the two checkpoints of one replicate
+        return file_bytes + plan.units * _PART_OVERHEAD + memory_of_unit(plan, 0, bins)
     statistics = unit_bytes(plan.algorithm, bins, len(plan.times), 0, 0, Recorded.of(plan.case))
     ledgers = 0 if keeps_state(plan.case) else box_count(plan.case) * plan.rows * LEDGER.itemsize
     of_units = statistics * cloud_count(plan.case) * plan.units_across + plan.units * _PART_OVERHEAD
@@ -171,6 +187,10 @@ def parts_bytes(plan: Plan, bins: int, file_bytes: int) -> int:
 
 
 def memory_of_unit(plan: Plan, number: int, bins: int) -> int:
+    if boxes := (rare := plan.case.rare).boxes:
+        descent = boxes * (_PARENT_BYTES * (rare.steps or 0) + _RESAMPLING_BYTES)
+        paths = 8 * (rare.paths or 0) * (rare.steps or 0) * len(OBSERVED)
+        return _MEMORY_PER_UNIT_BYTE * (state_bytes(bins, 0, boxes) + paths) + descent
     (clouds, per_cloud), what = plan.shape(number), Recorded.of(plan.case)
     each = unit_bytes(plan.algorithm, bins, len(plan.times), per_cloud, plan.kept(number), what)
     return _MEMORY_PER_UNIT_BYTE * clouds * (each + _FIRST_BIN_BYTES * bins * bool(plan.case.clouds))

@@ -15,7 +15,7 @@ from gpusim._errors import DeviceFailure, GpusimError
 from gpusim._machine import spare_memory
 from gpusim._method.state import State
 from gpusim._options import Options
-from gpusim._storage.unit_file import Snapshot, snapshot_of
+from gpusim._storage.unit_file import Snapshot
 
 _CHECKPOINT_SECONDS = 600.0
 _WAKE_SECONDS = 0.2
@@ -111,7 +111,7 @@ class Worker:
                 or held + loaded.host_bytes > self._memory
             ):
                 return
-            self._running[unit] = unit.put_on(self._backend, loaded)
+            self._running[unit] = loaded.put_on(self._backend)
             courses.append(self._running[unit].course)
             realizations, cost, held = realizations + unit.size, cost + unit.cost, held + loaded.host_bytes
 
@@ -185,9 +185,8 @@ class Worker:
                 self._save(unit, state)
 
     def _save(self, unit: Unit, state: State) -> None:
-        loaded = self._loaded[unit]
         with unit.job.saving():
-            snapshot = snapshot_of(state, loaded.recording, loaded.clock, loaded.effort, unit.job.plan)
+            snapshot = self._loaded[unit].snapshot(state)
             self._writes.append(self._writer.submit(self._write, unit, [snapshot]))
 
     def _write(self, unit: Unit, handed_over: list[Snapshot]) -> None:

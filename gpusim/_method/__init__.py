@@ -22,7 +22,7 @@ from gpusim._method.exact import EXACT
 from gpusim._method.leap import LEAP
 from gpusim._method.processes import WITH_PROCESSES
 from gpusim._model.cloud import Cloud, lay_out
-from gpusim._model.grid import Grid
+from gpusim._model.grid import Grid, describe_range, range_keys
 from gpusim._model.kernel_steps import tabulate_steps
 from gpusim._model.kernel_table import nodes_of, tabulate_kernel
 from gpusim._model.model import Tables
@@ -49,6 +49,11 @@ def build_tables(
 ) -> Tables:
     """The algorithm's own tables may be those of another case, on this one's grid."""
     grid, cloud = lay_out(case)
+    if case.rare.probability and grid.rain_bin == grid.bins:
+        raise InputError(
+            f"The grid covers {describe_range(grid.mass_edges)}, and so has no bin of rain for [rare] to "
+            f"reach. See rain.radius, and {range_keys(case)}."
+        )
     kernel = tabulate(case, grid.mass_edges)
     strongest = float(kernel.max())
     if strongest > _LARGEST_RATE * min(grid.volume, 1.0) / max(float(np.sum(cloud.counts)), 1.0) ** 2:

@@ -30,6 +30,7 @@ from gpusim._method.column_advice import column_notices
 from gpusim._method.column_tables import cost_of_realization
 from gpusim._method.leap import LEAP
 from gpusim._method.processes.tables import source_rates
+from gpusim._method.rare.advice import rare_notices
 from gpusim._model.bounds import largest_nodes
 from gpusim._model.cloud import bins_of_spectrum
 from gpusim._model.grid import TAIL_SHARE, describe_range, range_keys, starts_at_zero
@@ -74,6 +75,7 @@ def suggestions(case: Case, tables: Tables) -> Iterator[str]:
     if (
         case.time.end
         and is_the_papers
+        and not case.rare.probability
         and (case.grid.bins_per_doubling or math.inf) < 16
         and not has_equal_droplets(case)
     ):
@@ -103,6 +105,7 @@ def advise(case: Case, tables: Tables) -> list[str]:
         *(_of_cloud(next(iter(extremes))) + text for text in _unlikely_units(alone)),
         *(column_notices(case, tables, tables.column) if tables.column else ()),
         *by_kind.values(),
+        *rare_notices(case, tables),
         *_spread_on_a_unit_grid(case),
         *_equal_fragments(case),
         *_runaway(case),
@@ -197,7 +200,7 @@ def _slow(case: Case, tables: Tables) -> Iterator[str]:
     algorithm = ALGORITHMS[tables.algorithm]
     cost = cost_of_realization(algorithm, tables, case.time.end)
     total = cost * box_count(case)
-    if algorithm.family != "exact" or total * SECONDS_PER_COLLISION < _SLOW_SECONDS:
+    if algorithm.family != "exact" or case.rare.probability or total * SECONDS_PER_COLLISION < _SLOW_SECONDS:
         return
     takes = f"Following every collision takes {time_on_one_core(total)}"
     if case.method.algorithm == "auto":

@@ -39,6 +39,7 @@ class TableMaker:
             *(getattr(case, name) for name in _DECIDING),
             id(kernel) if callable(kernel) else case.collisions,
             case.rain.radius,
+            case.time.stop if case.rare.probability else None,
             case.time if case.clouds or processes_of(case) else None,
         )
         tables = self._in_use[key] = self._in_use.get(key) or build_tables(case, None, self._kernels.tabulate)

@@ -55,20 +55,26 @@ def _fall_speeds(model: Model, masses: Floats) -> Floats:
     return np.where(halves < 1, lower_half, interpolated(speeds[1::2], speeds[2::2], halves - 1))
 
 
+def largest_masses(bins: Floats) -> Floats:
+    """The mean of each member's highest bin that has a whole droplet, or 0."""
+    highest = bins.shape[1] - 1 - np.argmax(bins[:, ::-1, COUNT] >= 1, axis=1)
+    counts, masses = bins[np.arange(len(bins)), highest].T
+    return masses / np.maximum(counts, 1.0) * (counts >= 1)
+
+
 def observe(state: State, time: float, width: int) -> Floats:
     """As [member, the first `width` of OBSERVED and then BIN_RATES]. NaN for a member that has halted."""
     model, members = state.model, np.flatnonzero(is_present(state.ledgers, time))
     bins, ledgers, rain_bin = state.bins[members], state.ledgers[members], model.tables.grid.rain_bin
     counts, masses = bins[..., COUNT], bins[..., MASS]
     means = masses / np.where(counts > 0, counts, 1.0)
-    highest_whole = counts.shape[1] - 1 - np.argmax(counts[:, ::-1] >= 1, axis=1)
     from_bins = {
         "number": ordered_sum(counts),
         "rain_number": ordered_sum(counts[:, rain_bin:]),
         "water": ordered_sum(masses),
         "rain_water": ordered_sum(masses[:, rain_bin:]),
         "second_moment": ordered_sum(masses * means + counts * _variances_within(model, counts, masses)),
-        "largest_mass": (means * (counts >= 1))[np.arange(len(members)), highest_whole],
+        "largest_mass": largest_masses(bins),
         "collisions": sum(ledgers[kind] for kind in COLLISION_KINDS),
         "rain_flux": ordered_sum((masses * _fall_speeds(model, means))[:, rain_bin:]),
         **(expected_rates(model, counts, masses) if width > FIRST_RATE else {}),

@@ -1,5 +1,6 @@
 """Philox4x32-10. kernels/random.hpp documents the use of each bit."""
 
+import hashlib
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from gpusim.physics._water import Floats
 
 Words = NDArray[np.uint64]
 PAIR, EVENT, ROUNDING, POISSON, LEAPING, FIRST_RAINDROP, FALLING = range(7)
-SOURCE, FALLOUT, CONDENSATION, BREAKUP, BURST = range(7, 12)
+SOURCE, FALLOUT, CONDENSATION, BREAKUP, BURST, RESAMPLING = range(7, 13)
 _LOW = 0xFFFFFFFF
 
 
@@ -27,6 +28,10 @@ def random_bits(seed: int, realization: ArrayLike, draw: ArrayLike, purpose: int
         third, fourth = from_first >> 32 ^ fourth ^ key_high, from_first & _LOW
         key_low, key_high = key_low + 0x9E3779B9 & _LOW, key_high + 0xBB67AE85 & _LOW
     return first << 32 | second, third << 32 | fourth
+
+
+def seed_from(lineage: bytes) -> int:
+    return int.from_bytes(hashlib.blake2b(lineage, digest_size=8).digest(), "little")
 
 
 def uniform(bits: NDArray[np.integer], width: int) -> Floats:

@@ -22,11 +22,13 @@ UNIT = record_type(
     f8="volume rain_fraction step_scale until",
     i4="size bin_count rain_bin nodes_per_bin node_count removal_law count_rule stop_rule",
 )
-STARTED_UNIT = record_type(UNIT, u8="expected streams", i4="per_cloud")
+STARTED_UNIT = record_type(UNIT, u8="expected streams gifts", i4="per_cloud")
 OBSERVED_UNIT = record_type(
     UNIT, u8="observations statistics trajectories", i4="observed reduced per_cloud kept"
 )
 EDITED_UNIT = record_type(UNIT, u8="old_bins old_ledgers old_trends parents counts masses verdicts")
+SURVEYED_UNIT = record_type(UNIT, u8="factors findings")
+BRANCHED_UNIT = record_type(UNIT, u8="slots parents streams", i4="copies")
 FALLING_UNIT = record_type(
     UNIT,
     f8="began ended level_depth onset_rain",

@@ -25,6 +25,8 @@ class Origins(NamedTuple):
 
     clouds: Indices
     expected: Floats  # [cloud, bin, (count, mass)]; NaN if the cloud is missing
+    gifts: Indices | None = None  # [member]: the bin in which it gets one more droplet, or -1
+    skipped: Indices | int = 0  # the realizations of each cloud that are left out before its run
 
     @classmethod
     def of_model(cls, model: Model) -> "Origins":
@@ -53,7 +55,7 @@ class Origins(NamedTuple):
         return Origins(self.clouds[order], self.expected[order])
 
     def first_streams(self, first: int) -> Indices:
-        return self.clouds.astype(np.int64) << 32 | first
+        return self.clouds.astype(np.int64) << 32 | first + self.skipped
 
 
 def blank_state(model: Model, seed: int, first: int, size: int) -> State:
@@ -76,6 +78,8 @@ def start(model: Model, seed: int, first: int, size: int, origins: Origins) -> S
         edges, counts = model.tables.grid.mass_edges, expected[..., COUNT]
         means = np.clip(expected[..., MASS] / np.where(counts > 0, counts, 1.0), edges[:-1], edges[1:])
         state.bins[..., COUNT] = (_rounded if model.counts == "rounded" else _poisson)(seed, streams, counts)
+        if origins.gifts is not None:
+            state.bins[..., COUNT] += origins.gifts[:, None] == np.arange(counts.shape[1])
         state.bins[..., MASS] = state.bins[..., COUNT] * means
     state.ledgers[:] = tuple(BLANK_LEDGER.values())
     state.ledgers["stream"] = streams

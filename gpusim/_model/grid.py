@@ -8,6 +8,7 @@ import numpy as np
 
 from gpusim._case import Case
 from gpusim._case.method import bins_per_doubling, why_no_leaping
+from gpusim._case.rare_rules import NEGLIGIBLE
 from gpusim._errors import InputError
 from gpusim._model.kernel_table import kernel_function
 from gpusim.physics._spectra import Spectrum
@@ -57,7 +58,8 @@ def build_edges(case: Case, spectra: list[Spectrum], box_water: float) -> Floats
         box_water = min(box_water, _LARGEST_UNBROKEN)
     bottom = None if grid.min_radius is None else float(mass_of_radius(grid.min_radius))
     top = 2 * (box_water + heaviest) if grid.max_radius is None else float(mass_of_radius(grid.max_radius))
-    is_top_automatic = grid.max_radius is None
+    if (is_top_automatic := grid.max_radius is None) and case.rare.probability:
+        top = _top_for_rare_rain(case, spectra, box_water, top)
     if grid.radius_step is not None:
         return _linear_edges(grid.radius_step, bottom, top, is_top_automatic)
     if grid.unit_radius is not None:
@@ -80,6 +82,16 @@ def build_edges(case: Case, spectra: list[Spectrum], box_water: float) -> Floats
         _check_bins(len(edges), "grid.bins_per_doubling", "Lower it")
         return np.insert(edges, 0, 0.0)
     return edges
+
+
+def _top_for_rare_rain(case: Case, spectra: list[Spectrum], box_water: float, usual: float) -> float:
+    """It holds a bin of rain, and every droplet that a lucky box may start with."""
+    rain = float(mass_of_radius(case.rain.radius + (case.grid.radius_step or 0)))
+    rain = 1.01 * rain + float(mass_of_radius(case.grid.unit_radius or 0))
+    share = min(NEGLIGIBLE * (case.rare.probability or 0) * rain / box_water, TAIL_SHARE)
+    needed = max(rain, *(1.01 * _bulk_of_water(spectrum, share)[1] for spectrum in spectra))
+    # No box goes on past a first raindrop that stops it.
+    return needed if case.time.stop == "first-raindrop" else max(usual, 2 * needed)
 
 
 def _listed_edges(case: Case, edges: Floats) -> Floats:
@@ -205,9 +217,9 @@ def _check_bins(bins: int, key: str, remedy: str) -> None:
         )
 
 
-def _bulk_of_water(spectrum: Spectrum) -> tuple[float, float]:
-    """Masses with at most the tail share of the water below and above, and no abrupt end of a mode."""
-    tail = TAIL_SHARE * spectrum.totals()[1]
+def _bulk_of_water(spectrum: Spectrum, share: float = TAIL_SHARE) -> tuple[float, float]:
+    """Masses with at most that share of the water below and above, and no abrupt end of a mode."""
+    tail = share * spectrum.totals()[1]
 
     def crossing(is_past: Callable[[Floats], np.ndarray]) -> float:
         # Each round narrows the bracket 256-fold. A spectrum with steps would defeat a root finder.

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,7 @@ from gpusim._case.cloud_census import census_of
 from gpusim._case.levels import level_count, rows_for
 from gpusim._errors import DamagedFile
 from gpusim._method import ALGORITHMS
-from gpusim._method.advice import mishaps_in
+from gpusim._method.advice import mishaps_in, mishaps_in_words
 from gpusim._method.column_outputs import mean_rates
 from gpusim._method.recording import Recorded
 from gpusim._method.state import COUNT, MASS, is_present
@@ -30,10 +29,11 @@ from gpusim._storage.column_arrays import statistics_of_columns, stored_rows, va
 from gpusim._storage.packed_state import PackedState, StateWriter, define_state, state_in_result
 from gpusim._storage.parts import Parts
 from gpusim._storage.plan import Plan, kept_realizations
+from gpusim._storage.rare_arrays import ReplicateWriter
 from gpusim._storage.result_file import labels_checksum, text_checksum
 from gpusim._storage.result_variables import keeps_state, variables_of
 from gpusim._storage.sealed import append_seal
-from gpusim._storage.unit_file import SavedUnit
+from gpusim._storage.unit_file import SavedUnit, saved_unit
 from gpusim._storage.versions import FORMAT_VERSION, gpusim_version
 from gpusim.physics._water import radius_of_mass
 
@@ -50,20 +50,17 @@ class DamagedParts(Exception):
         self.errors = errors
 
 
-@dataclass
-class Mishaps:
-    """Counts of the realizations that the user must hear about."""
-
-    with_outflow: int = 0
-    unphysical: int = 0
-
-
 def write_result(
     path: Path, parts: Parts, tables: Tables, base: h5py.File | None, between_units: Callable[[], None]
-) -> Mishaps:
+) -> list[str]:
+    """Returns what the user must hear about it."""
     damaged = {}
     with netcdf.new_file(path, _template_for(parts.plan, tables.grid.bins)) as file:
-        writer = _Writer(file, parts, tables, base)
+        writer = (
+            ReplicateWriter(file, parts, base)
+            if parts.plan.case.rare.probability
+            else _Writer(file, parts, tables, base)
+        )
         for index in range(parts.plan.units):
             between_units()
             try:
@@ -72,10 +69,13 @@ def write_result(
                 damaged[index] = error  # carry on, so that one pass finds them all
         if damaged:
             raise DamagedParts(damaged)
-        writer.finish()
+        notices = writer.finish()
+        _write_setting(
+            file, parts.plan, tables, writer.backends | set(base.attrs["backend"].split(", ") if base else ())
+        )
     if path.stat().st_size < _LARGEST_SEALED:
         append_seal(path)
-    return writer.mishaps
+    return notices
 
 
 def _template_for(plan: Plan, bins: int) -> bytes:
@@ -88,6 +88,8 @@ def _template_for(plan: Plan, bins: int) -> bytes:
         "edge": bins + 1,
         "bin": bins,
         "height": level_count(case),
+        "step_time": (case.rare.steps or 0) + 1,
+        "path": case.rare.paths or 0,
     }
     return _template(
         tuple(variables_of(case).items()),
@@ -125,8 +127,8 @@ class _Writer:
         self._variables = variables_of(self._case)
         self._datasets = {name: netcdf.dataset_in(file, name) for name in self._variables}
         self._state = StateWriter(file) if keeps_state(self._case) else None
-        self._backends = set(base.attrs["backend"].split(", ") if base else ())
-        self.mishaps = Mishaps()
+        self.backends: set[str] = set()
+        self._with_outflow = self._unphysical = 0
         # With their fields in the first row of the ledgers.
         self._milestones = (
             {SURFACE_ONSET: "rain_onset_time"} if tables.column else {name: name for name in MILESTONES}
@@ -143,7 +145,7 @@ class _Writer:
             self._write("kept", (kept,), indices[: plan.kept(index)])
 
         part = (
-            self._parts.read_part(index).in_order(plan.shape(index)[0])
+            saved_unit(*self._parts.read_part(index), plan).in_order(plan.shape(index)[0])
             if plan.needs_computing(index)
             else None
         )
@@ -194,13 +196,13 @@ class _Writer:
 
     def _add_part(self, part: SavedUnit, index: int) -> None:
         plan, ledgers = self._plan, part.state.ledgers
-        self._backends.update(part.effort.backends)
+        self.backends.update(part.effort.backends)
         by_cloud = ledgers.reshape(-1, plan.shape(index)[1], 1)[: self._rows]
         present = is_present(by_cloud, plan.times[plan.inherited_outputs(index) :])
         self._moments.add_unit(present.sum(axis=1), part.statistics)
         with_outflow, unphysical = mishaps_in(ledgers, plan.rows)
-        self.mishaps.with_outflow += with_outflow
-        self.mishaps.unphysical += unphysical
+        self._with_outflow += with_outflow
+        self._unphysical += unphysical
         for name, field in self._milestones.items():
             self._write(name, plan.place(index, plan.members(index)), ledgers[field][: plan.size(index)])
         if self._state:
@@ -237,40 +239,45 @@ class _Writer:
         if name not in SERIES or values.any():
             netcdf.write_block(self._datasets[name], place, values)
 
-    def finish(self) -> None:
-        grid = self._tables.grid
-        radius_edges = radius_of_mass(grid.mass_edges)
-        whole: dict[str, Any] = {
-            "time": self._plan.times,
-            "edge": np.arange(grid.bins + 1),
-            "bin": np.arange(grid.bins),
-            "mass_edges": grid.mass_edges,
-            "radius_edges": radius_edges,
-            "radius": np.sqrt(radius_edges[:-1] * radius_edges[1:]),
-            "volume": grid.volume,
-            **({"height": self._tables.column.heights} if self._tables.column else {}),
-        }
-        for name, values in whole.items():
-            netcdf.write_block(self._datasets[name], (), values)
-        if self._case.clouds:
-            write_clouds(self._file, self._case.clouds)
-            self._file.attrs["empty_clouds"] = census_of(self._case).empty
-        group = self._file.create_group("tables")
-        for name, array in encoding.encode_tables(self._tables).items():
-            netcdf.add_array(group, name, array, checked=True)
-        case = stored_json(self._case)
-        texts = {
-            "gpusim_version": gpusim_version(),
-            "backend": ", ".join(sorted(self._backends)),
-            "algorithm": ALGORITHMS[self._plan.algorithm].family,
-            "case": case,
-            "run_id": self._plan.token,
-            "coordinates": " ".join(["radius", *coordinates_of(self._case)]),
-        }
-        self._file.attrs.update(
-            format_version=FORMAT_VERSION,
-            stream_version=ALGORITHMS[self._plan.algorithm].stream_version,
-            **texts,
-            case_crc32=text_checksum(case),
-            labels_crc32=labels_checksum(texts, self._variables),
-        )
+    def finish(self) -> list[str]:
+        return list(mishaps_in_words(self._with_outflow, self._unphysical))
+
+
+def _write_setting(file: h5py.File, plan: Plan, tables: Tables, backends: set[str]) -> None:
+    """All that does not come from the units."""
+    grid = tables.grid
+    radius_edges = radius_of_mass(grid.mass_edges)
+    whole: dict[str, Any] = {
+        "time": plan.times,
+        "edge": np.arange(grid.bins + 1),
+        "bin": np.arange(grid.bins),
+        "mass_edges": grid.mass_edges,
+        "radius_edges": radius_edges,
+        "radius": np.sqrt(radius_edges[:-1] * radius_edges[1:]),
+        "volume": grid.volume,
+        **({"height": tables.column.heights} if tables.column else {}),
+    }
+    for name, values in whole.items():
+        netcdf.write_block(netcdf.dataset_in(file, name), (), values)
+    if plan.case.clouds:
+        write_clouds(file, plan.case.clouds)
+        file.attrs["empty_clouds"] = census_of(plan.case).empty
+    group = file.create_group("tables")
+    for name, array in encoding.encode_tables(tables).items():
+        netcdf.add_array(group, name, array, checked=True)
+    case = stored_json(plan.case)
+    texts = {
+        "gpusim_version": gpusim_version(),
+        "backend": ", ".join(sorted(backends)),
+        "algorithm": ALGORITHMS[plan.algorithm].family,
+        "case": case,
+        "run_id": plan.token,
+        "coordinates": " ".join(["radius", *coordinates_of(plan.case)]),
+    }
+    file.attrs.update(
+        format_version=FORMAT_VERSION,
+        stream_version=ALGORITHMS[plan.algorithm].stream_version,
+        **texts,
+        case_crc32=text_checksum(case),
+        labels_crc32=labels_checksum(texts, variables_of(plan.case)),
+    )

@@ -24,7 +24,7 @@ from gpusim._storage.netcdf import new_file
 from gpusim._storage.plan import Base, Plan
 from gpusim._storage.result_file import reading
 from gpusim._storage.sealed import Arrays, Header, seal, unseal, write_sealed
-from gpusim._storage.unit_file import SavedUnit, Snapshot, saved_unit
+from gpusim._storage.unit_file import Snapshot
 from gpusim._storage.versions import FORMAT_1_ALGORITHM, FORMAT_VERSION
 
 # Nothing else can be read without the plan, so there are two.
@@ -152,14 +152,14 @@ class Parts:
             checkpoint.unlink(missing_ok=True)
             previous.unlink(missing_ok=True)
 
-    def checkpoint(self, index: int, notice: Callable[[str], None]) -> SavedUnit | None:
+    def checkpoint(self, index: int, notice: Callable[[str], None]) -> tuple[Header, Arrays] | None:
         """A unit's newest that is sound."""
         for kind, remedy in (
             ("checkpoint", "going back to the previous checkpoint, if there is one"),
             ("previous", "computing its realizations again"),
         ):
             try:
-                return self._read(kind, index)
+                return unseal(self._path(kind, index))
             except FileNotFoundError:
                 continue
             except DamagedFile as error:
@@ -168,11 +168,8 @@ class Parts:
                 self._path(kind, index).unlink(missing_ok=True)
         return None
 
-    def read_part(self, index: int) -> SavedUnit:
-        return self._read("part", index)
-
-    def _read(self, kind: str, index: int) -> SavedUnit:
-        return saved_unit(*unseal(self._path(kind, index)), self.plan)
+    def read_part(self, index: int) -> tuple[Header, Arrays]:
+        return unseal(self._path("part", index))
 
     def drop_part(self, index: int) -> None:
         self._path("part", index).unlink(missing_ok=True)

@@ -53,7 +53,8 @@ class Plan:
 
     def work(self, realizations: float) -> tuple[str, float, float]:
         """For `Workload.of`: boxes are what backends share out."""
-        return self.algorithm, realizations * self.rows, self.cost / self.rows
+        boxes = self.case.rare.boxes or self.rows
+        return self.algorithm, realizations * boxes, self.cost / boxes
 
     def members(self, index: int) -> slice:
         return slice(*self.boundaries[index % self.units_across :][:2].tolist())

@@ -7,6 +7,8 @@ from gpusim._quantities import (
     CLOUD_INDEX,
     COLUMN_SERIES,
     COLUMN_VARIABLES,
+    PATH_SERIES,
+    RARE_VARIABLES,
     SERIES,
     VARIABLES,
     Variable,
@@ -20,6 +22,8 @@ _SHARED = ("time", "realization", "kept", "edge", "bin", "mass_edges", "radius_e
 def variables_of(case: Case) -> dict[str, Variable]:
     """But for the coordinates of its clouds."""
     output = case.output
+    if case.rare.probability:
+        return RARE_VARIABLES | {f"path_{name}": PATH_SERIES[f"path_{name}"] for name in output.variables}
     left_out = {*SERIES, *(() if output.bin_rates else BIN_RATES)} - set(output.variables)
     if level_count(case):
         left_out.update(
@@ -43,5 +47,5 @@ def observed_in(case: Case) -> tuple[str, ...]:
 
 
 def keeps_state(case: Case) -> bool:
-    """That at time zero is made again when it is needed."""
-    return case.output.final_state and case.time.end > 0
+    """That at time zero is made again when it is needed, and replicates cannot go on."""
+    return case.output.final_state and case.time.end > 0 and not case.rare.probability

@@ -22,6 +22,10 @@ class Effort:
     seconds: float = 0.0
     backends: list[str] = field(default_factory=list)
 
+    @classmethod
+    def of(cls, header: Header) -> "Effort":
+        return cls(header["seconds"], header["backends"])
+
 
 @dataclass(frozen=True)
 class Snapshot:
@@ -117,7 +121,7 @@ def saved_unit(header: Header, arrays: Arrays, plan: Plan) -> SavedUnit:
     return SavedUnit(
         header["recorded"],
         header["clock"],
-        Effort(header["seconds"], header["backends"]),
+        Effort.of(header),
         state_in_part(arrays, plan.algorithm, header["stream_version"]),
         dict.fromkeys(wanted, zeros) | dict(zip(header.get("observed", wanted), series, strict=True)),
         arrays["statistics"],

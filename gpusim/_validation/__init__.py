@@ -9,6 +9,7 @@ from gpusim._validation import (
     huge_box,
     master_equation,
     rain_shaft,
+    rare_merger,
     single_droplets,
 )
 from gpusim._validation.histories import Starter
@@ -26,5 +27,6 @@ CHECKS: dict[str, Callable[[Starter], list[Measurement]]] = {
     "Leaping: the count in a box of 1e12 droplets": huge_box.count_in_a_huge_box,
     "A column: drops that only fall": rain_shaft.falling_alone,
     "A column: a steady shaft of rain": rain_shaft.fed_from_above,
+    "A rare event: thirty droplets all merge early": rare_merger.early_merger,
     "Realizations with the same bits as on numpy": agreement.same_bits_as_numpy,
 }

@@ -43,12 +43,14 @@ struct alignas(64) DrawBatch {
                 larger_droplet[index], smaller_droplet[index], wait[index]};
     }
 
+    // The last `Count` places.
+    template <int Count = kSize>
     __attribute__((noinline)) void fill(Stream stream, u64 first_draw) {
-        alignas(64) u64 bits[4][kSize];
-        fill_bits<kSize>(stream, first_draw, kPair, bits[0], bits[1]);
-        fill_bits<kSize>(stream, first_draw, kEvent, bits[2], bits[3]);
-        for (int index = 0; index < kSize; ++index) {
-            const Draw draw = decode({bits[0][index], bits[1][index]}, {bits[2][index], bits[3][index]});
+        alignas(64) u64 bits[4][Count];
+        fill_bits<Count>(stream, first_draw, kPair, bits[0], bits[1]);
+        fill_bits<Count>(stream, first_draw, kEvent, bits[2], bits[3]);
+        for (int own = 0, index = kSize - Count; own < Count; ++own, ++index) {
+            const Draw draw = decode({bits[0][own], bits[1][own]}, {bits[2][own], bits[3][own]});
             groups[index] = draw.groups;
             larger_bin[index] = draw.larger_bin;
             smaller_bin[index] = draw.smaller_bin;

@@ -42,18 +42,32 @@ class HostRunner {
 
     // Runs for about `budget` proposals. True if the realization halted or reached `until`.
     bool advance(int member, double until, i64 budget) {
-        Ledger ledger = unit_.ledgers[member];
+        Ledger& stored = unit_.ledgers[member];
         std::copy_n(unit_.bins_of(member), unit_.bin_count, bins_.data());
         sums_.load();
+        const Stream stream = stream_of(unit_, member);
+        const bool has_few = (until - stored.clock) * sums_.total() < kLanes * unit_.volume;
+        if (has_few && is_quiet(stream, stored, until)) {
+            stored.advanced_to = until;
+            return true;
+        }
+        Ledger ledger = stored;
         Bookkeeper books(ledger, until);
-        const bool arrived = run(stream_of(unit_, member), books, budget);
+        const bool arrived = run(stream, books, budget, has_few);
         books.close(arrived);
         std::copy_n(bins_.data(), unit_.bin_count, unit_.bins_of(member));
-        unit_.ledgers[member] = ledger;
+        stored = ledger;
         return arrived;
     }
 
   private:
+    // A small box often has no proposal at all in a short time, which one random number shows.
+    GPUSIM_INLINE bool is_quiet(Stream stream, const Ledger& ledger, double until) const {
+        if (sums_.total() == 0.0) return true;
+        const double wait = decode({}, stream.bits(ledger.proposals, kEvent)).wait;
+        return is_below(until, ledger.clock + wait * (unit_.volume / sums_.total()));
+    }
+
     GPUSIM_INLINE auto propose_ahead(const DrawBatch& draws, int first, int end) const {
         if (end > first + 1) return propose(sums_, draws, EachDraw{first, end});
         // A single draw has nothing to overlap with, so its stages hand on their results in registers.
@@ -61,11 +75,12 @@ class HostRunner {
         return only_first([&](int at) GPUSIM_INLINE_LAMBDA { return propose(sums_, draws[at]); });
     }
 
-    GPUSIM_INLINE bool run(Stream stream, Bookkeeper& books, i64 budget) {
+    GPUSIM_INLINE bool run(Stream stream, Bookkeeper& books, i64 budget, bool has_few) {
         const ExactUnit unit = unit_;  // a copy, which the compiler knows that no store to a bin can change
         Bin* bins = bins_.data();
         DrawBatch draws;
-        int next = DrawBatch::kSize;
+        int next = DrawBatch::kSize - has_few * kLanes;
+        if (has_few) draws.fill<kLanes>(stream, books.proposals);
         while (budget > 0) {
             if (sums_.total() == 0.0) return true;
             if (next == DrawBatch::kSize) {
@@ -112,6 +127,13 @@ inline std::atomic<u64> lane_proposals;
 
 GPUSIM_EXPORT u64 proposals_made_in_lanes() { return lane_proposals; }
 
+GPUSIM_INLINE void prefetch(const Unit& unit, int member) {
+    if (member >= unit.size) return;
+    for (int bin = 0; bin < unit.bin_count; bin += 4) __builtin_prefetch(unit.bins_of(member) + bin);
+    for (size_t byte = 0; byte < sizeof(Ledger); byte += 64)
+        __builtin_prefetch((const char*)(unit.ledgers + member) + byte);
+}
+
 // One thread's share of a unit in one launch.
 class ExactShare {
   public:
@@ -119,12 +141,20 @@ class ExactShare {
         : unit_(unit), progress_(progress), deadline_(deadline), in_time_(in_time) {}
 
     void advance_alone(int member) {
-        bool arrived = has_arrived(unit_, unit_.ledgers[member]);
-        for (; !arrived && in_time_; in_time_ = Clock::now() < deadline_) {
+        const Ledger& ledger = unit_.ledgers[member];
+        bool arrived = has_arrived(unit_, ledger);
+        while (!arrived && in_time_) {
             if (!runner_) runner_.emplace(unit_);
+            const i64 before = ledger.proposals;
+            prefetch(unit_, member + 2);
             arrived = runner_->advance(member, unit_.until, kProposalsBetweenClockReadings);
+            if ((untimed_ += ledger.proposals - before + unit_.bin_count) <
+                kProposalsBetweenClockReadings / 16)
+                continue;
+            in_time_ = Clock::now() < deadline_;
+            untimed_ = 0;
         }
-        if (!arrived) publish(progress_.lagging_clock, unit_.ledgers[member].clock);
+        if (!arrived) publish(progress_.lagging_clock, ledger.clock);
     }
 
 #if defined(GPUSIM_EIGHT_LANES)
@@ -157,6 +187,7 @@ class ExactShare {
     const Clock::time_point deadline_;
     bool& in_time_;
     std::optional<HostRunner> runner_;
+    i64 untimed_ = 0;  // the work since the clock was read, which takes as long as a tenth of a small box
 };
 
 // After the units' cursors comes the number of threads.

@@ -38,6 +38,8 @@ RECORDS = {
     "Unit": records.UNIT,
     "ObservedUnit": records.OBSERVED_UNIT,
     "EditedUnit": records.EDITED_UNIT,
+    "SurveyedUnit": records.SURVEYED_UNIT,
+    "BranchedUnit": records.BRANCHED_UNIT,
     "FallingUnit": records.FALLING_UNIT,
     "Verdict": editing.VERDICT,
     "ExactUnit": exact.EXACT_UNIT,

@@ -126,7 +126,7 @@ def test_an_older_streams_checkpoint_continues_from_the_time_it_had_reached(tmp_
     path, unbroken = tmp_path / "out.h5", variables(run(quick_case()))
     run_partly(quick_case(), path, slices=6)
     next_release()
-    assert (parts.Parts.find(path).checkpoint(1, print).state.ledgers["clock"] == 600).all()
+    assert (parts.Parts.find(path).checkpoint(1, print)[1]["ledgers"]["clock"] == 600).all()
     assert "the bits will differ" in command("resume", path, *ON_CPU, "--quiet").err
     moments = variables(path)["second_moment"]
     np.testing.assert_array_equal(moments[:4], unbroken["second_moment"][:4])

@@ -72,8 +72,12 @@ def sweep_figure(
         of_column = {"onset": SURFACE_ONSET} if f"{SURFACE_ONSET}_mean" in kinds else {}
         mean = f"{(_SHORT_NAMES | of_column).get(str(kind), kind)}_mean"
         return style.one_panel(style.chosen_panel(kinds, mean if mean in kinds else kind), axes)
-    names = [f"{sweep.main_event}_time_{statistic}" for statistic in ("mean", "std")]
-    title = f"{style.file_label(str(sweep.folder))}: {_words(sweep.main_event)}\n(bars: one standard error)"
+    if sweep.is_rare:
+        names, subject = ["probability", "lucky_time"], "a rare event\n(bars: 95% intervals)"
+    else:
+        names = [f"{sweep.main_event}_time_{statistic}" for statistic in ("mean", "std")]
+        subject = f"{_words(sweep.main_event)}\n(bars: one standard error)"
+    title = f"{style.file_label(str(sweep.folder))}: {subject}"
     figure = style.new_figure(max(4 * len(drawn), 5), 6.8, title)
     grid = figure.subplots(len(names), len(drawn), squeeze=False)
     for name, row in zip(names, grid, strict=True):
@@ -171,6 +175,8 @@ def _panel(
     reached = (
         sweep.columns[event.replace("_time", "_reached_fraction")].values if event else np.ones(len(values))
     )
+    if trust := sweep.columns.get(f"{name}_trusted"):
+        reached = (1 + trust.values) / 2
     handles, groups = [], _groups(others, len(values))
     for (label, group), colour, marker in zip(groups, style.COLOURS, _MARKERS, strict=False):
         order = np.array(group)[np.argsort(places[group])]
@@ -198,7 +204,11 @@ def _panel(
     columns, title = (2, ", ".join(other.label for other in others)) if handles else (1, None)
     if ((reached > 0) & (reached < 1)).any():
         look = {"marker": "o", "markersize": 4.5, "markerfacecolor": "white", "linestyle": "none"}
-        handles.append(Line2D([], [], color="0.3", label="only some reached it", **look))
+        handles.append(
+            Line2D(
+                [], [], color="0.3", label="not to be trusted" if trust else "only some reached it", **look
+            )
+        )
     if dry := np.count_nonzero(reached == 0):
         handles.append(Line2D([], [], linestyle="none", label=f"never, at {dry:,} of {len(values):,} points"))
     if handles and with_legend:

@@ -1,0 +1,115 @@
+"""The probability that the replicates give together, and whether it can be trusted."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import stdtrit
+
+from gpusim._case import Case
+from gpusim._case.rare_rules import boxes_for
+from gpusim._case.schema import SCORES
+from gpusim._method.functions import divided, exponential, ordered_sum
+from gpusim._method.rare.replicate import step_times
+from gpusim.physics._water import Floats
+
+# docs/rare.md gives the coverage on either side of these.
+_FEWEST_REPLICATES, _FEWEST_FAMILIES, _FEWEST_STEPS = 5, 8, 20
+_LARGEST_SHARE, _TIMES_ITS_DUE = 0.25, 2.5
+_NEARLY = 0.5  # of rare.probability, so that an estimate of just that is judged whichever side it falls
+
+
+class Pooled(NamedTuple):
+    """The ends are NaN where there is no interval: with one replicate, or no arrival."""
+
+    mean: Floats
+    relative_error: Floats
+    lower: Floats
+    upper: Floats
+
+
+def pooled(estimates: Floats) -> Pooled:
+    """From [replicate, time]. The interval is even in the logarithm, as the estimates lean to the right."""
+    size = len(estimates)
+    mean = ordered_sum(estimates.T) / size
+    error = np.sqrt(ordered_sum(np.square(divided(estimates, mean) - 1).T) / (size * max(size - 1, 1)))
+    # Rounded, so that unlike machines agree.
+    factor = exponential(round(float(stdtrit(max(size - 1, 1), 0.975)), 6) * error)
+    unknown = np.where((mean > 0) & (size > 1), 1.0, np.nan)
+    lower, mean, upper = np.minimum([mean / factor, mean, mean * factor], 1)
+    return Pooled(mean, error * unknown, lower * unknown, upper * unknown)
+
+
+class Evidence:
+    """Each array is [replicate, time], at the outputs or after each step."""
+
+    def __init__(
+        self, case: Case, times: Floats, at_outputs: Floats, at_steps: Floats, families: Floats
+    ) -> None:
+        self._case, self._floor, self._size = case, case.rare.probability or 0, len(at_steps)
+        self._steps, self._outputs = step_times(case), len(times)
+        estimates, self._times = np.hstack([at_outputs, at_steps]), np.append(times, self._steps)
+        self._mean = estimates.mean(axis=0)
+        self._shares = divided(estimates.max(axis=0), estimates.sum(axis=0))
+        self._families = np.interp(self._times, self._steps, np.median(families, axis=0))
+
+    @property
+    def _is_dominated(self) -> NDArray[np.bool_]:
+        return self._shares > max(_LARGEST_SHARE, _TIMES_ITS_DUE / self._size)
+
+    def trusted(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """At the outputs, and after each step."""
+        is_trusted = (self._mean >= _NEARLY * self._floor) & (self._families >= _FEWEST_FAMILIES)
+        is_trusted &= ~self._is_dominated & (self._size >= _FEWEST_REPLICATES)
+        return is_trusted[: self._outputs], is_trusted[self._outputs :]
+
+    def doubts(self) -> Iterator[str]:
+        """They concern the outputs, and the time at which the probability reaches rare.probability."""
+        end, at_end = self._case.time.end, self._mean[-1]
+        if self._size < _FEWEST_REPLICATES:
+            yield (
+                f"The error cannot be judged from ensemble.realizations = {self._size}. Raise it to 10 or "
+                "more: the replicates so far are kept."
+            )
+        if not at_end:
+            yield (
+                f"No box had the event by {end:g} s. That does not show that it is rarer than "
+                "rare.probability, since the search may have missed it. Raise time.end. "
+                f"{self._remedy(len(self._steps))}"
+            )
+            return
+        if at_end < _NEARLY * self._floor:
+            yield (
+                f"The probability by {end:g} s comes out as {at_end:.2g}, below rare.probability, where it "
+                "may be far off. Lower rare.probability, or raise time.end."
+            )
+        crossing = int(np.searchsorted(self._mean[self._outputs :], min(self._floor, at_end)))
+        wanted = np.flatnonzero(self._mean[: self._outputs] >= _NEARLY * self._floor)
+        places = np.append(wanted, self._outputs + crossing)
+        if (few := places[self._families[places] < _FEWEST_FAMILIES]).size:
+            place = few[self._times[few].argmax()]
+            yield (
+                f"At {self._times[place]:g} s the estimate of a typical replicate descends from only "
+                f"{self._families[place]:.2g} of its boxes, so it is probably too low, and its interval too "
+                f"narrow. {self._remedy(crossing)}"
+            )
+        elif (uneven := places[self._is_dominated[places]]).size:
+            place = uneven[self._shares[uneven].argmax()]
+            yield (
+                f"At {self._times[place]:g} s one replicate of {self._size:,} holds "
+                f"{self._shares[place]:.0%} of the estimate, so its interval cannot be trusted. Raise "
+                "ensemble.realizations, or rare.boxes."
+            )
+
+    def _remedy(self, steps_before: int) -> str:
+        rare = self._case.rare
+        if (rare.boxes or 0) < (usual := boxes_for(self._floor)):
+            return f"There are too few boxes: raise rare.boxes to {usual:,} or more."
+        if steps_before < _FEWEST_STEPS and steps_before:
+            return (
+                f"Only {steps_before} of the steps come before rare.probability is reached: lower time.end, "
+                "or raise rare.steps."
+            )
+        others = " or ".join(f'"{name}"' for name in SCORES if name != rare.score)
+        return f"The score may not suit this event: try rare.score = {others}. Or else raise rare.boxes."
