@@ -96,9 +96,12 @@ def memory_notices(jobs: list[Job]) -> list[str]:
     """No error, since the estimate is an upper one. Under a batch system there is no later word."""
     if (needed := memory_needed(jobs)) <= (spare := spare_memory()):
         return []
+    remedy = (
+        "Lower rare.boxes, and take more replicates." if jobs[0].case.rare.boxes else description.STORE_LESS
+    )
     return [
         f"Computing and saving may take up to {size_in_words(needed)} of memory, but "
-        f"only {size_in_words(spare)} is left for this process. {description.STORE_LESS}"
+        f"only {size_in_words(spare)} is left for this process. {remedy}"
     ]
 
 

@@ -48,9 +48,9 @@ def chance_of_merger(droplets: int, time: float) -> float:
 
 
 def early_merger(start: Starter) -> list[Measurement]:
-    droplets, end = 30, 200.0
-    settings = {"rare.boxes": 2000, "rare.steps": 16, "rare.paths": 1, "ensemble.realizations": 32}
-    case = merger_case(droplets, end, 1e-6).replace(settings)
+    droplets, end = 30, 300.0
+    settings = {"rare.boxes": 3000, "rare.steps": 25, "rare.paths": 1, "ensemble.realizations": 16}
+    case = merger_case(droplets, end, 1e-4).replace(settings)
     backend, model = start(case.replace(rare=None))._now.backend, Model.of(case, build_tables(case))
     replicates = [
         Replicate(case, model, index, output_times(case)) for index in range(case.ensemble.realizations)

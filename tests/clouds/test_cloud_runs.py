@@ -229,7 +229,9 @@ def test_a_cloud_takes_under_a_kilobyte_and_the_forecast_bounds_the_file(tmp_pat
 @pytest.mark.parametrize("name", gpusim.examples())
 def test_any_example_gives_its_rates_at_time_zero(name):
     case = gpusim.example(name)
-    case = case.replace({"time.outputs": None}, time={"end": 0}, ensemble={"realizations": 2}, sweep=None)
+    case = case.replace(
+        {"time.outputs": None}, time={"end": 0}, ensemble={"realizations": 2}, sweep=None, rare=None
+    )
     result = run(case)
     assert result["cloud_self_collection_rate"].shape[bool(case.clouds) :][:2] == (2, 1)
     assert not result["collisions"].any()

@@ -13,8 +13,9 @@ from tests.support.format_samples import DATA, future_of
 from tests.support.runs import ON_CPU, assert_same_result, contents, point_files, variables, watch_units
 
 CASE_FILES = sorted(DATA.glob("format-*/*.toml"))
-RUNS = [path for path in CASE_FILES if path.stem not in ("sweep", "column")]
+RUNS = [path for path in CASE_FILES if path.stem not in ("sweep", "column", "rare")]
 COLUMNS = [path for path in CASE_FILES if path.stem == "column"]
+SEARCHES = [path for path in CASE_FILES if path.stem == "rare"]
 SWEEPS = [path for path in CASE_FILES if path.stem == "sweep"]
 
 
@@ -55,14 +56,14 @@ def assert_extends(new, old):
     assert new["collisions"][..., -1].sum() > old["collisions"][..., -1].sum()
 
 
-@each_of(RUNS + COLUMNS)
+@each_of(RUNS + COLUMNS + SEARCHES)
 def test_the_same_command_leaves_a_finished_run_alone(case_file):
     before = contents(case_file.parent)
     assert "already finished" in command("run", case_file, "-o", case_file.with_suffix(".h5")).err
     assert contents(case_file.parent) == before
 
 
-@each_of(RUNS + COLUMNS)
+@each_of(RUNS + COLUMNS + SEARCHES)
 def test_the_same_command_continues_a_stopped_run(case_file, backend_name, monkeypatch):
     unfinished = case_file.with_name(f"{case_file.stem}-unfinished.h5")
     computed = watch_units(monkeypatch, "number")
@@ -93,6 +94,16 @@ def test_the_same_case_file_extends_a_column(case_file):
     rain = new["surface_rain"]
     assert (np.diff(rain) >= 0).all()
     assert rain[:, -1].mean() > rain[:, old["surface_rain"].shape[1] - 1].mean()
+
+
+@each_of(SEARCHES)
+def test_the_same_case_file_adds_replicates(case_file):
+    old = variables(path := case_file.with_suffix(".h5"))
+    command("run", case_file, "-o", path, "--set", "ensemble.realizations=5", *ON_CPU)
+    new = variables(path)
+    for name in ("replicate_probability", "step_families", "path_weight", "path_collisions"):
+        np.testing.assert_array_equal(new[name][:3], old[name])
+    assert new["probability"][-1] == pytest.approx(new["replicate_probability"][:, -1].mean())
 
 
 @each_of(RUNS)

@@ -30,7 +30,9 @@ def write_samples(folder):
             if case.sweep:  # so that both have the same seed
                 (unfinished / "points").mkdir(parents=True)
                 shutil.copy(finished / "points" / "sweep.json", unfinished / "points")
-            run_partly(case, unfinished, slices=10 if case.sweep else 6, runner=runner)
+            run_partly(
+                case, unfinished, slices=10 if case.sweep or case.rare.probability else 6, runner=runner
+            )
 
 
 def write_boxes(folder):

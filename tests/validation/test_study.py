@@ -54,7 +54,7 @@ def test_a_trial_fills_every_table_and_draws_every_figure(tmp_path):
         assert ours[1].splitlines()[1] == published[1].splitlines()[1]
         assert ours[1].count("|") == published[1].count("|")
     drawn = {path.name for path in study.figures.iterdir()}
-    on_other_pages = {"hall.png", "cloud-layer.png"}
+    on_other_pages = {"hall.png", "cloud-layer.png", "lucky-drop.png"}
     assert drawn == {*on_other_pages, *re.findall(r"\(figures/(.+?)\)", written)}
     assert all((PAGE.parent / "figures" / name).stat().st_size < 120_000 for name in drawn)
 
