@@ -10,6 +10,7 @@ from event_loop import grids, methods, other_backends, rivals
 from leaping import large_boxes, overheads, super_droplets
 from open_boxes import open_boxes
 from own_loop import own_loop
+from rare_costs import rare_events
 from timing import time_collisions
 
 
@@ -19,6 +20,7 @@ def main() -> None:
         super_droplets,
         open_boxes,
         columns,
+        rare_events,
         own_loop,
         overheads,
         checking,
