@@ -32,6 +32,7 @@ GPUSIM_EXPORT void start_realizations(const StartedUnit* units, int count, i64* 
 
 GPUSIM_EXPORT void survey_realizations(const SurveyedUnit* unit, int, i64* cursor) {
     share_out(cursor, unit->size, [&](int member) {
+        // The search for the largest droplet starts from the top, and seldom goes far.
         if (const int ahead = member + 8; ahead < unit->size) {
             __builtin_prefetch(&unit->ledgers[ahead].first_raindrop_time);
             for (int bin = unit->bin_count - 1; bin >= greater(unit->bin_count - 24, 0); bin -= 4)
@@ -42,7 +43,13 @@ GPUSIM_EXPORT void survey_realizations(const SurveyedUnit* unit, int, i64* curso
 }
 
 GPUSIM_EXPORT void branch_realizations(const BranchedUnit* unit, int, i64* cursor) {
-    share_out(cursor, unit->copies, [&](int copy) { branch(*unit, copy); });
+    share_out(cursor, unit->copies, [&](int copy) {
+        if (const int ahead = copy + 2; ahead < unit->copies) {
+            prefetch(*unit, unit->parents[ahead]);
+            prefetch(*unit, unit->slots[ahead]);
+        }
+        branch(*unit, copy);
+    });
 }
 
 }  // namespace gpusim

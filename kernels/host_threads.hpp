@@ -4,7 +4,7 @@
 
 #include <chrono>
 
-#include "portable.hpp"
+#include "quantities.hpp"
 
 #define GPUSIM_EXPORT extern "C" __attribute__((visibility("default")))
 
@@ -27,6 +27,14 @@ void share_out_vectors(i64* cursor, int count, Work work) {
     share_out(cursor, (count + kLanes - 1) / kLanes, [&](int vector) {
         for (int index = vector * kLanes; index < lesser((vector + 1) * kLanes, count); ++index) work(index);
     });
+}
+
+// Many small boxes lie far outside the cache, and fetching one takes as long as working on it.
+GPUSIM_INLINE void prefetch(const Unit& unit, int member) {
+    if (member >= unit.size) return;
+    for (int bin = 0; bin < unit.bin_count; bin += 4) __builtin_prefetch(unit.bins_of(member) + bin);
+    for (size_t byte = 0; byte < sizeof(Ledger); byte += 64)
+        __builtin_prefetch((const char*)(unit.ledgers + member) + byte);
 }
 
 inline void publish(double& shared, double value) { __atomic_store(&shared, &value, __ATOMIC_RELAXED); }

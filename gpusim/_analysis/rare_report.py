@@ -10,7 +10,7 @@ from gpusim._words import counted
 _MOST_ROWS = 30
 _MARK = "?"
 UNTRUSTED = (
-    f"A figure marked {_MARK} is below rare.probability, or rests on too little. It is probably too low."
+    f"A figure marked {_MARK} cannot be trusted: it is below rare.probability, or rests on too little."
 )
 
 

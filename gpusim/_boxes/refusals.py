@@ -77,7 +77,9 @@ def checked_array(given: Any, name: str, shape: tuple[int, ...]) -> Any:
     return array
 
 
-def checked_scores(score: Callable[[Any], Any], boxes: Any, size: int) -> Floats:
+def checked_scores(score: Callable[[Any], Any], boxes: Any) -> Floats:
+    """A box that has the event while the score looks ahead reads as NaN, and is the best of all."""
+    size = len(boxes)
     try:
         given = score(boxes)
     except (MemoryError, DeviceFailure):
@@ -90,9 +92,10 @@ def checked_scores(score: Callable[[Any], Any], boxes: Any, size: int) -> Floats
             f"rare.score must return a number for each of the {size:,} boxes, not {scores.dtype} values "
             f"of the shape {scores.shape}."
         )
+    scores = np.where(np.isnan(scores) & ~boxes._now.present, np.inf, scores)
     if np.isnan(scores).any():
         raise InputError(f"rare.score returned NaN for box {np.isnan(scores).argmax()} of {boxes!r}.")
-    return scores.astype(float)
+    return scores
 
 
 def check_may_set(model: Model) -> None:

@@ -87,13 +87,13 @@ class SearchDriver(Driver):
         seed, alive = seed_from(struct.pack("<Qd", self.resident.seed, time)), np.flatnonzero(is_alive)
         view = View(self.backend, self.backend.take(self.resident, alive, seed, time), time)
         ranks = np.zeros(len(scores), np.intp)
-        ranks[alive] = ranks_by_value(checked_scores(score, boxes_showing(case, view), len(alive)))
+        ranks[alive] = ranks_by_value(checked_scores(score, boxes_showing(case, view)))
         return ranks
 
     def _start_paths(self) -> Resident:
         replicate, population = self._replicate, self._replicate.population
         assert population
-        arrivals, width = population.findings.sample, observed_width(replicate.case.output.variables)
+        arrivals, width = population.estimates.sample, observed_width(replicate.case.output.variables)
         if len(arrivals):
             offset = replicate.offsets(len(replicate.times))[1]
             arrivals = thinned(arrivals, replicate.path_count, replicate.floor, offset)

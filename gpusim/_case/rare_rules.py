@@ -39,7 +39,12 @@ def rare_defaults(case: CaseTables) -> dict[str, Any]:
 
 
 def _score_for(case: CaseTables) -> str:
-    """Under gravity one drop runs away. Otherwise, to gather most of the water, all must merge quickly."""
+    """Under gravity one drop runs away. Otherwise, to gather most of the water, all must merge quickly.
+
+    But with Poisson counts, the boxes with the fewest droplets are mostly those with the least water.
+    """
+    if case.method.counts in (None, "poisson"):
+        return "largest-drop"
     number = sum(mode_totals(mode)[0] for mode in case.initial)
     volume = case.box.volume or (case.box.droplets or 0) / (number or 1)
     takes_most = 2 * mass_of_radius(case.rain.radius) > outlook_of(case).water * volume

@@ -25,7 +25,7 @@ from gpusim._streams import tell
 
 def refuse_sweep(case: Case) -> None:
     if case.sweep:
-        raise InputError("This case has a [sweep] table, so run it as a sweep.")
+        raise InputError("This case has a [sweep] table, so run it as a sweep, with gpusim sweep.")
 
 
 def run_case(case: Case, path: Path, options: Options, stop: StopRequest) -> None:

@@ -30,7 +30,7 @@ from gpusim._method.column_advice import column_notices
 from gpusim._method.column_tables import cost_of_realization
 from gpusim._method.leap import LEAP
 from gpusim._method.processes.tables import source_rates
-from gpusim._method.rare.advice import rare_notices
+from gpusim._method.rare.tail_advice import rare_notices
 from gpusim._model.bounds import largest_nodes
 from gpusim._model.cloud import bins_of_spectrum
 from gpusim._model.grid import TAIL_SHARE, describe_range, range_keys, starts_at_zero

@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 
 from gpusim._case import Case
-from gpusim._method.rare.estimate import Evidence, pooled
+from gpusim._method.rare.evidence import Evidence, pooled
 from gpusim._method.rare.replicate import step_times
 from gpusim._storage import netcdf
 from gpusim._storage.parts import Parts

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim._method import ALGORITHMS
-from gpusim._method.rare.population import Findings, Population
+from gpusim._method.rare.population import Estimates, Population
 from gpusim._method.rare.replicate import Paths, Replicate
 from gpusim._method.state import State
 from gpusim._quantities import OBSERVED, SERIES
@@ -21,9 +21,9 @@ def snapshot_of_replicate(replicate: Replicate, state: State, clock: float, effo
     """Paths that are half run are not saved, since they take little time."""
     population, arrays = replicate.population, {}
     if population and replicate.paths:
-        arrays = _rows_of(replicate, population.findings, replicate.paths)
+        arrays = _rows_of(replicate, population.estimates, replicate.paths)
     elif population:
-        arrays = population.findings._asdict() | {name: getattr(population, name) for name in _OF_BOXES}
+        arrays = population.estimates._asdict() | {name: getattr(population, name) for name in _OF_BOXES}
         arrays |= {f"parents_{step}": each for step, each in enumerate(population.parents)}
         arrays |= {} if replicate.has_searched else PackedState.of(state).arrays()
     header = {
@@ -37,23 +37,23 @@ def snapshot_of_replicate(replicate: Replicate, state: State, clock: float, effo
 def restore(replicate: Replicate, header: Header, arrays: Arrays) -> State | None:
     """Takes a new replicate to its checkpoint, and returns its boxes if it needs any."""
     if "weights" in arrays:
-        findings = Findings(*(arrays[name] for name in Findings._fields))
+        estimates = Estimates(*(arrays[name] for name in Estimates._fields))
         parents = tuple(arrays[f"parents_{step}"].copy() for step in range(header["resamplings"]))
         weights, streams, founders, won = (arrays[name].copy() for name in _OF_BOXES)
-        replicate.population = Population(findings, weights, streams, founders, won, parents)
+        replicate.population = Population(estimates, weights, streams, founders, won, parents)
     if "ledgers" not in arrays:
         return None
     packed = state_in_part(arrays, replicate.model.tables.algorithm, header["stream_version"])
     return packed.unpacked(replicate.model, replicate.seed, 0)
 
 
-def _rows_of(replicate: Replicate, findings: Findings, paths: Paths) -> dict[str, NDArray]:
+def _rows_of(replicate: Replicate, estimates: Estimates, paths: Paths) -> dict[str, NDArray]:
     """A replicate in which no box arrived has paths of NaN, with no weight."""
-    skipped, (arrivals, observations) = len(replicate.times) - len(findings.step_probability), paths
+    skipped, (arrivals, observations) = len(replicate.times) - len(estimates.step_probability), paths
     rows = {
-        "replicate_probability": findings.replicate_probability,
-        "step_probability": np.pad(findings.step_probability, (0, skipped), "edge"),
-        "step_families": np.pad(findings.step_families, (0, skipped), "edge"),
+        "replicate_probability": estimates.replicate_probability,
+        "step_probability": np.pad(estimates.step_probability, (0, skipped), "edge"),
+        "step_families": np.pad(estimates.step_families, (0, skipped), "edge"),
         "path_weight": np.zeros(replicate.path_count),
         "path_event_time": np.full(replicate.path_count, np.nan),
     }

@@ -57,7 +57,7 @@ def early_merger(start: Starter) -> list[Measurement]:
     ]
     drive_to_end([SearchDriver(backend, each) for each in replicates])
     found = np.array(
-        [each.population.findings.step_probability[-1] for each in replicates if each.population]
+        [each.population.estimates.step_probability[-1] for each in replicates if each.population]
     )
     return [
         mean_of(f"chance by {end:g} s, in millionths", 1e6 * found, 1e6 * chance_of_merger(droplets, end))

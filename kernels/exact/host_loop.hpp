@@ -127,13 +127,6 @@ inline std::atomic<u64> lane_proposals;
 
 GPUSIM_EXPORT u64 proposals_made_in_lanes() { return lane_proposals; }
 
-GPUSIM_INLINE void prefetch(const Unit& unit, int member) {
-    if (member >= unit.size) return;
-    for (int bin = 0; bin < unit.bin_count; bin += 4) __builtin_prefetch(unit.bins_of(member) + bin);
-    for (size_t byte = 0; byte < sizeof(Ledger); byte += 64)
-        __builtin_prefetch((const char*)(unit.ledgers + member) + byte);
-}
-
 // One thread's share of a unit in one launch.
 class ExactShare {
   public:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import gpusim
-from gpusim._method.rare.estimate import Evidence, pooled
+from gpusim._method.rare.evidence import Evidence, pooled
 from gpusim._validation.rare_merger import chance_of_merger, chance_of_passing, merger_case
 from gpusim.physics import geometric, mass_of_radius
 from scripts.validation.estimates import Estimate, mean_of

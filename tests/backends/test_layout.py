@@ -91,7 +91,12 @@ def test_python_and_cpp_agree_on_every_field(compiler, request, tmp_path):
     expected = expected_values()
     assignments = "".join(f"words[{index}] = {expression};\n" for index, expression in enumerate(expected))
     headers = joined_source(
-        "exact/records.hpp", "processes/records.hpp", "leap/sheet.hpp", "editing.hpp", "column/falling.hpp"
+        "exact/records.hpp",
+        "processes/records.hpp",
+        "leap/sheet.hpp",
+        "editing.hpp",
+        "branching.hpp",
+        "column/falling.hpp",
     )
     source = f"""{headers}
         using namespace gpusim;

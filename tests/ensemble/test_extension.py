@@ -10,6 +10,7 @@ import gpusim
 from gpusim._method.exact import EXACT
 from gpusim._storage import parts
 from gpusim._storage.packed_state import state_in_result
+from gpusim._storage.unit_file import saved_unit
 from tests.support.commands import command
 from tests.support.runs import (
     ON_CPU,
@@ -126,7 +127,8 @@ def test_an_older_streams_checkpoint_continues_from_the_time_it_had_reached(tmp_
     path, unbroken = tmp_path / "out.h5", variables(run(quick_case()))
     run_partly(quick_case(), path, slices=6)
     next_release()
-    assert (parts.Parts.find(path).checkpoint(1, print)[1]["ledgers"]["clock"] == 600).all()
+    stopped = parts.Parts.find(path)
+    assert (saved_unit(*stopped.checkpoint(1, print), stopped.plan).state.ledgers["clock"] == 600).all()
     assert "the bits will differ" in command("resume", path, *ON_CPU, "--quiet").err
     moments = variables(path)["second_moment"]
     np.testing.assert_array_equal(moments[:4], unbroken["second_moment"][:4])

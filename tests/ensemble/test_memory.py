@@ -9,7 +9,7 @@ import pytest
 
 import gpusim
 from gpusim import _machine as machine
-from gpusim._ensemble import checks, worker
+from gpusim._ensemble import checks, unit, worker
 from gpusim._storage.bin_statistics import BinMoments
 from gpusim._storage.parts import Parts
 from tests.support.commands import Child, command
@@ -93,7 +93,7 @@ def test_a_notice_comes_first_where_memory_may_not_do(monkeypatch, capsys):
         assert ("is left for this process" in capsys.readouterr().err) == (spare < needed)
 
 
-@pytest.mark.parametrize("step", [(worker, "snapshot_of"), (Parts, "save"), (BinMoments, "variables")])
+@pytest.mark.parametrize("step", [(unit, "snapshot_of"), (Parts, "save"), (BinMoments, "variables")])
 def test_memory_that_runs_out_while_saving_is_named(tmp_path, monkeypatch, step):
     def fail(*_):
         raise MemoryError

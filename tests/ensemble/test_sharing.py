@@ -9,7 +9,7 @@ import h5py
 import pytest
 
 import gpusim
-from gpusim._ensemble import checks, planning, worker
+from gpusim._ensemble import checks, planning, unit
 from gpusim._storage.parts import Parts
 from gpusim._storage.sweep_folder import SweepFolder
 from tests.support.commands import Child, barrier, command
@@ -118,7 +118,7 @@ def test_an_unseeded_shard_adopts_the_seed_of_a_quicker_one(tmp_path, monkeypatc
         (checks, "look_at"),
         (Parts, "publish"),
         (Parts, "saved"),
-        (worker, "snapshot_of"),
+        (unit, "snapshot_of"),
         (Parts, "checkpoint"),
     ],
     ids=lambda moment: moment[1],

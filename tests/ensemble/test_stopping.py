@@ -64,7 +64,7 @@ def test_max_wall_and_checkpoint_every_follow_the_clock(tmp_path, monkeypatch):
     monkeypatch.setattr(stopping, "time", clock)
     monkeypatch.setattr("gpusim._ensemble.worker.time", clock)
     monkeypatch.setattr(
-        "gpusim._ensemble.worker.snapshot_of", lambda *given: saves.append(minutes[-1]) or save(*given)
+        "gpusim._ensemble.unit.snapshot_of", lambda *given: saves.append(minutes[-1]) or save(*given)
     )
     after_each_slice(monkeypatch, lambda number, _: minutes.append(number))
     source = case_file(tmp_path, quick_case({"time.every": 10}))

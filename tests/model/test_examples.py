@@ -9,7 +9,7 @@ from tests.support.boxes import box_of
 
 def test_the_standard_cases_are_shipped():
     names = "alfonso-raga any-volume cloud-chamber cloud-layer collins dziekan-pawlowska equilibrium-rain"
-    names += " golovin hall hall-small les-cell long many-clouds parcel rain-shaft"
+    names += " golovin hall hall-small les-cell long lucky-drop many-clouds parcel rain-shaft"
     names += " seeded-parcel turbulent-cloud volume-sweep"
     assert list(examples()) == names.split()
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 import gpusim
 from gpusim._method.rare import population
-from gpusim._method.rare.estimate import Evidence
+from gpusim._method.rare.evidence import Evidence
 from gpusim._method.rare.resampling import resampled
 from gpusim._validation.measurement import STANDARD_ERRORS, mean_of
 from gpusim._validation.rare_merger import chance_of_merger, chance_of_passing, early_merger
@@ -17,7 +17,7 @@ from scripts.validation.smoluchowski_tail import raindrops_per_volume
 from tests.support.boxes import on_cpu
 from tests.support.faults import failures, plant, rates_times
 from tests.support.runs import run
-from tests.support.searches import OPEN, merger, small_cloud, tiny_cloud
+from tests.support.searches import CLOUD, OPEN, merger, small_cloud, tiny_cloud
 
 
 def test_the_references_have_their_known_values():
@@ -51,6 +51,13 @@ def test_weighing_by_the_copies_that_a_box_gets_would_be_noticed(monkeypatch):
     assert not mean_of("", run(case)["replicate_probability"][:, -1], chance_of_merger(30, 800)).passed
 
 
+GIANTS = {
+    "distribution": "lognormal",
+    "concentration": 200,
+    "radius": 3e-5,
+    "geometric_std": 1.3,
+    "max_radius": 3.4e-5,
+}
 ONSET = {"time.stop": "onset", "rain.fraction": 0.6}
 
 
@@ -155,6 +162,21 @@ def test_steps_that_mostly_come_too_late_are_named(capsys):
     assert "lower time.end" in notices_of(merger({"time.end": 4000, "time.outputs": [300]}), capsys)[0]
 
 
+@pytest.mark.parametrize("end", [3000, 1e5])
+def test_a_time_within_one_long_step_is_not_trusted(end, capsys):
+    text, result = notices_of(merger({"time.end": end, "rare.probability": 1e-2}), capsys)
+    assert ("steps are too long to tell" in text) == (end != 3000)
+    assert result.summary()["quantiles"][0]["trusted"] == (end == 3000)
+    found = chance_of_merger(30, result.summary()["quantiles"][0]["value"])
+    assert (0.007 < found < 0.013) == (end == 3000)
+
+
+def test_a_time_that_is_not_reached_is_not_trusted():
+    summary = run(merger({"rare.probability": 1.6e-4})).summary()
+    assert summary["probability"]["trusted"][-1]
+    assert (summary["quantiles"][0]["value"], summary["quantiles"][0]["trusted"]) == (None, False)
+
+
 def test_one_dominant_replicate_is_named():
     def doubts(largest):
         estimates = np.outer([largest, *[1] * 9], np.linspace(0, 2e-4, 21))
@@ -186,7 +208,23 @@ def test_one_dominant_replicate_is_named():
                 "grid.min_radius": None,
                 "rare.probability": 1e-9,
             },
-            "so seldom",
+            "brings its largest droplets",
+        ),
+        (
+            {
+                "source": GIANTS | {"concentration": 0.01, "radius": 1e-4, "max_radius": None},
+                "rare.probability": 1e-4 / 2,
+                "grid": {"min_radius": None, "bins_per_doubling": 8},
+            },
+            "to only 1e-05 of the boxes",
+        ),
+        (
+            {
+                "initial": [CLOUD | {"max_radius": 1e-5}, GIANTS],
+                "rain.radius": 4e-5,
+                "rare.probability": 1e-12,
+            },
+            "two rare initial",
         ),
         ({"condensation.supersaturation": 1e-4}, "falsely lucky"),
     ],
@@ -202,7 +240,7 @@ def test_a_score_that_looks_ahead_cannot_see_the_true_future():
     def looks_ahead(boxes):
         boxes.advance(until=3000)
         seen.append(np.sort(boxes["first_raindrop_time"]))
-        return np.zeros(len(boxes))
+        return boxes["largest_mass"]
 
     result = run(tiny_cloud({"rare.score": looks_ahead, "rare.steps": 1, "rare.boxes": 500}))
     assert np.isfinite(seen[0]).any()

@@ -26,6 +26,7 @@ def test_the_defaults_follow_the_table_there_and_back():
     assert case.replace(rare=None) == case.replace({"rare.probability": None}) == PLAIN
     assert PLAIN.ensemble.realizations == 1
     assert merger().rare.score == "fewest-droplets"
+    assert merger({"method.counts": None}).rare.score == "largest-drop"
     assert merger({"box.volume": 1e-4}).rare.score == "largest-drop"
 
 

@@ -54,7 +54,7 @@ def searched(backend, case):
     replicate = Replicate(case, Model.of(case, build_tables(case)), 5, output_times(case))
     drive_to_end([SearchDriver(backend, replicate)])
     assert len(replicate.paths.arrivals)
-    arrays = (*replicate.population.findings, *replicate.population.parents, *replicate.paths)
+    arrays = (*replicate.population.estimates, *replicate.population.parents, *replicate.paths)
     return [array.tobytes() for array in arrays]
 
 

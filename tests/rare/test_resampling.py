@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from gpusim._method import build_tables
-from gpusim._method.rare.estimate import pooled
+from gpusim._method.rare.evidence import pooled
 from gpusim._method.rare.lucky_start import LuckyStart
 from gpusim._method.rare.population import Population
 from gpusim._method.rare.resampling import ranks_by_count, ranks_by_mass, ranks_by_value, resampled

@@ -17,7 +17,7 @@ from gpusim._analysis.plots.spectrum_panel import ChosenTimes
 from gpusim._case import Case
 from gpusim._ensemble.description import describe_ensemble
 from gpusim._errors import InputError
-from gpusim._method.rare.estimate import pooled
+from gpusim._method.rare.evidence import pooled
 from gpusim._storage.rare_arrays import evidence_in
 from gpusim.physics._water import radius_of_mass
 

@@ -18,7 +18,7 @@ ARRIVAL = np.dtype([("time", "f8"), ("weight", "f8"), ("stream", "i8")])
 Arrivals = NDArray[np.void]
 
 
-class Findings(NamedTuple):
+class Estimates(NamedTuple):
     """The probabilities are the weight that has arrived by each time."""
 
     replicate_probability: Floats  # [output]
@@ -30,7 +30,7 @@ class Findings(NamedTuple):
 class Population(NamedTuple):
     """No array of it is ever changed, so a failure leaves it whole, and it can be saved at any time."""
 
-    findings: Findings
+    estimates: Estimates
     weights: Floats  # [slot]
     streams: Streams  # [slot]
     founders: Streams  # [slot]
@@ -40,18 +40,18 @@ class Population(NamedTuple):
     @classmethod
     def founded(cls, weights: Floats, outputs: int) -> "Population":
         streams, nothing = np.arange(len(weights), dtype=np.uint32), np.zeros(0)
-        findings = Findings(np.zeros(outputs), nothing, nothing, np.zeros(0, ARRIVAL))
-        return cls(findings, weights, streams, streams, np.zeros(len(weights)))
+        estimates = Estimates(np.zeros(outputs), nothing, nothing, np.zeros(0, ARRIVAL))
+        return cls(estimates, weights, streams, streams, np.zeros(len(weights)))
 
     @property
     def steps_done(self) -> int:
-        return len(self.findings.step_probability)
+        return len(self.estimates.step_probability)
 
     def less_arrivals(
         self, events: Floats, outputs: Floats, paths: int, floor: float, offset: float
     ) -> "Population":
         """Notes the boxes whose event has a time, and takes their weight away."""
-        slots, old = np.flatnonzero(events == events), self.findings
+        slots, old = np.flatnonzero(events == events), self.estimates
         arrivals = np.empty(len(slots), ARRIVAL)
         arrivals["time"], arrivals["stream"] = np.minimum(events[slots], outputs[-1]), self.streams[slots]
         arrivals["weight"] = weights = self.weights[slots]
@@ -63,13 +63,13 @@ class Population(NamedTuple):
             left[slots] = 0
             families = 1 / np.cumsum(np.square(won[won > 0] / total))[-1]
             sample = np.append(sample, _distinct(thinned(arrivals, paths, before + floor, offset)))
-        findings = Findings(
+        estimates = Estimates(
             old.replicate_probability + by_output,
             np.append(old.step_probability, total),
             np.append(old.step_families, families),
             sample,
         )
-        return self._replace(findings=findings, weights=left, won=won)
+        return self._replace(estimates=estimates, weights=left, won=won)
 
     def renewed(self, ranks: Ranks, floor: float, offset: float) -> tuple["Population", Branching]:
         """A box that is kept stays in its slot, and its further copies take the slots of those that go."""
@@ -87,7 +87,7 @@ class Population(NamedTuple):
         weights[slots], streams[slots], founders[slots] = weights[parents], born, founders[parents]
         descent = (*self.parents, self.streams[parents])
         return (
-            Population(self.findings, weights, streams, founders, self.won, descent),
+            Population(self.estimates, weights, streams, founders, self.won, descent),
             Branching(slots.astype(np.int32), parents.astype(np.int32), born),
         )
 

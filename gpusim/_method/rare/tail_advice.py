@@ -13,7 +13,8 @@ from gpusim._method.rare.lucky_start import lucky_bins
 from gpusim._model.model import Tables
 from gpusim.physics._water import radius_of_mass
 
-_SEEN_OFTEN = 100  # by the boxes of one replicate
+_SEEN_OFTEN = 10  # by the boxes of one replicate
+_NEARLY_RAIN = 0.75  # of its mass
 # From one bin's count to the next. A fall by e^w costs about w^2 / 24 of the probability: here 15%.
 _STEEPEST_FALL = 6.7
 _MOST_LOST = 0.01  # of rare.probability
@@ -57,10 +58,17 @@ def rare_notices(case: Case, tables: Tables) -> Iterator[str]:
             "A lucky drop may outgrow the grid before it brings onset, and then collects no more, so the "
             "probability may be too low. Raise grid.max_radius."
         )
-    if case.source and _has_unseen_arrivals(case, tables, probability, boxes):
+    if (unseen := _unseen_arrivals(case, tables, boxes) if case.source else 0) > _MOST_LOST * probability:
         yield (
-            "[source] brings large droplets so seldom that the search will miss them, so the probability "
-            "may be too low. End its spectrum with source.max_radius."
+            f"[source] brings its largest droplets to only {unseen:.2g} of the boxes. The search will "
+            "mostly miss them, so the probability may be too low by up to that. Raise rare.boxes, or leave "
+            "them out of the source."
+        )
+    if (unseen := _unseen_pairs(case, tables, probability, boxes)) > 10 * _MOST_LOST * probability:
+        yield (
+            f"In {unseen:.2g} of the boxes two rare initial droplets merge into rain, or nearly, by "
+            "time.end. The search will mostly miss such pairs, so the probability may be too low by up to "
+            "that."
         )
     if "condensation" in processes_of(case):
         yield (
@@ -69,9 +77,22 @@ def rare_notices(case: Case, tables: Tables) -> Iterator[str]:
         )
 
 
-def _has_unseen_arrivals(case: Case, tables: Tables, probability: float, boxes: int) -> bool:
+def _unseen_arrivals(case: Case, tables: Tables, boxes: int) -> float:
     """Only those that are larger than the droplets which a box usually has could bring luck."""
-    arrivals = source_rates(tables) * case.time.end
-    from_here_up = np.cumsum(arrivals[::-1])[::-1]
-    is_large = np.cumsum(tables.cloud.counts[::-1])[::-1] < 1
-    return bool((is_large & (arrivals > probability) & (from_here_up < _SEEN_OFTEN / boxes)).any())
+    arrivals, initial = (
+        np.cumsum(each[::-1]) for each in (source_rates(tables) * case.time.end, tables.cloud.counts)
+    )
+    return float(arrivals[(arrivals * boxes < _SEEN_OFTEN) & (initial < 1)].max(initial=0))
+
+
+def _unseen_pairs(case: Case, tables: Tables, probability: float, boxes: int) -> float:
+    """A lucky start gives a box one rare droplet, and no score favours its having a second."""
+    bins, grid = lucky_bins(tables, probability), tables.grid
+    counts, masses = tables.cloud.counts[bins], tables.cloud.masses[bins] / tables.cloud.counts[bins]
+    merges = np.minimum(tables.kernel[1::2, 1::2][np.ix_(bins, bins)] * case.time.end / grid.volume, 1)
+    # The chance that a box with the larger one has a partner, and merges with it.
+    given_one = np.tril(
+        merges * counts * (masses[:, None] + masses >= _NEARLY_RAIN * grid.mass_edges[grid.rain_bin])
+    ).sum(axis=1)
+    is_unseen = (given_one * boxes / max(len(bins), 1) < _SEEN_OFTEN) & (bins < grid.rain_bin)
+    return float(counts[is_unseen] @ given_one[is_unseen])

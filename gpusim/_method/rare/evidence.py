@@ -17,6 +17,7 @@ from gpusim.physics._water import Floats
 # docs/rare.md gives the coverage on either side of these.
 _FEWEST_REPLICATES, _FEWEST_FAMILIES, _FEWEST_STEPS = 5, 8, 20
 _LARGEST_SHARE, _TIMES_ITS_DUE = 0.25, 2.5
+_STEEPEST_STEP = 10  # the most that the probability may grow in a step that a time is interpolated in
 _NEARLY = 0.5  # of rare.probability, so that an estimate of just that is judged whichever side it falls
 
 
@@ -64,6 +65,18 @@ class Evidence:
         is_trusted &= ~self._is_dominated & (self._size >= _FEWEST_REPLICATES)
         return is_trusted[: self._outputs], is_trusted[self._outputs :]
 
+    def can_time(self, level: float) -> bool:
+        """Whether the time at which the probability reaches it can be trusted."""
+        step = self._step_reaching(level)
+        return step < len(self._steps) and bool(self.trusted()[1][step]) and not self._is_too_steep(step)
+
+    def _step_reaching(self, level: float) -> int:
+        return int(np.searchsorted(self._mean[self._outputs :], level))
+
+    def _is_too_steep(self, step: int) -> bool:
+        curve = self._mean[self._outputs :]
+        return 0 < step < len(curve) and curve[step] > _STEEPEST_STEP * curve[step - 1]
+
     def doubts(self) -> Iterator[str]:
         """They concern the outputs, and the time at which the probability reaches rare.probability."""
         end, at_end = self._case.time.end, self._mean[-1]
@@ -84,14 +97,14 @@ class Evidence:
                 f"The probability by {end:g} s comes out as {at_end:.2g}, below rare.probability, where it "
                 "may be far off. Lower rare.probability, or raise time.end."
             )
-        crossing = int(np.searchsorted(self._mean[self._outputs :], min(self._floor, at_end)))
+        crossing = self._step_reaching(min(self._floor, at_end))
         wanted = np.flatnonzero(self._mean[: self._outputs] >= _NEARLY * self._floor)
         places = np.append(wanted, self._outputs + crossing)
         if (few := places[self._families[places] < _FEWEST_FAMILIES]).size:
             place = few[self._times[few].argmax()]
             yield (
-                f"At {self._times[place]:g} s the estimate of a typical replicate descends from only "
-                f"{self._families[place]:.2g} of its boxes, so it is probably too low, and its interval too "
+                f"At {self._times[place]:g} s a typical replicate's estimate rests on fewer than "
+                f"{_FEWEST_FAMILIES} families of boxes, so it is probably too low, and its interval too "
                 f"narrow. {self._remedy(crossing)}"
             )
         elif (uneven := places[self._is_dominated[places]]).size:
@@ -100,6 +113,12 @@ class Evidence:
                 f"At {self._times[place]:g} s one replicate of {self._size:,} holds "
                 f"{self._shares[place]:.0%} of the estimate, so its interval cannot be trusted. Raise "
                 "ensemble.realizations, or rare.boxes."
+            )
+        if at_end >= self._floor and self._is_too_steep(crossing):
+            yield (
+                "The steps are too long to tell when rare.probability is reached, which is between "
+                f"{self._steps[crossing - 1]:g} and {self._steps[crossing]:g} s. Lower time.end, or raise "
+                "rare.steps."
             )
 
     def _remedy(self, steps_before: int) -> str:
