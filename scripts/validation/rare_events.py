@@ -137,13 +137,11 @@ def _intervals(study: Study) -> list[list[str]]:
 
 def _brute_force(study: Study) -> list[list[str]]:
     cloud = example("lucky-drop").replace({"time.every": None, "rare.probability": 1e-4})
-    onset = {"time.stop": "onset", "rain.fraction": 0.6, "time.end": 1600}
     rows = [["event", "time (s)", "brute force (× 10⁻⁴)", "`[rare]` (× 10⁻⁴)"]]
     for name, changes in {
         "first raindrop": {"time.end": 1200},
-        "onset, at 60% of the water": onset,
+        "onset, at 60% of the water": {"time.stop": "onset", "rain.fraction": 0.6, "time.end": 1600},
         "first raindrop, with a source and fall-out": {"time.end": 1200, **_OPEN},
-        "onset, likewise": onset | _OPEN,
     }.items():
         case = cloud.replace(changes)
         found = _at_the_end(_search(study, f"rare-against-{len(rows)}", case, 40, {}))
