@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 
 from gpusim._case import Case
-from gpusim._method.rare.evidence import Evidence, pooled
+from gpusim._method.rare.evidence import Evidence
 from gpusim._method.rare.replicate import step_times
 from gpusim._storage import netcdf
 from gpusim._storage.parts import Parts
@@ -42,10 +42,8 @@ class ReplicateWriter:
 
     def finish(self) -> list[str]:
         case, file = self._plan.case, self._file
-        estimate, evidence = (
-            pooled(file["replicate_probability"][()]),
-            evidence_in(file, case, self._plan.times),
-        )
+        evidence = evidence_in(file, case, self._plan.times)
+        estimate = evidence.at_outputs
         for name, values in {
             "realization": case.ensemble.first + np.arange(case.ensemble.realizations),
             "step_time": step_times(case),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import gpusim
-from gpusim._method.rare.evidence import Evidence, pooled
+from gpusim._method.rare.evidence import Evidence
 from gpusim._validation.rare_merger import chance_of_merger, chance_of_passing, merger_case
 from gpusim.physics import geometric, mass_of_radius
 from scripts.validation.estimates import Estimate, mean_of
@@ -96,11 +96,9 @@ def _coverage(result: gpusim.Result, truth: float) -> list[str]:
     names = ("replicate_probability", "step_probability", "step_families")
     runs = max(len(result["realization"]) // REPLICATES, 1)
     arrays = [np.array_split(result[name], runs) for name in names]
-    found = [pooled(each) for each in arrays[0]]
-    covers = np.array([each.lower[-1] <= truth <= each.upper[-1] for each in found])
-    warned = np.array(
-        [any(Evidence(result.case, result["time"], *own).doubts()) for own in zip(*arrays, strict=True)]
-    )
+    found = [Evidence(result.case, result["time"], *own) for own in zip(*arrays, strict=True)]
+    covers = np.array([each.at_outputs.lower[-1] <= truth <= each.at_outputs.upper[-1] for each in found])
+    warned = np.array([any(each.doubts()) for each in found])
     single = result["replicate_probability"][:, -1] / truth
     return [
         f"{result.case.rare.boxes:,}",

@@ -79,9 +79,13 @@ def test_a_lucky_start_gives_rare_droplets_their_true_chance(cpu_backend):  # no
 
 
 def test_the_interval_is_students_in_the_logarithm():
-    mean, error, lower, upper = pooled(np.array([[0, 1e-300, 0.9], [0, 3e-300, 1.3]]))
+    mean, error, lower, upper = pooled(np.array([[0, 1e-300, 0.9], [0, 3e-300, 1.3]]), np.full((2, 3), 100))
     assert_allclose(mean, [0, 2e-300, 1])
     assert_allclose(error[1], 0.5)
     assert_allclose([upper[1] / mean[1], mean[1] / lower[1]], np.exp(12.706205 / 2))
-    assert np.isnan([lower[0], upper[0], pooled(np.ones((1, 1))).lower[0]]).all()
+    assert np.isnan([lower[0], upper[0], pooled(*np.ones((2, 1, 1))).lower[0]]).all()
     assert upper[2] == 1
+
+
+def test_replicates_that_agree_by_chance_get_the_error_of_their_families():
+    assert pooled(np.full((4, 1), 1e-9), np.full((4, 1), 25)).relative_error == pytest.approx(0.1)

@@ -17,7 +17,6 @@ from gpusim._analysis.plots.spectrum_panel import ChosenTimes
 from gpusim._case import Case
 from gpusim._ensemble.description import describe_ensemble
 from gpusim._errors import InputError
-from gpusim._method.rare.evidence import pooled
 from gpusim._storage.rare_arrays import evidence_in
 from gpusim.physics._water import radius_of_mass
 
@@ -55,8 +54,8 @@ def rare_figure(
 
 
 def _probability(file: h5py.File, case: Case, log: bool | None, axes: Axes) -> None:
-    minutes, estimate = MINUTES.of(file["step_time"][()]), pooled(file["step_probability"][()])
-    is_trusted, colour = evidence_in(file, case, file["time"][()]).trusted()[1], style.COLOURS[0]
+    minutes, evidence = MINUTES.of(file["step_time"][()]), evidence_in(file, case, file["time"][()])
+    estimate, is_trusted, colour = evidence.at_steps, evidence.trusted()[1], style.COLOURS[0]
     mean = estimate.mean if log is False else np.where(estimate.mean > 0, estimate.mean, np.nan)
     style.label(axes, MINUTES.after("time"), f"probability of {_EVENT_WORDS[case.time.stop]} in the box")
     axes.set_xlim(0, minutes[-1])
@@ -103,7 +102,7 @@ def _paths(file: h5py.File, case: Case, name: str, log: bool | None, axes: Axes)
     if not len(chosen):
         style.say(axes, "no box had the event")
         return
-    curve = pooled(file["step_probability"][()]).mean
+    curve = np.minimum(file["step_probability"][()].mean(axis=0), 1)
     chances = curve[np.minimum(np.searchsorted(steps, events[chosen]), len(steps) - 1)]
     lines = LineCollection(
         [np.column_stack([MINUTES.of(steps), each]) for each in unit.of(values)],

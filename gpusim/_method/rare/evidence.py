@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 from gpusim._case import Case
 from gpusim._case.rare_rules import boxes_for
 from gpusim._case.schema import SCORES
-from gpusim._method.functions import divided, exponential, ordered_sum
+from gpusim._method.functions import divided, exponential, interpolated, ordered_sum
 from gpusim._method.rare.replicate import step_times
 from gpusim.physics._water import Floats
 
@@ -30,16 +30,28 @@ class Pooled(NamedTuple):
     upper: Floats
 
 
-def pooled(estimates: Floats) -> Pooled:
-    """From [replicate, time]. The interval is even in the logarithm, as the estimates lean to the right."""
+def pooled(estimates: Floats, families: Floats) -> Pooled:
+    """From [replicate, time]. The interval is even in the logarithm, as the estimates lean to the right.
+
+    Replicates and families each give a variance. A few replicates may agree by chance, so the larger counts.
+    """
     size = len(estimates)
     mean = ordered_sum(estimates.T) / size
-    error = np.sqrt(ordered_sum(np.square(divided(estimates, mean) - 1).T) / (size * max(size - 1, 1)))
+    ratios = divided(estimates, mean).T
+    between = ordered_sum(np.square(ratios - 1)) / max(size - 1, 1)
+    within = ordered_sum(np.square(ratios) / np.maximum(families.T, 1)) / size
+    error = np.sqrt(np.maximum(between, within) / size)
     # Rounded, so that unlike machines agree.
     factor = exponential(round(float(stdtrit(max(size - 1, 1), 0.975)), 6) * error)
     unknown = np.where((mean > 0) & (size > 1), 1.0, np.nan)
     lower, mean, upper = np.minimum([mean / factor, mean, mean * factor], 1)
     return Pooled(mean, error * unknown, lower * unknown, upper * unknown)
+
+
+def _between_steps(values: Floats, steps: Floats, times: Floats) -> Floats:
+    after = np.clip(np.searchsorted(steps, times), 1, len(steps) - 1)
+    shares = (times - steps[after - 1]) / (steps[after] - steps[after - 1])
+    return interpolated(values[:, after - 1], values[:, after], shares)
 
 
 class Evidence:
@@ -53,7 +65,10 @@ class Evidence:
         estimates, self._times = np.hstack([at_outputs, at_steps]), np.append(times, self._steps)
         self._mean = estimates.mean(axis=0)
         self._shares = divided(estimates.max(axis=0), estimates.sum(axis=0))
-        self._families = np.interp(self._times, self._steps, np.median(families, axis=0))
+        families = _between_steps(families, self._steps, self._times)
+        self._families = np.median(families, axis=0)
+        self.at_outputs = pooled(at_outputs, families[:, : self._outputs])
+        self.at_steps = pooled(at_steps, families[:, self._outputs :])
 
     @property
     def _is_dominated(self) -> NDArray[np.bool_]:
