@@ -141,11 +141,10 @@ class ExactShare {
             const i64 before = ledger.proposals;
             prefetch(unit_, member + 2);
             arrived = runner_->advance(member, unit_.until, kProposalsBetweenClockReadings);
-            if ((untimed_ += ledger.proposals - before + unit_.bin_count) <
-                kProposalsBetweenClockReadings / 16)
-                continue;
+            work_left_ -= ledger.proposals - before + unit_.bin_count;
+            if (work_left_ > 0) continue;
             in_time_ = Clock::now() < deadline_;
-            untimed_ = 0;
+            work_left_ = kProposalsBetweenClockReadings / 16;
         }
         if (!arrived) publish(progress_.lagging_clock, ledger.clock);
     }
@@ -180,7 +179,7 @@ class ExactShare {
     const Clock::time_point deadline_;
     bool& in_time_;
     std::optional<HostRunner> runner_;
-    i64 untimed_ = 0;  // the work since the clock was read, which takes as long as a tenth of a small box
+    i64 work_left_ = 0;  // until the clock is read, which would be dear after every small box
 };
 
 // After the units' cursors comes the number of threads.

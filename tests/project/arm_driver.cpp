@@ -25,7 +25,7 @@ int main() {
     const std::vector<gpusim::Bin> expected(unit.bins, unit.bins + unit.bin_count);
     const gpusim::i64 stream = 0;
     for (int member = 0; member < unit.size; ++member)
-        gpusim::start({unit, expected.data(), &stream, unit.size}, member);
+        gpusim::start({unit, expected.data(), &stream, nullptr, unit.size}, member);
     gpusim::advance_exact(&unit, 1, cursors, 1e6, &progress);
     std::fwrite(memory, 1, size, stdout);
 }
