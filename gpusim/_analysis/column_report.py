@@ -1,8 +1,6 @@
 """The summary of a result with a column, in words."""
 
-import numpy as np
-
-from gpusim._analysis.report import Report, Table, figure, with_error
+from gpusim._analysis.report import Report, Table, figure, spaced_rows, with_error
 from gpusim._analysis.summary_report import (
     Summary,
     budget_in_words,
@@ -34,11 +32,6 @@ def describe_column(name: str, summary: Summary) -> Report:
     ]
 
 
-def _some(count: int) -> list[int]:
-    """Evenly spaced, and ending with the last."""
-    return list(range(count - 1, -1, -int(np.ceil(count / _MOST_ROWS))))[::-1]
-
-
 def _scaled(figures: Summary, factor: float, place: int | None = None) -> tuple[str, str]:
     """The mean with its error, and the spread."""
     values = (
@@ -60,7 +53,7 @@ def _ground(summary: Summary) -> Report:
             *_scaled(surface["surface_rain"], 1, output),
             *_scaled(surface["surface_rain_rate"], _PER_HOUR, output),
         )
-        for output in _some(len(surface["time"]))
+        for output in spaced_rows(len(surface["time"]), _MOST_ROWS)
         if output
     ]
     peak, spread = _scaled(summary["peak_rain_rate"], _PER_HOUR)
@@ -83,7 +76,7 @@ def _profile(summary: Summary) -> Report:
         ("m", *(each["units"] for each in profile.values())),
         *(
             (f"{heights[level]:.5g}", *(figure(each["mean"][level], ".4g") for each in profile.values()))
-            for level in _some(len(heights))[::-1]
+            for level in spaced_rows(len(heights), _MOST_ROWS)[::-1]
         ),
     ]
     return ["", f"Means by height at {summary['end']:g} s:", Table(("height", *profile), rows)] * bool(

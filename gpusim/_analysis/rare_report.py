@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from gpusim._analysis.report import FALLEN_RAIN, Report, Table, figure
+from gpusim._analysis.report import FALLEN_RAIN, Report, Table, figure, spaced_rows
 from gpusim._analysis.summary_report import Summary, onset_title, setting_of
 from gpusim._words import counted
 
@@ -59,4 +59,4 @@ def describe_rare(name: str, summary: Summary) -> Report:
 def _some(rows: Sequence[tuple[Any, ...]]) -> Sequence[tuple[Any, ...]]:
     """From the first arrival on, evenly spaced, and ending with the last."""
     rows = [row for row in rows[:-1] if row[1]] + [rows[-1]]
-    return rows[:: -max(-(-len(rows) // _MOST_ROWS), 1)][::-1]
+    return [rows[place] for place in spaced_rows(len(rows), _MOST_ROWS)]

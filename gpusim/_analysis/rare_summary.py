@@ -9,8 +9,8 @@ from gpusim._analysis.report import Figures
 from gpusim._case import Case
 from gpusim._method.rare.evidence import Pooled
 from gpusim._method.rare.tail_advice import rare_notices
-from gpusim._storage.encoding import decode_tables
 from gpusim._storage.rare_arrays import evidence_in
+from gpusim._storage.result_file import tables_in
 from gpusim.physics._water import Floats
 
 
@@ -18,7 +18,7 @@ def rare_figures(file: h5py.File, case: Case) -> Figures:
     times, steps, keys = file["time"][()], file["step_time"][()], vars(case.rare)
     evidence = evidence_in(file, case, times)
     estimate, by_step = evidence.at_outputs, evidence.at_steps
-    tables = decode_tables({name: dataset[()] for name, dataset in file["tables"].items()})
+    tables = tables_in(file)
     wanted = keys["probability"]
     decades = [10.0**power for power in range(math.floor(math.log10(wanted) + 1e-9) + 1, 0)]
     return {

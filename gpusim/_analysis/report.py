@@ -71,6 +71,11 @@ def with_error(value: float | None, error: float | None) -> str:
     return f"({text})e{power:+03d}" if power else text
 
 
+def spaced_rows(count: int, most: int) -> list[int]:
+    """Evenly spaced, and ending with the last."""
+    return list(range(count - 1, -1, -math.ceil(count / most)))[::-1]
+
+
 def shortened(text: str, longest: int = 60) -> str:
     text = "".join(character if character.isprintable() else "?" for character in text)
     return text if len(text) <= longest else f"{text[: longest // 2 - 1]}…{text[-longest // 2 :]}"

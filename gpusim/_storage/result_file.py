@@ -88,9 +88,13 @@ def reading(path: Location) -> Iterator[h5py.File]:
         raise DamagedFile(f"{path} is damaged, or is not a gpusim result ({error}).") from error
 
 
+def tables_in(file: h5py.File) -> Tables:
+    return encoding.decode_tables({name: dataset[()] for name, dataset in file["tables"].items()})
+
+
 def read_tables(path: Location) -> Tables:
     with reading(path) as file:
-        return encoding.decode_tables({name: dataset[()] for name, dataset in file["tables"].items()})
+        return tables_in(file)
 
 
 def read_header(path: Location) -> ResultHeader:

@@ -14,7 +14,7 @@ from gpusim._method.functions import divided, exponential, interpolated, ordered
 from gpusim._method.rare.replicate import step_times
 from gpusim.physics._water import Floats
 
-# docs/rare.md gives the coverage on either side of these.
+# docs/validation.md gives the coverage with more families than this, and with fewer.
 _FEWEST_REPLICATES, _FEWEST_FAMILIES, _FEWEST_STEPS = 5, 8, 20
 _LARGEST_SHARE, _TIMES_ITS_DUE = 0.25, 2.5
 _STEEPEST_STEP = 10  # the most that the probability may grow in a step that a time is interpolated in
